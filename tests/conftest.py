@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """The folder of third-party market data, which is not part of the repository."""
+    folder = Path(os.environ.get("SIGALG_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("third-party market data is absent; set SIGALG_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def run_sigalg():
+    """Run the installed command in a process of its own."""
+
+    def run(*arguments, **options):
+        command = [Path(sys.executable).with_name("sigalg"), *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+    return run
