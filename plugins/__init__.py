@@ -1,0 +1,18 @@
+"""The built-in processes and pricers, found through the same entry point as anyone else's."""
+
+from sigalg.plugins.brownian import Brownian
+from sigalg.plugins.monte_carlo import MonteCarlo
+from sigalg.plugins.polynomial import Polynomial
+from sigalg.pricing import Pricer
+from sigalg.processes import Process
+from sigalg.registry import hookimpl
+
+
+@hookimpl
+def sigalg_processes() -> list[type[Process]]:
+    return [Brownian, Polynomial]
+
+
+@hookimpl
+def sigalg_pricers() -> list[type[Pricer]]:
+    return [MonteCarlo]

@@ -1,0 +1,81 @@
+"""The contract between a pricer and those who use it."""
+
+import inspect
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigalg._typing import FloatArray
+from sigalg.payoffs import Call, Put
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+
+@dataclass(frozen=True)
+class PriceResult:
+    """A price, discounted and in the user's units.
+
+    Attributes
+    ----------
+    value : float
+    stderr : float
+        Standard error of `value`; 0 for a formula. It leaves out the bias of the time grid.
+    variance : float or None
+        Variance of the discounted payoff on one path, less its control variate if it has one.
+    """
+
+    value: float
+    stderr: float = 0.0
+    variance: float | None = None
+
+
+class Pricer(ABC):
+    """Base class of pricers.
+
+    A subclass sets `name`, implements `price`, and keeps each argument of its `__init__` in an
+    attribute of the same name, as a dataclass does.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def price(self, model: "SigModel", payoff: Any, maturity: float) -> PriceResult:
+        """Price `payoff`, paid at `maturity` years; raise ValueError for one out of reach."""
+
+    def price_vanillas(
+        self, model: "SigModel", maturity: ArrayLike, strike: ArrayLike
+    ) -> tuple[FloatArray, FloatArray]:
+        """Price out-of-the-money options on the model's own price, ignoring its market.
+
+        This is all that calibration needs. Override it to share work between the rows, but
+        keep each row's answer independent of the others.
+
+        Parameters
+        ----------
+        model : SigModel
+        maturity, strike : array-like of shape (n_options,)
+            A row is a put if its strike is below `model.spot`, and otherwise a call.
+
+        Returns
+        -------
+        values, stderrs : ndarray of shape (n_options,)
+            Undiscounted.
+        """
+        bare = model.replace(market=None)
+        results = [
+            self.price(bare, Put(k) if k < model.spot else Call(k), float(t))
+            for t, k in np.broadcast(np.asarray(maturity, float), np.asarray(strike, float))
+        ]
+        return np.array([r.value for r in results]), np.array([r.stderr for r in results])
+
+    def options(self) -> dict[str, Any]:
+        """Return the arguments that rebuild this pricer."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def with_options(self, **options: Any) -> Self:
+        """Return a copy with those of `options` that this pricer has, ignoring the rest."""
+        return type(self)(**{name: options.get(name, old) for name, old in self.options().items()})
