@@ -1,0 +1,135 @@
+"""The forwards and discount factors that turn a model of price over forward into money."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigalg._typing import FloatArray
+
+
+def as_date(value: object, name: str) -> dt.date:
+    """Return the day of a date, a time stamp or a text such as "2024-03-15"."""
+    if isinstance(value, np.datetime64):
+        value = str(value)
+    if isinstance(value, dt.date | str):
+        try:
+            text = value.strip() if isinstance(value, str) else value.isoformat()
+            return dt.datetime.fromisoformat(text).date()
+        except ValueError:
+            pass
+    raise ValueError(f"{name} must be a date written as YYYY-MM-DD, got {value!r}")
+
+
+@dataclass(frozen=True)
+class Market:
+    """Spot, forwards and discount factors on one day.
+
+    Both curves are log-linear between maturities, start from the spot and from 1 at time 0,
+    and keep the last maturity's average rate beyond it.
+
+    Parameters
+    ----------
+    spot : float
+        The underlying's price, in the user's units.
+    as_of : date, str or None
+        The day of the quotes, if known.
+    maturities : sequence of float of length n
+        Increasing, in years.
+    forwards, discounts : sequence of float of length n
+    days_per_year : float
+        The day count that `maturity_of` shares with `maturities`.
+    """
+
+    spot: float
+    as_of: dt.date | None = None
+    maturities: Sequence[float] = ()
+    forwards: Sequence[float] = ()
+    discounts: Sequence[float] = ()
+    days_per_year: float = 365.0
+
+    def __post_init__(self) -> None:
+        for name in ("spot", "days_per_year"):
+            object.__setattr__(self, name, float(_positive(name, getattr(self, name), ndim=0)))
+        for name in ("maturities", "forwards", "discounts"):
+            values = _positive(name, getattr(self, name), ndim=1)
+            object.__setattr__(self, name, tuple(values.tolist()))
+        if self.as_of is not None:
+            object.__setattr__(self, "as_of", as_date(self.as_of, "as_of"))
+        lengths = len(self.maturities), len(self.forwards), len(self.discounts)
+        if len(set(lengths)) > 1:
+            raise ValueError(
+                f"maturities, forwards and discounts must have one length, got {lengths}"
+            )
+        if (np.diff(self.maturities) <= 0).any():
+            raise ValueError(f"maturities must increase, got {self.maturities}; sort them")
+
+    @overload
+    def forward(self, t: float) -> float: ...
+    @overload
+    def forward(self, t: ArrayLike) -> FloatArray: ...
+    def forward(self, t: ArrayLike) -> float | FloatArray:
+        """Return the forward price for delivery in `t` years, in the shape of `t`."""
+        return self._interpolate(t, self.spot, self.forwards)
+
+    @overload
+    def discount(self, t: float) -> float: ...
+    @overload
+    def discount(self, t: ArrayLike) -> FloatArray: ...
+    def discount(self, t: ArrayLike) -> float | FloatArray:
+        """Return today's value of 1 paid in `t` years, in the shape of `t`."""
+        return self._interpolate(t, 1.0, self.discounts)
+
+    def maturity_of(self, date: dt.date | str) -> float:
+        """Return the years from `as_of` to a later date."""
+        day = as_date(date, "an expiry")
+        if self.as_of is None:
+            raise ValueError(
+                f"the day of the quotes is unknown, so {day} has no maturity; "
+                "give the maturity in years, or calibrate with --as-of"
+            )
+        if day <= self.as_of:
+            raise ValueError(f"an expiry must be after the quotes' day {self.as_of}, got {day}")
+        return (day - self.as_of).days / self.days_per_year
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as JSON types."""
+        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+        return fields | {"as_of": self.as_of and self.as_of.isoformat()}
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Market":
+        """Rebuild a market from the result of `to_dict`."""
+        try:
+            return cls(**fields)
+        except TypeError:
+            names = ", ".join(cls.__dataclass_fields__)
+            raise ValueError(f"a market has the fields {names}, got {fields!r:.200}") from None
+
+    def _interpolate(
+        self, t: ArrayLike, start: float, values: Sequence[float]
+    ) -> float | FloatArray:
+        times = np.asarray(t, dtype=np.float64)
+        if not (np.isfinite(times) & (times >= 0)).all():
+            raise ValueError(f"a maturity must be finite and at least 0, got {t!r}")
+        nodes = np.array([0.0, *self.maturities])
+        growth = np.interp(times, nodes, np.log(np.array([start, *values]) / start))
+        if self.maturities:
+            growth = growth * np.maximum(times / nodes[-1], 1.0)
+        result: FloatArray = start * np.exp(growth)
+        return result if result.ndim else float(result)
+
+
+def _positive(name: str, value: Any, ndim: int) -> FloatArray:
+    kind = "a sequence of positive numbers" if ndim else "a positive number"
+    error = ValueError(f"{name} must be {kind}, got {value!r:.200}")
+    try:
+        array = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise error from None
+    if array.ndim != ndim or not (np.isfinite(array) & (array > 0)).all():
+        raise error
+    return array
