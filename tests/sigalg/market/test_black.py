@@ -24,7 +24,8 @@ def kind(is_call):
 def test_price_and_vega_agree_with_quantlib(maturity, vol, is_call):
     strike, deviation = strikes(maturity, vol, 6), vol * np.sqrt(maturity)
     prices = [ql.blackFormula(kind(is_call), k, FORWARD, deviation) for k in strike]
-    vegas = [ql.blackFormulaVolDerivative(k, FORWARD, deviation, maturity) for k in strike]
+    payoffs = [ql.PlainVanillaPayoff(kind(is_call), k) for k in strike]
+    vegas = [ql.BlackCalculator(payoff, FORWARD, deviation).vega(maturity) for payoff in payoffs]
     ours = black_price(FORWARD, strike, maturity, vol, is_call)
     # QuantLib's normal distribution has an absolute error of one rounding.
     assert (np.abs(ours - prices) <= 1e-14 * np.maximum(strike, FORWARD)).all()
