@@ -1,0 +1,11 @@
+"""Generators of the paper's synthetic data, in the style of `sklearn.datasets.make_*`."""
+
+from sigalg.datasets.paths import make_black_scholes_paths, make_heston_paths, make_sabr_paths
+from sigalg.datasets.surfaces import make_heston_surface
+
+__all__ = [
+    "make_black_scholes_paths",
+    "make_heston_paths",
+    "make_heston_surface",
+    "make_sabr_paths",
+]
