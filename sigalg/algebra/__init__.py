@@ -1,0 +1,16 @@
+"""The exact algebra of words."""
+
+from sigalg.algebra.element import Element, half_shuffle, shuffle, word
+from sigalg.algebra.limits import TooLargeError, size_limit
+from sigalg.algebra.words import Word, words_up_to
+
+__all__ = [
+    "Element",
+    "TooLargeError",
+    "Word",
+    "half_shuffle",
+    "shuffle",
+    "size_limit",
+    "word",
+    "words_up_to",
+]

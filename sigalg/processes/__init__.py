@@ -1,0 +1,6 @@
+"""Primary processes and the Itô calculus of their signatures."""
+
+from sigalg.processes.extensions import CovariationExtension, covariation_letter, extended_ito_word
+from sigalg.processes.process import Process
+
+__all__ = ["CovariationExtension", "Process", "covariation_letter", "extended_ito_word"]

@@ -1,0 +1,62 @@
+"""Any polynomial diffusion, from its drift and covariance."""
+
+from typing import Any
+
+import numpy as np
+
+from sigalg.processes import Process
+from sigalg.processes.validation import as_list
+
+
+class Polynomial(Process):
+    """A diffusion with a drift of degree at most 1 and a covariance of degree at most 2.
+
+    Parameters
+    ----------
+    state : sequence of sympy symbols, length dimension
+    drift : sequence of polynomials in `state`, length dimension
+        The Itô drift. Any other symbol is a parameter.
+    covariance : matrix of polynomials in `state`, shape (dimension, dimension)
+    initial : sequence of numbers or expressions, length dimension
+    bounds : sequence of (low, high), length dimension, optional
+        The state space, to which simulation clips the state when it evaluates the coefficients.
+        None stands for no bound.
+    """
+
+    name = "polynomial"
+
+    def __init__(
+        self, state: Any, drift: Any, covariance: Any, initial: Any, bounds: Any = None
+    ) -> None:
+        super().__init__(state, drift, covariance, initial)
+        self.check_polynomial()
+        if bounds is not None:
+            pairs = as_list("bounds", bounds, self.dimension)
+            self.bounds = tuple(map(_as_interval, pairs, self.initial))
+
+    def parameters(self) -> dict[str, Any]:
+        parameters = {
+            "state": list(self.state),
+            "drift": list(self.drift),
+            "covariance": self.covariance.tolist(),
+            "initial": list(self.initial),
+        }
+        if np.isfinite(self.bounds).any():
+            parameters["bounds"] = [
+                [end if np.isfinite(end) else None for end in pair] for pair in self.bounds
+            ]
+        return parameters
+
+
+def _as_interval(pair: Any, start: Any) -> tuple[float, float]:
+    try:
+        low, high = pair
+        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high or (start.is_number and not low <= float(start) <= high):
+        raise ValueError(
+            f"each of bounds must be numbers (low, high) around the initial value {start}, "
+            f"got {pair!r}"
+        )
+    return low, high

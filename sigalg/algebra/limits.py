@@ -1,0 +1,50 @@
+"""The limit on the size of a derivation."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_DEFAULT = 5e6
+_VARIABLE = "SIGALG_MAX_TERMS"
+_override: ContextVar[float | None] = ContextVar("size_limit", default=None)
+
+
+class TooLargeError(ValueError):
+    """A derivation would handle more terms than the limit allows."""
+
+
+@contextmanager
+def size_limit(max_terms: float) -> Iterator[None]:
+    """Set, inside a ``with`` block, how many terms a derivation may handle.
+
+    Outside any block the limit is the environment variable ``SIGALG_MAX_TERMS``, or five million.
+    """
+    token = _override.set(_positive("max_terms", max_terms))
+    try:
+        yield
+    finally:
+        _override.reset(token)
+
+
+def check_size(n_terms: float, what: str, remedy: str) -> None:
+    """Refuse a derivation whose estimated number of terms is over the limit."""
+    limit = _override.get() or _positive(_VARIABLE, os.environ.get(_VARIABLE) or _DEFAULT)
+    if n_terms > limit:
+        size = f"{n_terms:.2g}" if n_terms < 1e300 else "1e+300"
+        raise TooLargeError(
+            f"{what} would take an estimated {size} terms or more, and the limit is {limit:.2g}; "
+            f"{remedy}, or raise the limit with `with sigalg.algebra.size_limit(n):` or the "
+            f"environment variable {_VARIABLE}"
+        )
+
+
+def _positive(name: str, value: str | float) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not number > 0:
+        raise ValueError(f"{name} must be a positive number, got {value!r}")
+    return number

@@ -1,0 +1,45 @@
+"""Words and their combinations as text, LaTeX and symbols."""
+
+from collections.abc import Callable, Mapping
+
+import sympy as sp
+
+from sigalg.algebra.scalars import Expr
+from sigalg.algebra.words import Word
+
+
+def word_symbol(stem: str, letters: Word, n_letters: int, *superscripts: str) -> Expr:
+    """Name a quantity after a word: ``ell_02``, or ``ell_0,12`` with more than ten letters."""
+    subscript = ("," if n_letters > 10 else "").join(map(str, letters))
+    return sp.Symbol("__".join([f"{stem}_{subscript}" if letters else stem, *superscripts]))
+
+
+def as_text(terms: Mapping[Word, Expr]) -> str:
+    """Spell a combination as the Python that builds it."""
+    return _join(
+        terms,
+        lambda w: f"word({', '.join(map(str, w))})",
+        lambda c: ("({})*" if c.is_Add else "{}*").format(sp.sstr(c, full_prec=False)),
+    )
+
+
+def as_latex(terms: Mapping[Word, Expr]) -> str:
+    """Spell a combination in LaTeX. Commas part the letters, so e_{12} is the letter twelve."""
+    return _join(
+        terms,
+        lambda w: f"e_{{{','.join(map(str, w))}}}" if w else r"e_{\emptyset}",
+        lambda c: (r"\left({}\right) " if c.is_Add else "{} ").format(sp.latex(c)),
+    )
+
+
+def _join(
+    terms: Mapping[Word, Expr], basis: Callable[[Word], str], factor: Callable[[Expr], str]
+) -> str:
+    parts = []
+    for w, coefficient in terms.items():
+        negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
+        size = -coefficient if negative else coefficient
+        parts += [" - " if negative else " + ", "" if size == 1 else factor(size), basis(w)]
+    if not parts:
+        return "0"
+    return ("-" if parts[0] == " - " else "") + "".join(parts[1:])

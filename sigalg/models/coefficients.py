@@ -1,0 +1,69 @@
+"""Reading the coefficients and break times of a model."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from sigalg.algebra.scalars import as_scalar
+
+
+def as_array(name: str, values: Any) -> NDArray[Any]:
+    """Copy `values` to a read-only array: float64 if it came so, else of sympy expressions."""
+    try:
+        array = np.array(values, order="C")
+    except ValueError:
+        raise ValueError(f"{name} must be rectangular, but its rows differ in length") from None
+    if array.dtype.kind == "f":
+        array = array.astype(np.float64)
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
+    else:
+        scalars = [as_scalar(f"each entry of {name}", value) for value in array.ravel().tolist()]
+        if any(scalar.is_extended_real is False for scalar in scalars):
+            raise ValueError(f"{name} must be real, got {values!r}")
+        array = np.array(scalars, dtype=object).reshape(array.shape)
+    return read_only(array)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def as_floats_if_numeric(array: NDArray[Any]) -> NDArray[Any]:
+    """Return float64 unless the array holds a symbol."""
+    if array.dtype == object and all(value.is_number for value in array.flat):
+        return read_only(array.astype(np.float64))
+    return read_only(array)
+
+
+def as_breaks(breaks: Any) -> NDArray[Any]:
+    """Return break times that are positive and increasing, as far as their symbols tell."""
+    array = as_array("breaks", () if breaks is None else breaks)
+    if array.ndim != 1 or any(
+        sp.sympify(later - earlier).is_positive is False for earlier, later in pairwise([0, *array])
+    ):
+        raise ValueError(
+            f"breaks must be a list of positive, strictly increasing times, got {array.tolist()}"
+        )
+    return array
+
+
+def as_coefficients(coef: Any, n_slices: int, n_columns: int, layout: str) -> NDArray[Any]:
+    """Return an array of shape (n_slices, n_columns); `layout` says what a row holds."""
+    array = as_array("coef", coef)
+    if array.ndim not in (1, 2) or array.shape[-1] != n_columns:
+        raise ValueError(
+            f"coef must have {n_columns} entries for each slice ({layout}), got the shape "
+            f"{array.shape}; check order and n_drivers"
+        )
+    array = array.reshape(-1, n_columns)
+    if len(array) != n_slices:
+        raise ValueError(
+            f"coef must have one row more than there are breaks, got {len(array)} rows and "
+            f"{n_slices - 1} breaks"
+        )
+    return array

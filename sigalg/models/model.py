@@ -1,0 +1,178 @@
+"""The martingale signature model."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigalg._checks import check_count, check_memory
+from sigalg.algebra.printing import word_symbol
+from sigalg.algebra.scalars import Expr, as_scalar, without_floats
+from sigalg.algebra.words import Word, count_words, words_up_to
+from sigalg.models.coefficients import (
+    as_breaks,
+    as_coefficients,
+    as_floats_if_numeric,
+    read_only,
+)
+from sigalg.processes import Process
+
+if TYPE_CHECKING:
+    from sigalg.market.curves import Market
+    from sigalg.pricing import PriceResult
+
+# What a coefficient takes at least, with its word and its symbol.
+_BYTES_PER_COEFFICIENT = 1000
+
+
+class SigModel:
+    """The price S_t = spot + Σ_k ∫ <coef^k(s), signature of (s, X_s)> dX^k_s. Immutable.
+
+    Parameters
+    ----------
+    process : Process
+        The primary process X, from `get_process`.
+    order : int
+        The volatility is linear in the words shorter than `order`.
+    coef : array-like of shape (n_slices, n_drivers * n_words), optional
+        Numbers or sympy expressions: the total in force on each slice, all words of the first
+        driver first. One slice may be given flat. By default they are `symbols`.
+    spot : number or sympy expression
+    breaks : array-like of shape (n_slices - 1,)
+        Slice j is in force from ``breaks[j - 1]``, excluded, to ``breaks[j]``.
+    n_drivers : int
+        How many of the first coordinates of X drive the price. They must be martingales.
+    market : Market, optional
+        Forwards and discount factors, which put prices in the user's units.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        order: int = 3,
+        coef: Any = None,
+        spot: Any = 1.0,
+        *,
+        breaks: Any = (),
+        n_drivers: int = 1,
+        market: Market | None = None,
+    ) -> None:
+        if not isinstance(process, Process):
+            raise ValueError(f"process must be a Process, got {process!r}; see get_process")
+        self.process = process
+        self.order = check_count("order", order)
+        self.n_drivers = check_count("n_drivers", n_drivers)
+        if n_drivers > process.dimension:
+            raise ValueError(
+                f"n_drivers must be at most the dimension of the process, {process.dimension}, "
+                f"got {n_drivers}"
+            )
+        for driver in range(1, n_drivers + 1):
+            process.check_driver(driver)
+        self.market = market
+        self._spot = without_floats(as_scalar("spot", spot), whole_only=True)
+        self._breaks = as_breaks(breaks)
+        n_words = count_words(process.n_letters, self.order - 1)
+        check_memory(
+            n_words * n_drivers * (_BYTES_PER_COEFFICIENT + 8 * self.n_slices),
+            f"a model of order {order} on a process of dimension {process.dimension}",
+            "lower the order",
+        )
+        layout = f"{n_words} words of order {order} for each of {n_drivers} driver(s)"
+        self._given = (
+            None
+            if coef is None
+            else as_coefficients(coef, self.n_slices, n_drivers * n_words, layout)
+        )
+
+    @property
+    def n_slices(self) -> int:
+        """The number of intervals of time with coefficients of their own."""
+        return len(self._breaks) + 1
+
+    @cached_property
+    def words(self) -> list[Word]:
+        """The words of the volatility, by length and then in lexicographic order."""
+        return words_up_to(self.process.n_letters, self.order - 1)
+
+    @cached_property
+    def symbols(self) -> list[Expr]:
+        """One symbol for each entry of ``coef.ravel()``, such as ``ell_02`` for the word (0, 2).
+
+        Several drivers add ``__k1``, ``__k2``, ... and several slices ``__s0``, ``__s1``, ...
+        """
+        slices = [[f"s{j}"] for j in range(self.n_slices)] if self.n_slices > 1 else [[]]
+        drivers = [[f"k{k + 1}"] for k in range(self.n_drivers)] if self.n_drivers > 1 else [[]]
+        return [
+            word_symbol("ell", w, self.process.n_letters, *driver, *part)
+            for part in slices
+            for driver in drivers
+            for w in self.words
+        ]
+
+    @cached_property
+    def exact_coef(self) -> NDArray[Any]:
+        """`coef` as it was given: fractions are not rounded to floats."""
+        if self._given is None:
+            return read_only(np.array(self.symbols, dtype=object).reshape(self.n_slices, -1))
+        return read_only(self._given)
+
+    @cached_property
+    def coef(self) -> NDArray[Any]:
+        """Shape (n_slices, n_drivers * n_words), read-only; float64 unless it holds symbols."""
+        return as_floats_if_numeric(self.exact_coef)
+
+    @cached_property
+    def breaks(self) -> NDArray[Any]:
+        """Shape (n_slices - 1,), read-only; float64 unless it holds symbols."""
+        return as_floats_if_numeric(self._breaks)
+
+    @property
+    def spot(self) -> Any:
+        """The price at time 0: a float unless it holds symbols."""
+        return float(self._spot) if self._spot.is_number else self._spot
+
+    def replace(self, **changes: Any) -> SigModel:
+        """Return a model with some of the constructor's arguments changed."""
+        return SigModel(**{**self._arguments(), **changes})
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "process": self.process,
+            "order": self.order,
+            "coef": self._given,
+            "spot": self._spot,
+            "breaks": self._breaks,
+            "n_drivers": self.n_drivers,
+            "market": self.market,
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._arguments()
+
+    def __setstate__(self, arguments: dict[str, Any]) -> None:
+        SigModel.__init__(self, **arguments)
+
+    def price(
+        self, payoff: Any, maturity: Any, pricer: Any = "monte_carlo", **options: Any
+    ) -> PriceResult:
+        """Price a payoff; see `sigalg.pricing.price`."""
+        from sigalg.pricing import price
+
+        return price(self, payoff, maturity, pricer, **options)
+
+    def simulate(self, times: Any, **options: Any) -> Any:
+        """Simulate price and volatility; see `sigalg.pricing.simulate_paths`."""
+        from sigalg.pricing import simulate_paths
+
+        return simulate_paths(self, times, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, atomically; `sigalg.load` reads it."""
+        from sigalg.models import storage
+
+        storage.save(self, path)

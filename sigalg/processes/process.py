@@ -1,0 +1,267 @@
+"""The base class of primary processes."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Hashable, Sequence
+from copy import deepcopy
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import sympy as sp
+
+from sigalg._typing import FloatArray
+from sigalg.algebra.element import Element, shuffle, total, word
+from sigalg.algebra.scalars import Expr, as_substitution, as_time
+from sigalg.processes.extensions import Extension, check_coordinate
+from sigalg.processes.parameters import freeze, substitute
+from sigalg.processes.validation import (
+    as_symmetric,
+    as_vector,
+    check_positive_semidefinite,
+)
+
+
+class Process(Extension):
+    """A diffusion dX = drift(X) dt + dM with d[M] = covariance(X) dt, extended by time.
+
+    A subclass sets `name` and passes its dynamics to this constructor; formulas, simulation and
+    saving follow from them. It may also override `sample`, `expected_signature` and `bounds`.
+    A process with a sampler alone passes only `initial`.
+
+    Parameters
+    ----------
+    state : sequence of sympy symbols, length dimension
+    drift : sequence of expressions in `state`, length dimension
+        The Itô drift.
+    covariance : matrix of expressions in `state`, shape (dimension, dimension)
+    initial : sequence of numbers or expressions, length dimension
+    """
+
+    name: ClassVar[str] = "process"
+
+    _arguments: dict[str, Any]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        # Remembering the call spares a plugin from writing `parameters`.
+        process = super().__new__(cls)
+        call = inspect.signature(cls.__init__).bind_partial(process, *args, **kwargs)
+        call.apply_defaults()
+        process._arguments = deepcopy(dict(list(call.arguments.items())[1:]))
+        for name, parameter in call.signature.parameters.items():
+            if parameter.kind is parameter.VAR_KEYWORD:
+                process._arguments.update(process._arguments.pop(name))
+        return process
+
+    def __init__(
+        self, state: Any = None, drift: Any = None, covariance: Any = None, initial: Any = None
+    ) -> None:
+        self.has_formulas = not (state is None and drift is None and covariance is None)
+        if self.has_formulas:
+            self._state = _as_state(state)
+        self.initial = as_vector(
+            "initial", initial, len(self._state) if self.has_formulas else None
+        )
+        self.dimension = len(self.initial)
+        if self.has_formulas:
+            self._drift = as_vector("drift", drift, self.dimension)
+            self._covariance = as_symmetric("covariance", covariance, self.dimension)
+            if any(start.has(*self._state) for start in self.initial):
+                raise ValueError(f"initial must not hold the state's symbols, got {initial}")
+            at_start = self._covariance.xreplace(dict(zip(self._state, self.initial, strict=True)))
+            check_positive_semidefinite("covariance at the initial state", at_start)
+
+    @property
+    def state(self) -> tuple[Expr, ...]:
+        """The symbols in which `drift` and `covariance` are written."""
+        self._require_dynamics()
+        return self._state
+
+    @property
+    def drift(self) -> tuple[Expr, ...]:
+        """The Itô drift of each coordinate."""
+        self._require_dynamics()
+        return self._drift
+
+    @property
+    def covariance(self) -> Any:
+        """The sympy matrix d[X]/dt."""
+        self._require_dynamics()
+        return self._covariance
+
+    @property
+    def n_letters(self) -> int:
+        return self.dimension + 1
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        """The parameters that have no value yet."""
+        return {symbol for e in self._expressions() for symbol in e.free_symbols} - set(
+            self._state if self.has_formulas else ()
+        )
+
+    @property
+    def has_floats(self) -> bool:
+        """Whether a parameter is a float, so that results are not exact."""
+        return any(expression.has(sp.Float) for expression in self._expressions())
+
+    def _expressions(self) -> list[Expr]:
+        return [*self.initial, *([*self._drift, *self._covariance] if self.has_formulas else [])]
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the arguments with which ``get_process(name, **arguments)`` builds this again."""
+        return deepcopy(self._arguments)
+
+    def subs(self, *substitution: Any) -> Self:
+        """Return the process with values for its symbolic parameters."""
+        return type(self)(**substitute(self.parameters(), as_substitution(substitution)))
+
+    # Simulation
+
+    @cached_property
+    def bounds(self) -> tuple[tuple[float, float], ...]:
+        """For each coordinate, the interval on which drift and covariance may be evaluated."""
+        return ((-np.inf, np.inf),) * self.dimension
+
+    @cached_property
+    def n_noises(self) -> int:
+        """The number of standard normals that `sample` takes for a step."""
+        return self.dimension
+
+    @property
+    def has_sampler(self) -> bool:
+        """Whether `sample` is provided."""
+        return type(self).sample is not Process.sample
+
+    def sample(self, times: FloatArray, normals: FloatArray) -> FloatArray:
+        """Turn standard normals into paths; optional for a process with drift and covariance.
+
+        Parameters
+        ----------
+        times : ndarray of shape (n_times,)
+            Increasing, from 0.
+        normals : ndarray of shape (n_paths, n_times - 1, n_noises)
+
+        Returns
+        -------
+        ndarray of shape (n_paths, n_times, dimension)
+        """
+        raise ValueError(f"the process {self.name!r} has no sampler of its own")
+
+    # Formulas
+
+    def drift_element(self, i: int) -> Element:
+        """Return the drift of X^i as a linear function of the signature."""
+        i = check_coordinate("i", i, self.dimension)
+        return self._linearise(f"the drift of coordinate {i}", self.drift[i - 1])
+
+    def covariance_element(self, i: int, j: int) -> Element:
+        """Return d[X^i, X^j]/dt as a linear function of the signature."""
+        i, j = check_coordinate("i", i, self.dimension), check_coordinate("j", j, self.dimension)
+        return self._linearise(
+            f"the covariance of coordinates {i} and {j}", self.covariance[i - 1, j - 1]
+        )
+
+    def covariation(self, i: int, j: int) -> Element:
+        return self.covariance_element(i, j).concat(word(0))
+
+    def check_driver(self, driver: int) -> None:
+        """Refuse a coordinate with a drift, for a price that it drove would admit arbitrage."""
+        check_coordinate("driver", driver, self.dimension)
+        if self.has_formulas and (drift := self._drift_of(driver)):
+            raise ValueError(
+                f"a price driver must be a martingale, but coordinate {driver} of the process "
+                f"{self.name!r} has the drift {drift}; put a coordinate without drift first"
+            )
+
+    def _drift_of(self, driver: int) -> Any:
+        return sp.expand(self.drift[driver - 1])
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether expectations follow from drift and covariance; see `check_polynomial`."""
+        try:
+            self.check_polynomial()
+        except ValueError:
+            return False
+        return True
+
+    def check_polynomial(self) -> None:
+        """Refuse a drift of degree above 1 or a covariance of degree above 2."""
+        for i in range(1, self.dimension + 1):
+            self._check_degree(f"drift of coordinate {i}", self.drift_element(i), 1)
+            for j in range(i, self.dimension + 1):
+                what = f"covariance of coordinates {i} and {j}"
+                self._check_degree(what, self.covariance_element(i, j), 2)
+
+    def _check_degree(self, what: str, element: Element, highest: int) -> None:
+        # Time letters are harmless in a term that lowers the degree in X.
+        for w in element.terms:
+            if len(w) > highest and len(w) - w.count(0) >= highest:
+                raise ValueError(
+                    f"expectations need a drift of degree at most 1 and a covariance of degree at "
+                    f"most 2, but in the process {self.name!r} the {what} has degree "
+                    f"{element.level}; lower it, or add the nonlinear terms to the state"
+                )
+
+    def expected_signature(self, element: Element | Sequence[int], t: Any) -> Expr:
+        """Return the expectation of an element's value on the signature of (t, X) at time `t`.
+
+        The result is exact in sympy; it is a float if there is no symbol and some input is one.
+        """
+        from sigalg.compiler.expectations import expect_element
+
+        return expect_element(self, self.check_element(element), as_time("t", t))
+
+    def conditional_expected_signature(self, element: Element | Sequence[int], t: Any) -> Element:
+        """Return the element whose value now is the expectation of `element` a time `t` later."""
+        from sigalg.compiler.expectations import condition_element
+
+        return condition_element(self, self.check_element(element), as_time("t", t))
+
+    def _linearise(self, what: str, expression: Expr) -> Element:
+        if not expression.has(*self.state):
+            return Element({(): expression})
+        if not expression.is_polynomial(*self.state):
+            raise ValueError(
+                f"formulas need polynomials in the state, but in the process {self.name!r} {what} "
+                f"is {expression}; add the nonlinear terms to the state"
+            )
+        coordinates = [start * word() + word(i) for i, start in enumerate(self.initial, 1)]
+        return total(
+            c * shuffle(*(x for x, n in zip(coordinates, powers, strict=True) for _ in range(n)))
+            for powers, c in sp.Poly(expression, *self.state, domain=sp.EX).terms()
+        )
+
+    def _require_dynamics(self) -> None:
+        if not self.has_formulas:
+            raise ValueError(
+                f"the process {self.name!r} has a sampler alone, and formulas need its drift and "
+                "covariance; give it those, or use a method that only simulates"
+            )
+
+    # Identity
+
+    @cached_property
+    def _key(self) -> Hashable:
+        return type(self), freeze(self._expressions()), freeze(self.parameters())
+
+    def __eq__(self, other: object) -> bool:
+        return self._key == other._key if isinstance(other, Process) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        arguments = (
+            f"{name}={sp.sstr(value, full_prec=False)}" for name, value in self.parameters().items()
+        )
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+def _as_state(state: Any) -> tuple[Expr, ...]:
+    symbols = as_vector("state", state)
+    if not all(symbol.is_Symbol for symbol in symbols) or len(set(symbols)) < len(symbols):
+        raise ValueError(f"state must be a list of distinct sympy symbols, got {state!r}")
+    return symbols

@@ -1,0 +1,96 @@
+"""Reading the vectors and matrices that describe a process."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from sigalg.algebra.scalars import Expr, as_scalar, without_floats
+
+# Wide enough for a matrix that was computed or stored in float32.
+_TOLERANCE = 1e-6
+
+
+def as_list(name: str, values: Any, length: int | None = None) -> list[Any]:
+    """Return a non-empty sequence as a list, of the given length if there is one."""
+    items = []
+    if isinstance(values, sp.MatrixBase):
+        items = list(values)
+    elif hasattr(values, "__array__"):
+        items = list(np.asarray(values)) if np.ndim(values) else []
+    elif isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | set):
+        items = list(values)
+    if not items or length not in (None, len(items)):
+        size = "" if length is None else f" ({length})"
+        raise ValueError(
+            f"{name} must be a list with an entry per coordinate{size}, got {values!r}"
+        )
+    return items
+
+
+def as_rows(name: str, values: Any, size: int | None = None) -> list[list[Any]]:
+    """Return a square matrix as a list of rows."""
+    rows = as_list(name, values.tolist() if isinstance(values, sp.MatrixBase) else values, size)
+    return [as_list(f"each row of the square matrix {name}", row, len(rows)) for row in rows]
+
+
+def as_vector(name: str, values: Any, length: int | None = None) -> tuple[Expr, ...]:
+    """Return numbers or expressions as sympy's, with whole floats made integers."""
+    scalars = (as_scalar(f"each entry of {name}", v) for v in as_list(name, values, length))
+    return tuple(without_floats(scalar, whole_only=True) for scalar in scalars)
+
+
+def as_symmetric(name: str, values: Any, size: int | None = None) -> Any:
+    """Return a symmetric sympy matrix; rounding errors between its halves are dropped."""
+    rows = [as_vector(name, row) for row in as_rows(name, values, size)]
+    for i, row in enumerate(rows):
+        for j in range(i):
+            if not _agree(row[j], rows[j][i]):
+                raise ValueError(
+                    f"{name} must be symmetric, but entry [{i}][{j}] is {_show(row[j])} and "
+                    f"entry [{j}][{i}] is {_show(rows[j][i])}"
+                )
+    return sp.ImmutableMatrix(len(rows), len(rows), lambda i, j: rows[min(i, j)][max(i, j)])
+
+
+def as_correlation(values: Any, size: int | None = None) -> Any:
+    """Return a correlation matrix, checked as far as its symbols allow."""
+    matrix = as_symmetric("correlation", values, size).as_mutable()
+    for i in range(matrix.rows):
+        if not _agree(matrix[i, i], sp.S.One):
+            raise ValueError(
+                f"correlation must have ones on its diagonal, got {_show(matrix[i, i])}; "
+                "divide a covariance matrix by the standard deviations"
+            )
+        matrix[i, i] = 1
+    for entry in matrix:
+        if entry.is_number and not (entry.is_real and abs(entry) <= 1):
+            raise ValueError(f"a correlation must lie between -1 and 1, got {_show(entry)}")
+    check_positive_semidefinite("correlation", matrix)
+    return matrix.as_immutable()
+
+
+def check_positive_semidefinite(name: str, matrix: Any) -> None:
+    """Refuse a matrix of numbers with a negative eigenvalue."""
+    if matrix.free_symbols:
+        return
+    if not all(entry.is_real for entry in matrix):
+        raise ValueError(f"{name} must be real, got {matrix.tolist()}")
+    eigenvalues = np.linalg.eigvalsh(np.array(matrix.tolist(), dtype=float))
+    if eigenvalues[0] < -_TOLERANCE * abs(eigenvalues[-1]):
+        raise ValueError(
+            f"{name} must be positive semidefinite, but its smallest eigenvalue is "
+            f"{eigenvalues[0]:.3g}; no random vector has these variances and covariances"
+        )
+
+
+def _agree(left: Expr, right: Expr) -> bool:
+    gap = sp.expand(left - right)
+    if gap.is_Float:
+        return bool(abs(gap) <= _TOLERANCE * (abs(left) if left.is_number else 1))
+    return bool(gap == 0 or sp.simplify(gap) == 0)
+
+
+def _show(value: Expr) -> str:
+    return str(sp.sstr(value, full_prec=False))
