@@ -31,7 +31,7 @@ _MAX_TERMS = 10_000
 _MAX_INTEGER = 10**400
 
 # Neither can spell a call or an attribute, should a plugin hand it to sympify or lambdify.
-_SYMBOL_NAME = re.compile(r"[\w\\][\w\\{}^,∅]{0,99}")
+_SYMBOL_NAME = re.compile(r"[\w\\][\w\\{}^,]{0,99}")
 _TEXT = re.compile(r"[\w -]{0,100}")
 
 
