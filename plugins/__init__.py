@@ -1,8 +1,10 @@
 """The built-in processes and pricers, found through the same entry point as anyone else's."""
 
 from sigalg.plugins.brownian import Brownian
+from sigalg.plugins.factors import CoxIngersollRoss, GeometricBrownian, Jacobi, OrnsteinUhlenbeck
 from sigalg.plugins.monte_carlo import MonteCarlo
 from sigalg.plugins.polynomial import Polynomial
+from sigalg.plugins.product import Product
 from sigalg.pricing import Pricer
 from sigalg.processes import Process
 from sigalg.registry import hookimpl
@@ -10,7 +12,15 @@ from sigalg.registry import hookimpl
 
 @hookimpl
 def sigalg_processes() -> list[type[Process]]:
-    return [Brownian, Polynomial]
+    return [
+        Brownian,
+        OrnsteinUhlenbeck,
+        GeometricBrownian,
+        CoxIngersollRoss,
+        Jacobi,
+        Polynomial,
+        Product,
+    ]
 
 
 @hookimpl
