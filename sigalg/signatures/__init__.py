@@ -1,0 +1,5 @@
+"""Signatures of piecewise linear paths."""
+
+from sigalg.signatures.paths import signature
+
+__all__ = ["signature"]

@@ -1,0 +1,58 @@
+"""Exact elements compiled to a sparse matrix that acts on signatures."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from sigalg._typing import FloatArray
+from sigalg.algebra import Element, Word
+from sigalg.signatures import signature
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMap:
+    """Linear functions of a signature.
+
+    Attributes
+    ----------
+    words : tuple of words
+        The coordinates that they read.
+    matrix : sparse array of shape (n_elements, n_words)
+    """
+
+    words: tuple[Word, ...]
+    matrix: csr_array
+
+    def __call__(
+        self, paths: ArrayLike, running: bool = False, backend: str = "numba"
+    ) -> FloatArray:
+        """Evaluate on paths, as `sigalg.signatures.signature` takes them: (..., n_elements)."""
+        values = signature(paths, self.words, running=running, backend=backend)
+        flat = values.reshape(-1, len(self.words))
+        out = np.empty((len(flat), self.matrix.shape[0]))
+        # scipy transposes its dense operand, which is quick only while that fits in the cache.
+        size = max(16, 2**16 // len(self.words))
+        for first in range(0, len(flat), size):
+            out[first : first + size] = (self.matrix @ flat[first : first + size].T).T
+        return out.reshape(*values.shape[:-1], out.shape[1])
+
+
+def compile_elements(elements: Iterable[Element]) -> LinearMap:
+    """Compile elements whose coefficients are numbers."""
+    columns: dict[Word, int] = {(): 0}
+    weights, indices, starts = [], [], [0]
+    for element in elements:
+        for word, coefficient in element.terms.items():
+            if coefficient.free_symbols:
+                raise ValueError(
+                    f"only numbers can be computed with, but the word {word} has the coefficient "
+                    f"{coefficient}; give its symbols values with subs"
+                )
+            weights.append(float(coefficient))
+            indices.append(columns.setdefault(word, len(columns)))
+        starts.append(len(weights))
+    shape = (len(starts) - 1, len(columns))
+    return LinearMap(tuple(columns), csr_array((weights, indices, starts), shape, dtype=float))

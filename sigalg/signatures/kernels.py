@@ -1,0 +1,119 @@
+"""The loops that advance signatures, `LANES` paths at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.signatures.lanes import LANES, load, multiply_add, scale, splat, store
+from sigalg.signatures.plan import Plan
+from sigalg.signatures.runtime import inline, kernel
+
+# The instructions of a tape, as rows (code, a, b, c) with one float argument each.
+CLOCK = 0  # the move's letter a changes by the argument
+INPUT = 1  # the move's letter a changes by the argument times input b
+MOVE = 2  # run move a
+READ = 3  # output c is the sum of terms a to b
+CARRY = 4  # add the sum of terms a to b to the carry row
+SAVE = 5
+RESTORE = 6
+
+_RECIPROCALS = 1 / np.arange(1.0, 17.0)
+
+
+@inline
+def _set_increment(state: FloatArray, row: int, depth: int, increment: Any) -> None:
+    store(state, row, increment)
+    for r in range(1, depth):
+        store(state, row + r, scale(_RECIPROCALS[r] if r < 16 else 1 / (r + 1), increment))
+
+
+@inline
+def _run_updates(state: FloatArray, updates: Any, first: int, last: int) -> None:
+    for i in range(np.uintp(first), np.uintp(last)):
+        left, right = load(state, updates[i, 2]), load(state, updates[i, 3])
+        store(state, updates[i, 0], multiply_add(left, right, load(state, updates[i, 1])))
+
+
+@kernel
+def follow_paths(
+    paths: FloatArray,
+    letters: IntArray,
+    plan: Plan,
+    rows: IntArray,
+    state: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Write the words at `rows` along straight segments: `out` has every point, or the last."""
+    n_paths, n_points, _ = paths.shape
+    skipped = n_points - out.shape[1]
+    updates = plan.updates
+    for first in range(0, n_paths, LANES):
+        n_lanes = min(LANES, n_paths - first)
+        for row in range(plan.n_rows):
+            store(state, row, splat(1.0 if row == 0 else 0.0))
+        for point in range(n_points):
+            if point > 0:
+                for i in range(len(letters)):
+                    row, letter = plan.first_input + i * plan.depth, letters[i]
+                    for lane in range(n_lanes):
+                        path = first + lane
+                        state[row, lane] = (
+                            paths[path, point, letter] - paths[path, point - 1, letter]
+                        )
+                for i in range(len(letters)):
+                    row = plan.first_input + i * plan.depth
+                    _set_increment(state, row, plan.depth, load(state, row))
+                _run_updates(state, updates, 0, len(updates))
+            if point >= skipped:
+                for lane in range(n_lanes):
+                    for i in range(len(rows)):
+                        out[first + lane, point - skipped, i] = state[rows[i], lane]
+
+
+@kernel
+def run_tape(
+    plan: Plan,
+    codes: IntArray,
+    arguments: FloatArray,
+    term_rows: IntArray,
+    term_weights: FloatArray,
+    first_block: int,
+    inputs: FloatArray,
+    state: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Run a tape on `inputs` (n_blocks, n_inputs, LANES) into `out` (n_blocks, n_outputs, LANES).
+
+    It takes every other block, from `first_block`. After the plan's rows, `state` holds the carry row and then the saved words.
+    """
+    carry, saved = plan.n_rows, plan.n_rows + 1
+    updates, bounds = plan.updates, plan.bounds
+    for block in range(first_block, len(inputs), 2):
+        for row in range(saved):
+            store(state, row, splat(1.0 if row == 0 else 0.0))
+        for i in range(len(codes)):
+            code, a, b = codes[i, 0], codes[i, 1], codes[i, 2]
+            if code == MOVE:
+                _run_updates(state, updates, bounds[a], bounds[a + 1])
+            elif code == INPUT:
+                increment = scale(arguments[i], load(inputs, block * inputs.shape[1] + b))
+                _set_increment(state, plan.first_input + a * plan.depth, plan.depth, increment)
+            elif code == CLOCK:
+                increment = splat(arguments[i])
+                _set_increment(state, plan.first_input + a * plan.depth, plan.depth, increment)
+            elif code == SAVE:
+                for row in range(plan.n_words):
+                    store(state, saved + row, load(state, row))
+            elif code == RESTORE:
+                for row in range(plan.n_words):
+                    store(state, row, load(state, saved + row))
+            else:
+                total = load(state, carry) if code == CARRY else splat(0.0)
+                for term in range(np.uintp(a), np.uintp(b)):
+                    weight = splat(term_weights[term])
+                    total = multiply_add(weight, load(state, term_rows[term]), total)
+                if code == CARRY:
+                    store(state, carry, total)
+                else:
+                    store(out, block * out.shape[1] + codes[i, 3], total)

@@ -1,0 +1,135 @@
+"""The signature of given paths, from either backend."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from math import prod
+from operator import index
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigalg._checks import check_memory
+from sigalg._typing import FloatArray, IntArray
+from sigalg.signatures.plan import Plan, Word, plan_moves, prefix_rows
+
+_UPDATES_PER_TASK = 2**24
+
+
+def signature(
+    paths: ArrayLike,
+    words: Iterable[Sequence[int]],
+    *,
+    running: bool = False,
+    backend: str = "numba",
+) -> FloatArray:
+    """Coordinates of the signature of paths that are straight between their points.
+
+    Parameters
+    ----------
+    paths : array-like of shape (..., n_points, n_letters)
+        Column i is letter i. A path of one point or none has the signature of a constant.
+    words : iterable of tuples of int
+        The coordinates to return. The empty word gives 1.
+    running : bool
+        Return the signature up to every point, not only up to the last.
+    backend : {"numba", "iisignature"}
+        "numba" computes only `words` and their prefixes; iisignature is an optional package.
+
+    Returns
+    -------
+    ndarray of shape (..., n_words), or (..., n_points, n_words) if `running`
+    """
+    backends = {"numba": _with_numba, "iisignature": _with_iisignature}
+    if backend not in backends:
+        raise ValueError(f"backend must be 'numba' or 'iisignature', got {backend!r}")
+    points = _check_paths(paths)
+    *batch, n_points, n_letters = points.shape
+    wanted = _check_words(tuple(map(tuple, words)), n_letters)
+    shape = (prod(batch), n_points if running else 1, len(wanted))
+    check_memory(8 * prod(shape), "these signatures", "ask for fewer paths or words")
+    out = np.empty(shape)
+    if n_points < 2 or not any(wanted):
+        out[...] = [word == () for word in wanted]
+    elif out.size:
+        backends[backend](points.reshape(-1, n_points, n_letters), wanted, out)
+    return out.reshape(*batch, *shape[1 if running else 2 :])
+
+
+def _check_paths(paths: ArrayLike) -> FloatArray:
+    if np.iscomplexobj(paths):
+        raise ValueError("paths must be real, got complex numbers")
+    points = np.asarray(paths, dtype=np.float64, order="C")
+    if points.ndim < 2:
+        raise ValueError(
+            f"paths must have the shape (..., n_points, n_letters), got {points.shape}; "
+            "give a single series as one column"
+        )
+    if not np.isfinite(points.sum()) and not np.isfinite(points).all():
+        where = tuple(np.argwhere(~np.isfinite(points))[0].tolist())
+        raise ValueError(f"paths must be finite, got {points[where]} at index {where}")
+    # One read-only type for every input, so that the kernel compiles once.
+    points = points.view()
+    points.flags.writeable = False
+    return points
+
+
+@lru_cache(maxsize=8)
+def _check_words(words: tuple[Word, ...], n_letters: int) -> tuple[Word, ...]:
+    for word in words:
+        if not all(0 <= index(letter) < n_letters for letter in word):
+            raise ValueError(
+                f"the paths have {n_letters} columns, so letters run from 0 to {n_letters - 1}, "
+                f"got the word {word}; the axes of paths are (..., n_points, n_letters)"
+            )
+    return words
+
+
+@lru_cache(maxsize=8)
+def _straight_plan(words: tuple[Word, ...]) -> tuple[IntArray, Plan, IntArray]:
+    rows = prefix_rows(words)
+    letters = sorted({word[-1] for word in rows if word})
+    wanted = np.array([rows[word] for word in words], dtype=np.int64)
+    return np.array(letters, dtype=np.int64), plan_moves(rows, [letters]), wanted
+
+
+def _with_numba(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> None:
+    from sigalg.signatures.kernels import follow_paths
+    from sigalg.signatures.lanes import LANES, empty_rows
+    from sigalg.signatures.runtime import in_threads
+
+    letters, plan, rows = _straight_plan(words)
+    size = LANES * max(1, _UPDATES_PER_TASK // (LANES * paths.shape[1] * len(plan.updates)))
+
+    def follow(first: int) -> None:
+        part = slice(first, first + size)
+        follow_paths(paths[part], letters, plan, rows, empty_rows(plan.n_rows), out[part])
+
+    if len(paths) <= size:
+        follow(0)
+    else:
+        list(in_threads(follow, range(0, len(paths), size)))
+
+
+def _with_iisignature(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> None:
+    try:
+        import iisignature
+    except ImportError as error:
+        raise ImportError(
+            "the backend 'iisignature' is not installed; run `pip install numpy setuptools wheel`, "
+            "then `pip install --no-build-isolation iisignature`"
+        ) from error
+
+    n_letters, level = paths.shape[2], max(map(len, words))
+    running = out.shape[1] > 1
+    size = sum(n_letters**length for length in range(level + 1))
+    check_memory(8 * size * prod(out.shape[:2]), "the full signatures", "use backend='numba'")
+    # iisignature omits the empty word and the first point. A word's place is its value in
+    # bijective base n_letters.
+    full = np.zeros((*out.shape[:2], size))
+    full[..., 0] = 1.0
+    if running:
+        full[:, 1:, 1:] = iisignature.sig(paths, level, 2)
+    else:
+        full[:, 0, 1:] = iisignature.sig(paths, level)
+    places = [sum((a + 1) * n_letters**k for k, a in enumerate(reversed(w))) for w in words]
+    out[...] = full[..., places]

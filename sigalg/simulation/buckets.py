@@ -1,0 +1,121 @@
+"""All strikes of a maturity in one pass: each path drops into the bucket between two strikes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.signatures.lanes import LANES, load, multiply_add, splat, store
+from sigalg.signatures.runtime import kernel
+
+_CELLS = 1024
+# Terms rounded to multiples of 2^-32 add up exactly, so a price does not depend on where the
+# other strikes cut the sum.
+_ROUNDER = 1.5 * 2.0**20
+
+
+class Buckets(NamedTuple):
+    """Increasing strikes, less the spot, for several maturities.
+
+    Maturity j owns the buckets `starts[j]` to `starts[j + 1]`; bucket b ends at `edges[b]`, which
+    is infinite for a maturity's last. `guide` gives the first candidate for each of equal cells.
+    """
+
+    edges: FloatArray
+    starts: IntArray
+    guide: IntArray
+    origin: FloatArray
+    cells_per_unit: FloatArray
+
+
+def make_buckets(strikes: Sequence[FloatArray]) -> Buckets:
+    starts = np.cumsum([0] + [len(each) + 1 for each in strikes])
+    origin = np.array([each[0] for each in strikes])
+    width = np.array([max(each[-1] - each[0], 1e-6) for each in strikes]) / (_CELLS - 3)
+    cells = np.append(-np.inf, np.arange(_CELLS - 1) - 1e-6)
+    guide = [
+        start + np.searchsorted(each, low + size * cells)
+        for each, start, low, size in zip(strikes, starts, origin, width, strict=False)
+    ]
+    edges = np.concatenate([np.append(each, np.inf) for each in strikes])
+    return Buckets(edges, starts, np.array(guide), origin - width, 1 / width)
+
+
+@kernel
+def fill_buckets(
+    buckets: Buckets, values: FloatArray, weights: FloatArray, sums: FloatArray, found: Any
+) -> None:
+    """Add weight and weighted value to `sums` (n_buckets, 2), and note the buckets in `found`.
+
+    `values` and `found` are (n_blocks, n_maturities, n), and `weights` is (n_blocks, n).
+    """
+    edges, guide = buckets.edges, buckets.guide
+    for maturity in range(values.shape[1]):
+        origin, cells_per_unit = buckets.origin[maturity], buckets.cells_per_unit[maturity]
+        for block in range(len(values)):
+            for lane in range(values.shape[2]):
+                value, weight = values[block, maturity, lane], weights[block, lane]
+                position = (value - origin) * cells_per_unit
+                cell = np.uintp(min(max(0.0, position), _CELLS - 1.0))
+                bucket = np.uintp(guide[maturity, cell])
+                while value > edges[bucket]:
+                    bucket += np.uintp(1)
+                found[block, maturity, lane] = bucket
+                sums[bucket, 0] += (weight + _ROUNDER) - _ROUNDER
+                sums[bucket, 1] += (weight * value + _ROUNDER) - _ROUNDER
+
+
+def option_prices(strikes: FloatArray, sums: FloatArray) -> FloatArray:
+    """Out-of-the-money prices from one maturity's `sums` (..., n_strikes + 1, 2).
+
+    The paths' mean, which should be zero, serves as a control variate with the option's delta as
+    its coefficient. Puts and calls then obey parity exactly, and a smile has no jump at the money.
+    """
+    below = np.cumsum(sums, axis=-2)
+    total = below[..., -1:, :]
+    above = (total - below[..., :-1, :]) / total[..., :1]
+    below = below[..., :-1, :] / total[..., :1]
+    shifted = strikes + total[..., 1] / total[..., 0]
+    puts = shifted * below[..., 0] - below[..., 1]
+    calls = above[..., 1] - shifted * above[..., 0]
+    return np.where(strikes < 0, puts, calls)
+
+
+@kernel
+def store_increments(values: FloatArray, spans: IntArray, first_path: int, records: Any) -> None:
+    """Copy the features' change over each (start, end) of `spans`; a start of -1 is time 0."""
+    n_blocks, _, n_features, _ = values.shape
+    for record in range(len(spans)):
+        start, end = spans[record, 0], spans[record, 1]
+        for block in range(n_blocks):
+            first = first_path + block * LANES
+            for lane in range(LANES):
+                for i in range(n_features):
+                    earlier = values[block, start, i, lane] if start >= 0 else 0.0
+                    records[record, first + lane, i] = values[block, end, i, lane] - earlier
+                for i in range(n_features, records.shape[2]):
+                    records[record, first + lane, i] = 0
+
+
+@kernel
+def add_features(
+    features: Any, weights: FloatArray, found: Any, maturities: IntArray, sums: Any
+) -> None:
+    """Add each path's weighted features to its bucket at each of `maturities`."""
+    n_rows = features.shape[1] // LANES
+    for path in range(len(features)):
+        weight = splat(np.float32(weights[path]))
+        for k in range(len(maturities)):
+            first = found[np.uintp(maturities[k]), path] * n_rows
+            for row in range(n_rows):
+                values = load(features, path * n_rows + row)
+                store(sums, first + row, multiply_add(weight, values, load(sums, first + row)))
+
+
+def option_derivatives(strikes: FloatArray, sums: Any) -> FloatArray:
+    """The derivatives of the options' total payoff, from the features' sums by bucket."""
+    n_puts = np.searchsorted(strikes, 0)
+    puts = -np.cumsum(sums[:n_puts], axis=0, dtype=float)
+    calls = np.cumsum(sums[:n_puts:-1], axis=0, dtype=float)[::-1]
+    return np.concatenate([puts, calls])

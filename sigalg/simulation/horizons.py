@@ -1,0 +1,68 @@
+"""Paths made for vanilla options.
+
+Maturities are grouped by a fixed ladder of horizons, and each horizon has paths of its own, with
+the best Sobol dimensions and the importance sampling spent on its time scale. A maturity's paths
+thus depend on the model alone, not on which other maturities are asked for.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.signatures.lanes import LANES
+from sigalg.simulation import sobol
+from sigalg.simulation.grid import time_grid
+from sigalg.simulation.noise import Bridge, SobolNoise
+from sigalg.simulation.schemes import Scheme
+from sigalg.simulation.tape import Readout, Tape
+
+_RATIO = 2.0
+_BASE = 1.07
+_SPREAD = ((1.6, 1.3), (1.2, 1.2))
+
+
+def rung_of(maturity: FloatArray) -> IntArray:
+    """The index of the first horizon that is not before each maturity."""
+    rung: IntArray = np.ceil(np.log(maturity / _BASE) / np.log(_RATIO) + 1e-12).astype(np.int64)
+    return rung
+
+
+class Horizon:
+    """Weighted paths that evaluate `readouts` at `times`, which end on the rung given."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        rung: int,
+        times: FloatArray,
+        readouts: Sequence[Readout],
+        breaks: FloatArray,
+        steps: int,
+    ) -> None:
+        end = _BASE * _RATIO**rung
+        grid = time_grid(
+            np.append(breaks[breaks < end], end), end / _RATIO, steps, scheme.fastest_rate
+        )
+        self.rung = rung
+        self.tape = Tape(scheme, grid, times, readouts, breaks)
+        self._bridge = Bridge(grid, scheme.n_noises)
+        self._spread = tuple(level[min(k, 1)] for level in _SPREAD for k in range(scheme.n_noises))
+
+    def chunks(
+        self, n_paths: int, seed: tuple[int, ...], count_outputs: bool = False
+    ) -> Iterator[tuple[SobolNoise, int, int]]:
+        """Split one scramble, rounded up to whole blocks, into (noise, first block, n_blocks)."""
+        size = self.tape.blocks_per_chunk(count_outputs)
+        for run, start in enumerate(range(0, n_paths, sobol.MAX_POINTS)):
+            count = min(n_paths - start, sobol.MAX_POINTS)
+            noise = SobolNoise(self._bridge, count, (*seed, self.rung + 2**12, run), self._spread)
+            n_blocks = 2 * -(-count // (2 * LANES))
+            for first in range(0, n_blocks, size):
+                yield noise, first, min(size, n_blocks - first)
+
+    def run(self, chunk: tuple[SobolNoise, int, int]) -> tuple[FloatArray, FloatArray]:
+        """Values (n_blocks, n_times, width, LANES) and weights (n_blocks, LANES)."""
+        noise, first, n_blocks = chunk
+        normals, weights = noise.draw(first, n_blocks)
+        return self.tape.run(normals), weights

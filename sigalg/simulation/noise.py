@@ -1,0 +1,123 @@
+"""The standard normals that drive a simulation."""
+
+import heapq
+from typing import Protocol
+
+import numpy as np
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.signatures.lanes import LANES, empty_rows, load, multiply_add, scale, splat, store
+from sigalg.signatures.runtime import kernel
+from sigalg.simulation import sobol
+
+Seed = tuple[int, ...]
+
+
+class Noise(Protocol):
+    def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
+        """Normals (n_blocks, n_steps * n_noises, LANES), step-major, and the paths' weights."""
+
+
+class PseudoNoise:
+    """Independent pseudo-random normals."""
+
+    def __init__(self, n_rows: int, seed: Seed) -> None:
+        self._n_rows, self._seed = n_rows, seed
+
+    def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
+        normals = empty_rows(n_blocks, self._n_rows)
+        # A stream per pair of blocks: the numbers do not depend on how the paths are batched.
+        for pair in range(0, n_blocks, 2):
+            rng = np.random.default_rng((*self._seed, first_block + pair))
+            rng.standard_normal(out=normals[pair : pair + 2])
+        return normals, np.ones((n_blocks, LANES))
+
+
+class Bridge:
+    """A Brownian bridge on a grid: coarse features of the path come first.
+
+    Splitting an interval rotates its standardised increment with a new normal into the
+    increments of its halves. Each interval lives in the row of its first step.
+    """
+
+    def __init__(self, grid: FloatArray, n_noises: int) -> None:
+        self.n_noises = n_noises
+        self.n_rows = (len(grid) - 1) * n_noises
+        if self.n_rows > sobol.MAX_DIMENSION:
+            raise ValueError(
+                f"Sobol points have at most {sobol.MAX_DIMENSION} dimensions, but {len(grid) - 1} "
+                f"steps of {n_noises} noises need {self.n_rows}; use fewer steps or times, or "
+                "sampling='pseudo'"
+            )
+        splits, shares = [], []
+        longest = [(-grid[-1], 0, len(grid) - 1)]
+        while longest:
+            _, low, high = heapq.heappop(longest)
+            if high - low > 1:
+                offsets = np.abs(grid[low + 1 : high] - (grid[low] + grid[high]) / 2)
+                middle = low + 1 + int(offsets.argmin())
+                splits.append((low, middle))
+                shares.append((grid[middle] - grid[low]) / (grid[high] - grid[low]))
+                heapq.heappush(longest, (grid[low] - grid[middle], low, middle))
+                heapq.heappush(longest, (grid[middle] - grid[high], middle, high))
+        pairs = np.array(splits, dtype=np.int64).reshape(-1, 1, 2)
+        self.pairs = (pairs * n_noises + np.arange(n_noises)[:, None]).reshape(-1, 2)
+        self.shares = np.repeat(np.array(shares, dtype=float), n_noises)
+        self.row_of_dimension = np.concatenate([np.arange(n_noises), self.pairs[:, 1]])
+
+
+class SobolNoise:
+    """One scramble of Sobol points through a bridge.
+
+    `spread` widens the leading dimensions by these factors, and the weights undo it. This
+    importance sampling sends more paths to far strikes and tames the growth of the payoffs.
+    """
+
+    def __init__(
+        self, bridge: Bridge, n_paths: int, seed: Seed, spread: tuple[float, ...] = ()
+    ) -> None:
+        self._bridge = bridge
+        self._spread = np.array(spread[: bridge.n_rows], dtype=float)
+        numbers, shift = sobol.scramble(bridge.n_rows, n_paths, np.random.default_rng(seed))
+        dimension_of_row = np.argsort(bridge.row_of_dimension)
+        self._numbers = np.ascontiguousarray(numbers[dimension_of_row])
+        self._shift = shift[dimension_of_row]
+
+    def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
+        bridge = self._bridge
+        normals, log_weights = empty_rows(n_blocks, bridge.n_rows), empty_rows(n_blocks)
+        sobol.sobol_normals(self._numbers, self._shift, first_block, normals)
+        _build_bridge(
+            normals, bridge.row_of_dimension, self._spread, bridge.pairs, bridge.shares, log_weights
+        )
+        return normals, np.exp(log_weights)
+
+
+@kernel
+def _build_bridge(
+    normals: FloatArray,
+    row_of_dimension: IntArray,
+    spread: FloatArray,
+    pairs: IntArray,
+    shares: FloatArray,
+    log_weights: FloatArray,
+) -> None:
+    cosine, sine = np.empty(len(shares)), np.empty(len(shares))
+    for i in range(len(shares)):
+        cosine[i], sine[i] = np.sqrt(shares[i]), np.sqrt(1 - shares[i])
+    log_volume = 0.0
+    for factor in spread:
+        log_volume += np.log(factor)
+    for block in range(len(normals)):
+        first = block * normals.shape[1]
+        log_weight = splat(log_volume)
+        for i in range(len(spread)):
+            z = load(normals, first + row_of_dimension[i])
+            log_weight = multiply_add(scale((1 - spread[i] * spread[i]) / 2, z), z, log_weight)
+            store(normals, first + row_of_dimension[i], scale(spread[i], z))
+        store(log_weights, block, log_weight)
+        for i in range(len(pairs)):
+            left, right = first + pairs[i, 0], first + pairs[i, 1]
+            whole, z = load(normals, left), load(normals, right)
+            store(normals, left, multiply_add(splat(cosine[i]), whole, scale(sine[i], z)))
+            store(normals, right, multiply_add(splat(sine[i]), whole, scale(-cosine[i], z)))

@@ -1,0 +1,133 @@
+"""Paths of a model, in batches of bounded size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigalg._checks import check_count, check_memory
+from sigalg._typing import FloatArray
+from sigalg.algebra import Element
+from sigalg.signatures.lanes import LANES
+from sigalg.signatures.runtime import in_threads
+from sigalg.simulation import readouts, sobol
+from sigalg.simulation.grid import time_grid
+from sigalg.simulation.noise import Bridge, Noise, PseudoNoise, SobolNoise
+from sigalg.simulation.schemes import scheme_for
+from sigalg.simulation.tape import Tape
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some paths of one scramble. What was not asked for has a last axis of length 0.
+
+    Attributes
+    ----------
+    scramble : int
+        Means over different scrambles are independent.
+    price : ndarray of shape (n, n_times)
+    volatility : ndarray of shape (n, n_times, n_drivers)
+        The integrands; at a break, those of the slice that ends there.
+    features : ndarray of shape (n, n_times, n_drivers * n_words)
+        The Itô integrals from time 0 that the coefficients multiply.
+    elements : ndarray of shape (n, n_times, n_elements)
+    """
+
+    scramble: int
+    price: FloatArray
+    volatility: FloatArray
+    features: FloatArray
+    elements: FloatArray
+
+
+def simulate(
+    model: "SigModel",
+    times: ArrayLike,
+    *,
+    n_paths: int,
+    n_scrambles: int = 8,
+    seed: int = 0,
+    steps: int = 16,
+    sampling: str = "sobol",
+    volatility: bool = False,
+    features: bool = False,
+    elements: Sequence[Element] = (),
+) -> Iterator[Batch]:
+    """Simulate a model; memory does not grow with `n_paths`.
+
+    The same seed, times and breaks give the same noise, whatever the coefficients, the outputs
+    and the number of threads.
+
+    Parameters
+    ----------
+    times : array-like of shape (n_times,)
+        Increasing; the first may be 0.
+    n_paths, n_scrambles : int
+        The paths are shared evenly among the scrambles. Powers of two suit Sobol points best.
+    steps : int
+        A time step at t is at most max(t, first positive time) / steps.
+    sampling : {"sobol", "pseudo"}
+    volatility, features : bool
+        Whether to fill these fields of each `Batch`.
+    elements : sequence of Element
+        Linear functions of the signature of (t, X) to record.
+    """
+    instants = _check_times(times)
+    n_paths = check_count("n_paths", n_paths)
+    n_scrambles = min(check_count("n_scrambles", n_scrambles), n_paths)
+    seed = check_count("seed", seed, minimum=0)
+    if sampling not in ("sobol", "pseudo"):
+        raise ValueError(f"sampling must be 'sobol' or 'pseudo', got {sampling!r}")
+    coef, breaks, spot = readouts.numbers_of(model)
+    scheme = scheme_for(model.process, model.n_drivers)
+    later = instants[instants > 0] if instants[-1] > 0 else np.ones(1)
+    nodes = np.append(later, breaks[breaks < later[-1]])
+    grid = time_grid(nodes, later[0], check_count("steps", steps), scheme.fastest_rate)
+    widths = [1, volatility * model.n_drivers, features * coef.shape[1], len(elements)]
+    check_memory(200 * LANES * len(instants) * sum(widths), "these outputs", "ask for fewer times")
+    wanted = [readouts.price_change(scheme, model)]
+    if volatility:
+        wanted.append(readouts.volatility(scheme, model))
+    if features:
+        wanted.append(readouts.features(scheme, model.order, model.n_drivers))
+    if elements:
+        wanted.append(readouts.elements(scheme, elements))
+    tape = Tape(scheme, grid, instants, wanted, breaks)
+    bridge = Bridge(grid, scheme.n_noises) if sampling == "sobol" else None
+    chunk = tape.blocks_per_chunk(count_outputs=True) * LANES
+
+    def tasks() -> Iterator[tuple[int, Noise, int, int]]:
+        for scramble in range(n_scrambles):
+            share = (n_paths + n_scrambles - 1 - scramble) // n_scrambles
+            for run, start in enumerate(range(0, share, sobol.MAX_POINTS)):
+                size, key = min(share - start, sobol.MAX_POINTS), (seed, scramble, run)
+                noise: Noise = (
+                    SobolNoise(bridge, size, key)
+                    if bridge
+                    else PseudoNoise((len(grid) - 1) * scheme.n_noises, key)
+                )
+                for first in range(0, size, chunk):
+                    yield scramble, noise, first, min(size - first, chunk)
+
+    def run_task(task: tuple[int, Noise, int, int]) -> Batch:
+        scramble, noise, first, count = task
+        normals, _ = noise.draw(first // LANES, 2 * -(-count // (2 * LANES)))
+        values = tape.run(normals).transpose(2, 0, 3, 1).reshape(tape.width, -1, len(instants))
+        price, *others = np.split(values[:, :count].transpose(1, 2, 0), np.cumsum(widths)[:-1], 2)
+        return Batch(scramble, price[..., 0] + spot, *others)
+
+    return in_threads(run_task, tasks())
+
+
+def _check_times(times: ArrayLike) -> FloatArray:
+    instants = np.atleast_1d(np.asarray(times, dtype=float))
+    if instants.ndim != 1 or not instants.size:
+        raise ValueError(f"times must be a non-empty list of years, got the shape {instants.shape}")
+    if not np.isfinite(instants).all() or instants[0] < 0 or (np.diff(instants) <= 0).any():
+        raise ValueError(f"times must be finite, increasing and not negative, got {instants}")
+    return instants

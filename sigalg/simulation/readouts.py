@@ -1,0 +1,58 @@
+"""What a simulation reads from a model."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sigalg._typing import FloatArray
+from sigalg.algebra import Element, word
+from sigalg.simulation.schemes import Scheme, ito_features
+from sigalg.simulation.tape import Readout
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+
+def numbers_of(model: "SigModel") -> tuple[FloatArray, FloatArray, float]:
+    """The coefficients, breaks and spot of a model that holds no symbol."""
+    try:
+        coef, breaks = np.asarray(model.coef, dtype=float), np.asarray(model.breaks, dtype=float)
+        return coef, breaks, float(model.spot)
+    except TypeError:
+        raise ValueError(
+            "a model is simulated with numbers for its coefficients, breaks and spot, but this "
+            "one holds symbols; pass coef, or give them values with subs"
+        ) from None
+
+
+def price_change(scheme: Scheme, model: "SigModel") -> Readout:
+    """The price less the spot."""
+    coef, _, _ = numbers_of(model)
+    integrals = ito_features(scheme, model.order, model.n_drivers)
+    return Readout(integrals.words, csr_array(coef @ integrals.matrix), len(coef), continuous=True)
+
+
+def volatility(scheme: Scheme, model: "SigModel") -> Readout:
+    """The integrand of each driver."""
+    coef, _, _ = numbers_of(model)
+    words = scheme.compile([word(*letters) for letters in model.words])
+    matrix = csr_array(coef.reshape(-1, len(model.words)) @ words.matrix)
+    return Readout(words.words, matrix, len(coef))
+
+
+def features(scheme: Scheme, order: int, n_drivers: int) -> Readout:
+    """The Itô integrals that the coefficients multiply."""
+    integrals = ito_features(scheme, order, n_drivers)
+    return Readout(integrals.words, integrals.matrix)
+
+
+def elements(scheme: Scheme, wanted: Sequence[Element]) -> Readout:
+    """Any linear functions of the signature of (t, X)."""
+    dimension = scheme.process.dimension
+    for element in wanted:
+        if any(letter > dimension for letters in element.terms for letter in letters):
+            raise ValueError(f"the process has the letters 0 to {dimension}, got {element}")
+    compiled = scheme.compile(list(wanted))
+    return Readout(compiled.words, compiled.matrix)
