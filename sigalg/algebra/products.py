@@ -36,13 +36,17 @@ def multiply(
     remaining = iter(values)
     result, *others = ({w: next(remaining) for w in factor} for factor in factors)
     for factor in others:
-        result = _multiply_pair(result, factor, product, level)
+        result = multiply_pair(result, factor, product, level)
     return {w: to_expression(c) for w, c in result.items()}
 
 
-def _multiply_pair(
-    left: Mapping[Word, Value], right: Mapping[Word, Value], product: WordProduct, level: int | None
+def multiply_pair(
+    left: Mapping[Word, Value],
+    right: Mapping[Word, Value],
+    product: WordProduct,
+    level: int | None = None,
 ) -> dict[Word, Value]:
+    """Multiply two combinations whose coefficients are in one ring."""
     result: dict[Word, Value] = {}
     for u, a in left.items():
         for v, b in right.items():

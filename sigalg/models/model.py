@@ -13,6 +13,7 @@ from sigalg._checks import check_count, check_memory
 from sigalg.algebra.printing import word_symbol
 from sigalg.algebra.scalars import Expr, as_scalar, without_floats
 from sigalg.algebra.words import Word, count_words, words_up_to
+from sigalg.compiler.dynamics import Dynamics
 from sigalg.models.coefficients import (
     as_breaks,
     as_coefficients,
@@ -74,8 +75,8 @@ class SigModel:
         for driver in range(1, n_drivers + 1):
             process.check_driver(driver)
         self.market = market
-        self._spot = without_floats(as_scalar("spot", spot), whole_only=True)
-        self._breaks = as_breaks(breaks)
+        self.exact_spot = without_floats(as_scalar("spot", spot), whole_only=True)
+        self.exact_breaks = as_breaks(breaks)
         n_words = count_words(process.n_letters, self.order - 1)
         check_memory(
             n_words * n_drivers * (_BYTES_PER_COEFFICIENT + 8 * self.n_slices),
@@ -92,7 +93,7 @@ class SigModel:
     @property
     def n_slices(self) -> int:
         """The number of intervals of time with coefficients of their own."""
-        return len(self._breaks) + 1
+        return len(self.exact_breaks) + 1
 
     @cached_property
     def words(self) -> list[Word]:
@@ -129,12 +130,18 @@ class SigModel:
     @cached_property
     def breaks(self) -> NDArray[Any]:
         """Shape (n_slices - 1,), read-only; float64 unless it holds symbols."""
-        return as_floats_if_numeric(self._breaks)
+        return as_floats_if_numeric(self.exact_breaks)
 
     @property
     def spot(self) -> Any:
         """The price at time 0: a float unless it holds symbols."""
-        return float(self._spot) if self._spot.is_number else self._spot
+        return float(self.exact_spot) if self.exact_spot.is_number else self.exact_spot
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The model as the compiler reads it."""
+        channels = tuple((k, w) for k in range(1, self.n_drivers + 1) for w in self.words)
+        return Dynamics(self.process, channels, self.exact_coef, self.exact_breaks)
 
     def replace(self, **changes: Any) -> SigModel:
         """Return a model with some of the constructor's arguments changed."""
@@ -145,8 +152,8 @@ class SigModel:
             "process": self.process,
             "order": self.order,
             "coef": self._given,
-            "spot": self._spot,
-            "breaks": self._breaks,
+            "spot": self.exact_spot,
+            "breaks": self.exact_breaks,
             "n_drivers": self.n_drivers,
             "market": self.market,
         }
