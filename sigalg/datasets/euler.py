@@ -9,20 +9,22 @@ from sigalg.signatures.runtime import kernel
 @kernel
 def step_stochastic_volatility(
     rng: np.random.Generator,
-    out: FloatArray,
+    X: FloatArray,
+    price: FloatArray,
+    factor: FloatArray,
     is_heston: bool,
     dt: float,
     n_substeps: int,
     parameters: tuple[float, float, float, float, float],
 ) -> None:
-    """Fill the rows of `out`, (B, W, S, V), from the first, by Euler steps of length `dt`.
+    """Fill the motions B and W in `X`, `price` and `factor` from row 0, by Euler steps of `dt`.
 
     B and W are the increments of S and V over their volatilities, drifts included.
     """
     mu, kappa, theta, sigma, rho = parameters
-    b, w, s, v = out[0]
+    b, w, s, v = 0.0, 0.0, price[0], factor[0]
     root_dt, independent = np.sqrt(dt), np.sqrt(1 - rho * rho)
-    for row in range(1, len(out)):
+    for row in range(1, len(X)):
         for _ in range(n_substeps):
             db = root_dt * rng.standard_normal()
             dw = rho * db + independent * root_dt * rng.standard_normal()
@@ -34,4 +36,4 @@ def step_stochastic_volatility(
             w += dw
             s *= np.exp(volatility * db - volatility * volatility * dt / 2)
             v = abs(v + sigma * volatility * dw)
-        out[row, 0], out[row, 1], out[row, 2], out[row, 3] = b, w, s, v
+        X[row, 1], X[row, 2], price[row], factor[row] = b, w, s, v

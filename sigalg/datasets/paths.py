@@ -163,17 +163,17 @@ def _two_factor_paths(
     check_positive(spot=spot)
     if not np.isfinite(mu):
         raise ValueError(f"mu must be finite, got {mu!r}")
-    table = _empty_paths(n_steps, horizon, n_paths, 5)
-    table[:, 0, 3:] = spot, v0
+    X = _empty_paths(n_steps, horizon, n_paths, 3)
+    price, factor = np.empty(X.shape[:2]), np.empty(X.shape[:2])
+    price[:, 0], factor[:, 0] = spot, v0
     rng = np.random.default_rng(as_seed(random_state))
     n_substeps = ceil(horizon / n_steps / _LONGEST_EULER_STEP)
     dt = horizon / n_steps / n_substeps
-    for path in table:
+    for path in zip(X, price, factor, strict=True):
         step_stochastic_volatility(
-            rng, path[:, 1:], is_heston, dt, n_substeps, (mu, kappa, theta, sigma, rho)
+            rng, *path, is_heston, dt, n_substeps, (mu, kappa, theta, sigma, rho)
         )
-    paths = table[0] if n_paths is None else table
-    return paths[..., :3].copy(), paths[..., 3].copy(), paths[..., 4].copy()
+    return (X[0], price[0], factor[0]) if n_paths is None else (X, price, factor)
 
 
 def _empty_paths(n_steps: int, horizon: float, n_paths: int | None, n_columns: int) -> FloatArray:

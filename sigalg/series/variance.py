@@ -8,7 +8,7 @@ from sigalg._typing import BoolArray, FloatArray
 from sigalg.series.checks import check_enough_rows, check_values
 from sigalg.series.clock import trading_time
 
-_SHORTEST_WINDOW = 8
+SHORTEST_WINDOW = 8
 
 
 def spot_variance(times: ArrayLike, values: ArrayLike, window: int | None = None) -> FloatArray:
@@ -45,8 +45,8 @@ def choose_window(years: FloatArray, window: int | None) -> int:
     n_steps = len(years) - 1
     if window is None:
         balanced = round(1.5 * np.sqrt(n_steps / (years[-1] - years[0])))
-        window = max(_SHORTEST_WINDOW, min(balanced, n_steps // 4))
-    window = check_count("window", window, minimum=_SHORTEST_WINDOW)
+        window = max(SHORTEST_WINDOW, min(balanced, n_steps // 4))
+    window = check_count("window", window, minimum=SHORTEST_WINDOW)
     check_enough_rows(len(years), window + 1, f"a variance window of {window} steps")
     return window
 
@@ -56,14 +56,17 @@ def trailing_variance(steps: FloatArray, series: FloatArray, window: int) -> Flo
     level = series if series.min() > 0 else np.ones_like(series)
     squares = (np.diff(series) / level[:-1]) ** 2
     live = ~_flat_stretches(squares == 0, window // 2)
-    if live.sum() < window:
+    if (n_live := np.count_nonzero(live)) < window:
         raise ValueError(
             f"a series must move for at least a window of {window} steps, but the one that starts "
-            f"at {series[0]:g} is flat for all but {live.sum()}; check that it is the right column"
+            f"at {series[0]:g} is flat for all but {n_live}; check that it is the right column"
         )
-    rate = _window_sums(squares[live], window) / _window_sums(steps[live], window)
-    n_before = np.concatenate([[0], np.cumsum(live)])
-    return np.asarray(rate[np.maximum(n_before - window, 0)] * level**2)
+    clock = np.concatenate([[0.0], np.cumsum(steps[live])])
+    rate = _window_sums(squares[live], window) / (clock[window:] - clock[:-window])
+    rate = np.pad(rate, (window, 0), mode="edge")
+    if not live.all():
+        rate = rate[np.concatenate([[0], np.cumsum(live)])]
+    return np.asarray(rate * level**2)
 
 
 def _flat_stretches(unchanged: BoolArray, length: int) -> BoolArray:
@@ -77,7 +80,7 @@ def _flat_stretches(unchanged: BoolArray, length: int) -> BoolArray:
 def _window_sums(values: FloatArray, window: int) -> FloatArray:
     """Sums of `window` neighbours. Nothing is subtracted, so one huge move spoils no later sum."""
     blocks = np.zeros((len(values) // window + 1, window))
-    blocks.flat[: len(values)] = values
+    blocks.ravel()[: len(values)] = values
     sums = np.cumsum(blocks[:-1, ::-1], axis=1)[:, ::-1]
     sums[:, 1:] += np.cumsum(blocks[1:, :-1], axis=1)
     return sums.ravel()[: len(values) - window + 1]
