@@ -1,0 +1,248 @@
+"""From a table of text to a chain of numbers in known units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sigalg._typing import FloatArray
+from sigalg.market.columns import PRICES, VOLS, side_of, squash
+from sigalg.market.numerals import read_number
+from sigalg.market.options import Log, ReadOptions, option, quoted
+from sigalg.market.shapes import are_volatilities, infer_types
+from sigalg.market.symbols import Contract, read_symbol
+from sigalg.market.table import Table
+from sigalg.market.timing import Timing, read_timing
+from sigalg.market.units import read_curves, read_strikes, read_vols, to_currency
+
+_NO_CONTRACT = Contract("", "", np.nan, np.nan, "")  # type: ignore[arg-type]
+# US options on anything but these indices are American.
+_EUROPEAN_ROOTS = ("SPX", "XSP", "NDX", "XND", "NQX", "RUT", "MRUT", "DJX", "VIX", "XEO", "MXE")
+_LAYOUTS = {
+    "long": "long table",
+    "side by side": "calls and puts side by side",
+    "grid": "grid of expiries by strikes",
+}
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One day's quotes on one underlying, not yet cleaned.
+
+    `frame` has a row a quote: line, root, maturity, strike, is_call (NaN for "out of the money"),
+    prices and volatilities, the file's forward, discount, rate and dividend yield, and `reason`,
+    which says why a row is dropped. `quoted` names the columns to take volatilities from.
+    With `relative`, strikes are fractions of the forward.
+    """
+
+    frame: pd.DataFrame
+    timing: Timing
+    spot: float | None
+    quoted: tuple[str, ...]
+    relative: bool
+
+
+def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
+    """Interpret a table."""
+    contracts = _read_contracts(table)
+    layout, venue = _recognise(table, contracts)
+    log.note(f"layout: {layout}")
+    timing = read_timing(table, venue, options, log)
+    frame = pd.DataFrame({"line": table.lines, "maturity": timing.maturity})
+    frame["root"], other = _read_roots(table, contracts, layout, options, log)
+    frame["is_call"] = _read_types(table, contracts)
+    frame["reason"] = np.select(
+        [table.broken, other, timing.other_day],
+        ["misaligned row", "another underlying", "another day"],
+        "",
+    ).astype(object)
+    # Units are judged on the quotes that were asked for alone.
+    wanted = (frame.reason == "").to_numpy()
+    for role in (*PRICES, *VOLS, "last"):
+        frame[role] = np.where(wanted, table.numbers(role, options.decimal, log), np.nan)
+    spot = read_curves(frame, table, layout == "Deribit", options, log)
+    relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
+    frame["value"] = _typical_value(frame)
+    if _prices_are_volatilities(frame, table, layout, options):
+        for price, vol in zip(PRICES, VOLS, strict=True):
+            frame[vol], frame[price] = frame[price], np.nan
+            if price in table:
+                table.rename(price, vol)
+    elif squash(table.names.get("mid_vol", "")) == "vol" and _is_volume(frame):
+        frame["mid_vol"] = np.nan
+    read_vols(frame, table, log)
+    in_coin = to_currency(frame, spot, venue == "crypto", log)
+    quoted_columns = _choose_quotes(frame, table, timing, in_coin, options, log)
+    if frame.is_call.notna().any():
+        frame.loc[frame.is_call.isna() & wanted, "reason"] = "neither call nor put"
+    elif frame[list(PRICES)].notna().any(axis=None):
+        frame["is_call"] = infer_types(frame.assign(value=_typical_value(frame)))
+        calls, puts = (frame.is_call == 1).sum(), (frame.is_call == 0).sum()
+        log.note(
+            f"no type column: by how prices move with strike, {calls:,} calls, {puts:,} puts "
+            f"and {len(frame) - calls - puts:,} out of the money on either side"
+        )
+    _warn_if_american(table, frame.root[wanted], venue, log)
+    return Chain(frame, timing, spot, quoted_columns, relative)
+
+
+def _read_contracts(table: Table) -> pd.DataFrame:
+    """Decode the symbols, and let them stand in for a column of expiries."""
+    if "symbol" not in table:
+        return pd.DataFrame([_NO_CONTRACT]).iloc[np.zeros(len(table.lines), dtype=int)]
+    decoded = [read_symbol(cell) or _NO_CONTRACT for cell in table.cells["symbol"]]
+    contracts = pd.DataFrame(decoded, dtype=object).astype({"is_call": float, "strike": float})
+    # A symbol's date is never ambiguous, so it outranks the column's.
+    known = (contracts.expiry != "").to_numpy()
+    if "expiry" not in table or known.mean() > 0.9:
+        table.add(
+            "expiry", table.names["symbol"], _spread(contracts.expiry.to_numpy(), known, table)
+        )
+    return contracts
+
+
+def _spread(expiry: np.ndarray, known: np.ndarray, table: Table) -> np.ndarray:
+    """Give a row with no symbol the expiry of the rows that share its cell in the column."""
+    if "expiry" not in table or known.all():
+        return expiry
+    by_cell = dict(zip(table.cells["expiry"][known], expiry[known], strict=True))
+    filled = [by_cell.get(cell, cell) for cell in table.cells["expiry"]]
+    return np.where(known, expiry, np.array(filled, dtype=object))
+
+
+def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
+    """The vendor's name for the layout where its conventions matter, and the venue."""
+    names = {squash(name) for name in table.names.values()}
+    venue = str(contracts.venue.mode()[0])
+    if venue == "crypto" or {"underlyingprice", "markiv"} <= names:
+        return "Deribit", "crypto"
+    if {"cpflag", "strikeprice"} <= names or {"exdate", "bestoffer"} <= names:
+        return "OptionMetrics", "US"
+    if table.shape == "side by side" and ("lastsale" in names or (venue and "stamp" in table)):
+        return "CBOE quote table", "US"
+    if "contractsymbol" in names:
+        return "yfinance chain", venue
+    return _LAYOUTS[table.shape], venue
+
+
+def _text(table: Table, role: str) -> pd.Series:
+    codes, texts = pd.factorize(table.cells[role])
+    return pd.Series(np.array([text.strip().upper() for text in texts], dtype=object)[codes])
+
+
+def _read_roots(
+    table: Table, contracts: pd.DataFrame, layout: str, options: ReadOptions, log: Log
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's root, and the rows that the user's choice of root leaves out."""
+    roots = pd.Series(contracts.root.to_numpy())
+    if (roots == "").mean() > 0.5 and "root" in table:
+        roots = _text(table, "root")
+    tickers = _text(table, "ticker") if "ticker" in table else roots
+    if tickers.nunique() > max(3, len(tickers) / 3):
+        tickers = roots  # contract codes of an unknown kind
+    names = sorted({*tickers.unique(), *roots.unique()} - {""})
+    if options.root is not None:
+        chosen = (roots == options.root.upper()) | (tickers == options.root.upper())
+        if not chosen.any():
+            raise ValueError(f"{option('root')} must be one of {names[:20]}, got {options.root!r}")
+        return roots.to_numpy(), ~chosen.to_numpy()
+    common = sorted((name for name, n in tickers.value_counts().items() if name and n > 1), key=len)
+    is_family = all(name.startswith(common[0]) and "_" not in name for name in common[1:])
+    if not is_family and not layout.startswith("CBOE") and set(common) != {"0", "1"}:
+        raise ValueError(
+            f"the file has quotes on several underlyings, {common[:20]}; "
+            f"choose one with {option('root')}"
+        )
+    # A row whose symbol is garbled is taken to be of the commonest root.
+    return roots.replace("", roots.mode()[0]).to_numpy(), np.zeros(len(roots), dtype=bool)
+
+
+def _read_types(table: Table, contracts: pd.DataFrame) -> FloatArray:
+    from_symbols = contracts.is_call.to_numpy(dtype=np.float64)
+    if "type" not in table:
+        return np.asarray(from_symbols)
+    codes, texts = pd.factorize(table.cells["type"])
+    words = {"call": 1.0, "true": 1.0, "put": 0.0, "false": 0.0}
+    flags = {1.0: 1.0, 0.0: 0.0, -1.0: 0.0}
+    kinds = [words.get(side_of(t) or squash(t), flags.get(read_number(t), np.nan)) for t in texts]
+    stated = np.array(kinds)[codes]
+    return np.where(np.isnan(stated), from_symbols, stated)
+
+
+def _typical_value(frame: pd.DataFrame) -> pd.Series:
+    return ((frame.bid + frame.ask) / 2).fillna(frame.mid).fillna(frame["last"])
+
+
+def _prices_are_volatilities(
+    frame: pd.DataFrame, table: Table, layout: str, options: ReadOptions
+) -> bool:
+    """Whether columns called just "bid", "ask" or "mid" hold volatilities."""
+    if frame[list(VOLS)].notna().any(axis=None):
+        return False
+    if options.values is not None:
+        return options.values == "vols"
+    names = [squash(table.names[role]) for role in PRICES if role in table]
+    if (
+        not names
+        or layout not in _LAYOUTS.values()
+        or any("pr" in name for name in names if table.shape != "grid")
+    ):
+        return False
+    if any(table.has_percent_signs(role) for role in PRICES):
+        return True
+    return are_volatilities(frame, presumed=table.shape == "grid")
+
+
+def _is_volume(frame: pd.DataFrame) -> bool:
+    return bool(frame.value.notna().any() and (frame.mid_vol.dropna() % 1 == 0).all())
+
+
+def _choose_quotes(
+    frame: pd.DataFrame, table: Table, timing: Timing, in_coin: bool, options: ReadOptions, log: Log
+) -> tuple[str, ...]:
+    """Prefer two sides to one, and prices, whose forward and rate we know, to volatilities."""
+    has = frame[[*PRICES, *VOLS, "last"]] > 0
+    uses_last = not has.mid.any()
+    if uses_last:
+        frame["mid"], has["mid"] = frame["last"], has["last"]
+    counts = {
+        ("bid", "ask"): (has.bid & has.ask).sum(),
+        ("bid_vol", "ask_vol"): (has.bid_vol & has.ask_vol).sum(),
+        ("mid",): has.mid.sum(),
+        ("mid_vol",): has.mid_vol.sum(),
+    }
+    order = list(counts)
+    if in_coin:
+        order[:2] = order[1::-1]
+    if in_coin or frame.is_call.nunique() < 2:
+        order[2:] = order[:1:-1]
+    if options.values is not None:
+        order = [c for c in order if (c[0] in VOLS) == (options.values == "vols")]
+    most = max(counts[columns] for columns in order)
+    if not most:
+        raise ValueError(f"the file has no positive {options.values or 'prices or volatilities'}")
+    chosen = next(columns for columns in order if counts[columns] > 0.05 * most)
+    kind = "volatilities" if chosen[0] in VOLS else "prices"
+    roles = ["last" if role == "mid" and uses_last else role for role in chosen]
+    source = " and ".join(quoted(table.names[role]) for role in roles)
+    log.note(f"quotes: {'bid and ask' if len(chosen) == 2 else 'single'} {kind}, from {source}")
+    if len(chosen) == 1 and frame.ask.notna().any():
+        log.warn(f"hardly any quote has both a bid and an ask, so single {kind} are used")
+    if chosen == ("mid",) and uses_last and timing.as_of is not None:
+        old = timing.traded_at < np.datetime64(timing.as_of)
+        frame.loc[old & (frame.reason == ""), "reason"] = "stale: last traded on an earlier day"
+    return chosen
+
+
+def _warn_if_american(table: Table, roots: pd.Series, venue: str, log: Log) -> None:
+    if "style" in table:
+        flagged = ("A", "TRUE", "1") if "american" in squash(table.names["style"]) else ("A",)
+        if not _text(table, "style").str.startswith(flagged).any():
+            return
+        cause = f"{quoted(table.names['style'])} shows American exercise"
+    else:
+        root = str(roots.mode()[0]) if len(roots) else ""
+        if venue != "US" or not root.isalpha() or root.startswith(_EUROPEAN_ROOTS):
+            return
+        cause = f"US options on a stock or a fund, as {root} seems to be, have American exercise"
+    log.warn(f"{cause}; they are read as European, which overstates volatilities, most for puts")

@@ -1,0 +1,129 @@
+"""Find the table in a file: long, with calls and puts side by side, or a grid."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from sigalg.market.columns import PRICES, VOLS, Meaning, meaning_of, meanings_of_name, side_of
+from sigalg.market.grids import merge_grids, read_grid, side_of_spread
+from sigalg.market.numerals import Cells, read_number
+from sigalg.market.options import Log, option, quoted
+from sigalg.market.sheets import MAX_TITLE_ROWS, Sheet
+from sigalg.market.table import Table, stack
+
+_VALUES = (*PRICES, *VOLS, "last")
+_STRIKES = ("strike", "moneyness", "log_moneyness", "symbol")
+_MAX_COLUMNS = 2000
+
+
+def find_table(sheets: list[Sheet], log: Log) -> Table:
+    """Return the quotes of a file, from one sheet or from sheets that belong together."""
+    tables = {sheet.name: table for sheet in sheets if (table := _read_sheet(sheet, log))}
+    if not tables:
+        raise ValueError(_explain(max(sheets, key=lambda sheet: sheet.cells.size)))
+    spread = {side_of_spread(name): name for name, t in tables.items() if t.shape == "grid"}
+    spread.pop("", None)
+    sides = {side_of(name): name for name in tables if side_of(name)}
+    if "mid" in spread or len(spread) > 1:
+        used = list(spread.values())
+        table = merge_grids({role: tables[name] for role, name in spread.items()})
+    elif sides:
+        used = list(sides.values())
+        for side, name in sides.items():
+            tables[name].add("type", "sheet name", side)
+        table = stack([tables[name] for name in used])
+    else:
+        used = list(tables)[:1]
+        table = tables[used[0]]
+    if len(sheets) > 1:
+        log.note(f"sheets: {', '.join(map(quoted, used))}")
+    if unused := [quoted(name) for name in tables if name not in used]:
+        log.warn(f"quotes on {', '.join(unused)} were not read; choose with {option('sheet')}")
+    return table
+
+
+def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
+    if sheet.cells.shape[1] > _MAX_COLUMNS:
+        raise ValueError(
+            f"a table may have {_MAX_COLUMNS:,} columns, got {sheet.cells.shape[1]:,}; "
+            "give one quote a row"
+        )
+    for header in range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1)):
+        if table := _read_long(sheet, header) or read_grid(sheet, header, log):
+            table.add_title(sheet.cells[:header])
+            return table
+    return None
+
+
+def _read_long(sheet: Sheet, header: int) -> Table | None:
+    names, body = sheet.cells[header], sheet.cells[header + 1 :]
+    if not any(m.role in _VALUES for name in names for m in meanings_of_name(name)):
+        return None
+    if any(read_number(name) > 0 for name in names[1:]):
+        return None  # a title such as "Bid,2243.68,Ask,2677.6"
+    found = {i: m for i, name in enumerate(names) if (m := meaning_of(name, body[:, i]))}
+    roles = {meaning.role for meaning in found.values()}
+    if roles.isdisjoint(_VALUES) or roles.isdisjoint(_STRIKES):
+        return None
+    found = _assign_sides(found, sheet.cells[max(header - 1, 0) : header + 1])
+    sides = sorted({m.side for m in found.values() if m.side and m.role in _VALUES})
+    if len(sides) == 1 and any(m.role in PRICES and not m.side for m in found.values()):
+        sides = []
+    shape, broken = "side by side" if len(sides) == 2 else "long", sheet.misaligned(header)
+    # A header may be repeated further down, where files were joined.
+    key = min(found)
+    rows = body[:, key] != names[key]
+    tables = []
+    for side in sides or [""]:
+        table = Table(shape, sheet.lines[header + 1 :][rows], broken[rows], sheet.decimal)
+        if side:
+            table.add("type", "column names", side)
+        for i, meaning in sorted(found.items(), key=lambda item: (not item[1].side, item[1].rank)):
+            if meaning.side in (side, "") and meaning.role not in table:
+                table.add(meaning.role, names[i], body[rows, i])
+        tables.append(table)
+    return stack(tables)
+
+
+def _assign_sides(found: dict[int, Meaning], headings: Cells) -> dict[int, Meaning]:
+    """Where the same quote columns come twice, one set is the calls and the other the puts."""
+    repeats = defaultdict(list)
+    for i, meaning in found.items():
+        if not meaning.side:
+            repeats[meaning].append(i)
+    twice = {meaning: places for meaning, places in repeats.items() if len(places) == 2}
+    roles = {meaning.role for meaning in twice}
+    if not roles & set(_VALUES) or ("bid" not in roles and any(m.role == "bid" for m in repeats)):
+        return found
+    labels = [side for cell in headings.T.ravel() if (side := side_of(cell))]
+    order = ("put", "call") if labels[:1] == ["put"] else ("call", "put")
+    return found | {
+        i: meaning._replace(side=side)
+        for meaning, places in twice.items()
+        for i, side in zip(places, order, strict=True)
+    }
+
+
+def _explain(sheet: Sheet) -> str:
+    """Say what the likeliest header lacks."""
+    if not len(sheet.cells):
+        return "the file is empty"
+    top = sheet.cells[:MAX_TITLE_ROWS]
+    header = int(np.argmax([sum(bool(meanings_of_name(name)) for name in row) for row in top]))
+    names, body = sheet.cells[header], sheet.cells[header + 1 :]
+    shown = ", ".join(quoted(name) for name in names[:20] if name.strip())
+    if not len(body):
+        return f"there are no quotes below the header ({shown})"
+    for name, cells in zip(names, body.T, strict=True):
+        needed = any(m.role in (*_VALUES, *_STRIKES) for m in meanings_of_name(name))
+        if needed and meaning_of(name, cells) is None:
+            return (
+                f"the column {quoted(name)} must hold numbers, "
+                f"but line {sheet.lines[header + 1]} has {quoted(cells[0])}"
+            )
+    roles = {meaning.role for name in names for meaning in meanings_of_name(name)}
+    lacking = "strike or moneyness" if roles.isdisjoint(_STRIKES) else "price or volatility"
+    return (
+        f"found no {lacking} column among {shown}; a table needs a header that names an expiry, "
+        "a strike and a price or volatility, and a grid needs strikes or moneyness across"
+    )

@@ -1,0 +1,110 @@
+"""The form that every layout is brought to: one row a quote, one column of text a role."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sigalg._typing import BoolArray, FloatArray, IntArray
+from sigalg.market.columns import meaning_of
+from sigalg.market.dates import is_date
+from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
+from sigalg.market.options import Log, quoted
+
+_TITLE_ROLES = ("spot", "underlying_price", "rate", "dividend_yield", "expiry", "style")
+
+
+@dataclass
+class Table:
+    """Quotes as text, by role.
+
+    `names` holds each role's heading in the file, and `broken` flags rows that cannot be trusted.
+    """
+
+    shape: str
+    lines: IntArray
+    broken: BoolArray
+    sheet_decimal: str | None
+    cells: dict[str, Cells] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.cells
+
+    def add(self, role: str, name: str, cells: Cells | str) -> None:
+        """Give a role its column, or one value for all rows."""
+        self.cells[role] = np.broadcast_to(np.asarray(cells, dtype=object), self.lines.shape)
+        self.names[role] = name.strip()
+
+    def rename(self, role: str, new_role: str) -> None:
+        self.add(new_role, self.names.pop(role), self.cells.pop(role))
+
+    def numbers(self, role: str, decimal: str | None, log: Log) -> FloatArray:
+        """Read a role's numbers; all NaN if the table lacks it."""
+        if role not in self:
+            return np.full(len(self.lines), np.nan)
+        values = read_numbers(self.cells[role], self.sheet_decimal, decimal)
+        self.report_unreadable(role, np.isnan(values), "a number", log)
+        return values
+
+    def has_percent_signs(self, role: str) -> bool:
+        return role in self and any("%" in cell for cell in self.cells[role][:1000])
+
+    def report_unreadable(self, role: str, failed: BoolArray, expected: str, log: Log) -> None:
+        """Warn of cells that hold something other than what is expected."""
+        cells = self.cells[role][failed]
+        junk = [text for text in pd.unique(cells) if not is_missing(text)]
+        if junk:
+            rows = pd.Index(cells, dtype=object).isin(junk)
+            log.warn(
+                f"line {self.lines[failed][rows][0]}: {quoted(junk[0])} under "
+                f"{quoted(self.names[role])} is not {expected}; "
+                f"{rows.sum():,} such cell(s) taken as empty"
+            )
+
+    def add_title(self, rows: Cells) -> None:
+        """Take the spot, the date and the like from the rows above the header."""
+        for number, row in enumerate(rows):
+            cells = [cell.strip() for cell in row if cell.strip()]
+            for label, value in _labelled(cells):
+                meaning = meaning_of(label, np.array([value], dtype=object))
+                role = "spot" if label.lower() == "last" else meaning.role if meaning else ""
+                if role in _TITLE_ROLES and role not in self:
+                    self.add(role, f"title: {label}", value)
+            # An exchange's table opens with the name of the underlying and its price.
+            opens = number == 0 and self.shape == "side by side" and len(cells) > 1
+            if opens and "spot" not in self and "(" in cells[0] and read_number(cells[1]) > 0:
+                self.add("spot", "title", cells[1])
+            text = ", ".join(cells)
+            is_stamp = math.isnan(read_number(text)) and not re.search(r"expir|matur", text, re.I)
+            if is_stamp and is_date(text) and ("stamp" not in self or _states_day(text)):
+                self.add("stamp", "title", text)
+
+
+def stack(tables: list[Table]) -> Table:
+    """Put tables one below the other; a role that one lacks is empty there."""
+    first = tables[0]
+    lines = np.concatenate([table.lines for table in tables])
+    whole = Table(
+        first.shape, lines, np.concatenate([t.broken for t in tables]), first.sheet_decimal
+    )
+    for role in dict.fromkeys(role for table in tables for role in table.cells):
+        parts = [t.cells.get(role, np.full(len(t.lines), "", dtype=object)) for t in tables]
+        names = dict.fromkeys(table.names[role] for table in tables if role in table)
+        whole.add(role, " / ".join(names), np.concatenate(parts))
+    return whole
+
+
+def _states_day(text: str) -> bool:
+    return re.search(r"^date|as.of|valuation|quote|trade| @ ", text, re.I) is not None
+
+
+def _labelled(cells: list[str]) -> list[tuple[str, str]]:
+    """Pairs written as "Spot: 100" in one cell, or in two cells side by side."""
+    pairs = []
+    for cell, following in zip(cells, [*cells[1:], ""], strict=True):
+        label, *value = re.split(r"\s*[:=]\s*", cell[:200].lstrip("# "), maxsplit=1)
+        pairs.append((label, "".join(value) or following))
+    return pairs

@@ -1,0 +1,181 @@
+"""Units: percent or fraction, strike or moneyness, coin or currency."""
+
+import numpy as np
+import pandas as pd
+
+from sigalg.market.columns import PRICES, VOLS, squash
+from sigalg.market.options import Log, ReadOptions, option, quoted
+from sigalg.market.shapes import steepness
+from sigalg.market.table import Table
+
+# Typical values above these are in percent.
+_LARGEST_VOL = 3.0
+_LARGEST_RATE = 0.2
+
+
+def read_curves(
+    frame: pd.DataFrame, table: Table, underlying_is_forward: bool, options: ReadOptions, log: Log
+) -> float | None:
+    """Add the file's forward, discount, rate and dividend yield by row, and return the spot."""
+
+    def column(role: str) -> pd.Series:
+        return pd.Series(table.numbers(role, options.decimal, log)).where(frame.reason == "")
+
+    def positive(*roles: str) -> pd.Series:
+        values = column(next((role for role in roles if role in table), ""))
+        return values.where(values > 0)
+
+    either = ("underlying_price",)
+    frame["forward"] = positive("forward", *(either if underlying_is_forward else ()))
+    frame["discount"] = positive("discount")
+    if (frame.discount > 1.5).any():
+        raise ValueError(
+            f"a discount factor is near 1, but {quoted(table.names['discount'])} reaches "
+            f"{frame.discount.max():g}; rename the column if it holds a rate"
+        )
+    for role in ("rate", "dividend_yield"):
+        frame[role] = column(role) if getattr(options, role) is None else getattr(options, role)
+        if getattr(options, role) is None and frame[role].notna().any():
+            name = table.names[role]
+            stated = "%" in name or "pct" in squash(name)
+            is_percent = stated or frame[role].abs().quantile(0.9) >= _LARGEST_RATE
+            if is_percent and not table.has_percent_signs(role):
+                frame[role] /= 100
+            log.note(
+                f"{role.replace('_', ' ')}: {frame[role].median():.3%} a year, from {quoted(name)}"
+            )
+    spots = positive("spot", *(() if underlying_is_forward else either))
+    if options.spot is None and spots.isna().all():
+        return None
+    spot = float(options.spot or spots.median())
+    log.note(f"spot: {spot:.10g}, from the {'option' if options.spot else 'file'}")
+    return spot
+
+
+def read_strikes(
+    frame: pd.DataFrame,
+    table: Table,
+    from_symbols: pd.Series,
+    spot: float | None,
+    layout: str,
+    options: ReadOptions,
+    log: Log,
+) -> bool:
+    """Add the strikes, and tell whether they are fractions of the forward."""
+    roles = [role for role in ("strike", "axis", "moneyness", "log_moneyness") if role in table]
+    if not roles or (roles[0] != "strike" and "symbol" in table):
+        frame["strike"] = from_symbols.to_numpy()
+        return False
+    role, name = roles[0], quoted(table.names[roles[0]])
+    values = pd.Series(table.numbers(role, options.decimal, log))
+    if role == "log_moneyness" or (role != "axis" and _is_logarithm(values, name)):
+        values = np.exp(values.where(values.abs() < 20))
+        role = "moneyness"
+        log.note(f"strikes: {name} is a logarithm")
+    frame["strike"] = values
+    level = spot or frame.forward.median()
+    middle = values[frame.reason == ""].median()
+    signs = table.has_percent_signs(role) or (role == "strike" and "%" in name)
+    if options.strikes == "absolute" or not (
+        options.strikes or signs or _is_moneyness(values, role, name, level, log)
+    ):
+        _undo_thousandths(frame, middle / level, layout, log)
+        frame["strike"] = frame.strike.fillna(pd.Series(from_symbols.to_numpy()))
+        if len(roles) > 1 and roles[1] == "moneyness":
+            _add_level_of_moneyness(frame, table.numbers("moneyness", options.decimal, log))
+        return False
+    if not (0.3 < middle < 3 or 30 < middle < 300):
+        raise ValueError(
+            f"moneyness is near 1 or 100%, but the median of {name} is {middle:g}; if these are "
+            f"strikes, give 'absolute' to {option('strikes')}"
+        )
+    frame["strike"] = values / (100 if middle > 3 else 1)
+    in_file = "spot" in table or "underlying_price" in table
+    of_spot = spot is not None and (role == "axis" or (in_file and "forward" not in table))
+    base = options.strikes or ("spot" if of_spot and not _names_forward(name) else "forward")
+    log.note(f"strikes: {'percent' if middle > 3 or signs else 'fractions'} of the {base}")
+    if base == "spot":
+        if spot is None:
+            raise ValueError(
+                f"strikes are relative to a spot that is unknown; give {option('spot')}"
+            )
+        frame["strike"] *= spot
+    return base == "forward"
+
+
+def read_vols(frame: pd.DataFrame, table: Table, log: Log) -> None:
+    """Bring volatilities to fractions."""
+    for role in VOLS:
+        values = frame[role]
+        if not table.has_percent_signs(role) and values[values > 0].median() > _LARGEST_VOL:
+            frame[role] = values / 100
+            log.note("volatilities: in percent")
+
+
+def to_currency(frame: pd.DataFrame, spot: float | None, is_crypto: bool, log: Log) -> bool:
+    """Convert prices that are in units of the underlying, and tell whether they were."""
+    level = frame.forward if spot is None else frame.forward.fillna(spot)
+    if not (is_crypto and frame.value.median() < 1 and frame.strike.median() > 50):
+        return False
+    if level.isna().all():
+        raise ValueError(f"prices are in coin, but the file lacks its price; give {option('spot')}")
+    for role in (*PRICES, "last"):
+        frame[role] *= level
+    # The premium in coin, at the forward, is an undiscounted price.
+    frame["discount"] = 1.0
+    log.note("prices: in coin, converted at each quote's forward")
+    return True
+
+
+def _names_forward(name: str) -> bool:
+    return any(sign in squash(name) for sign in ("fwd", "forward", "kf", "koverf"))
+
+
+def _is_logarithm(values: pd.Series, name: str) -> bool:
+    may_be = squash(name) in ("k", "moneyness")
+    return may_be and bool((values < 0).mean() > 0.1 and values.abs().quantile(0.9) < 3)
+
+
+def _is_moneyness(values: pd.Series, role: str, name: str, level: float, log: Log) -> bool:
+    """Decide for numbers without a percent sign; `level` is the spot or forward, or NaN."""
+    if "moneyness" in (role, squash(name)):
+        return True
+    low, high = values.min(), values.max()
+    if low / 1.25 <= level <= high * 1.25:
+        return False
+    if role == "strike" and np.isnan(level):
+        return False
+    if 0.1 <= low <= 1 <= high <= 4:
+        return True
+    if 10 <= low < 100 < high <= 400 and (level > 0 or (values == 100).any()):
+        log.warn(
+            f"strikes from {low:g} to {high:g} are read as percent; if they are not, "
+            f"give 'absolute' to {option('strikes')}, and the spot"
+        )
+        return True
+    return False
+
+
+def _undo_thousandths(frame: pd.DataFrame, over_level: float, layout: str, log: Log) -> None:
+    """OptionMetrics multiplies strikes by 1000, and its users may have divided them again."""
+    if layout != "OptionMetrics":
+        return
+    if np.isnan(over_level):
+        slope = steepness(frame.assign(value=frame.ask.fillna(frame.mid)))
+        is_scaled = frame.strike.median() >= 1000 and not slope > 0.002
+    else:
+        is_scaled = over_level > 30
+    if is_scaled:
+        frame["strike"] /= 1000
+        log.note("strikes: in thousandths")
+
+
+def _add_level_of_moneyness(frame: pd.DataFrame, moneyness: np.ndarray) -> None:
+    """Strikes beside their moneyness give the level that the file measures them against."""
+    ratio = pd.Series(moneyness).where(moneyness > 0)
+    ratio = ratio / (100 if ratio.median() > 30 else 1)
+    for level in (frame.strike / ratio, frame.strike * ratio):
+        typical = level.groupby(frame.maturity).transform("median")
+        if (level / typical - 1).abs().quantile(0.9) < 0.005:
+            frame["level"] = typical
+            return
