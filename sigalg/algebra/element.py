@@ -11,13 +11,13 @@ import sympy as sp
 
 from sigalg._checks import check_count
 from sigalg.algebra.limits import check_size
-from sigalg.algebra.printing import as_latex, as_text
+from sigalg.algebra.printing import Printable, as_latex, as_text
 from sigalg.algebra.products import WordProduct, concat_words, half_shuffle_words, multiply
 from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, is_scalar, multiply_out
 from sigalg.algebra.words import Word, as_word, shuffle_words, word_order
 
 
-class Element:
+class Element(Printable):
     """An immutable linear combination of words; build one with `word`, ``+`` and ``*``.
 
     Parameters
@@ -174,14 +174,7 @@ class Element:
         return as_text(self._terms)
 
     def latex(self) -> str:
-        """Return LaTeX, without dollar signs; ``sympy.latex`` gives the same."""
         return as_latex(self._terms)
-
-    def _latex(self, _printer: Any) -> str:
-        return self.latex()
-
-    def _repr_latex_(self) -> str:
-        return f"${self.latex()}$"
 
 
 def word(*letters: int) -> Element:

@@ -1,11 +1,29 @@
 """Words and their combinations as text, LaTeX and symbols."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import sympy as sp
 
 from sigalg.algebra.scalars import Expr
 from sigalg.algebra.words import Word
+
+
+class Printable(ABC):
+    """Something that a notebook typesets and that ``sympy.latex`` accepts."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def latex(self) -> str:
+        """Return LaTeX, without dollar signs."""
+
+    def _latex(self, _printer: Any) -> str:
+        return self.latex()
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
 
 
 def word_symbol(stem: str, letters: Word, n_letters: int, *superscripts: str) -> Expr:

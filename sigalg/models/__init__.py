@@ -2,9 +2,18 @@
 
 import os
 
+from sigalg.models.formulas import expectation_symbol
+from sigalg.models.general import ArbitrageError, GeneralSigModel, IntegralForm
 from sigalg.models.model import SigModel
 
-__all__ = ["SigModel", "load"]
+__all__ = [
+    "ArbitrageError",
+    "GeneralSigModel",
+    "IntegralForm",
+    "SigModel",
+    "expectation_symbol",
+    "load",
+]
 
 
 def load(path: str | os.PathLike[str]) -> SigModel:

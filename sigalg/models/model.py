@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,27 +11,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigalg._checks import check_count, check_memory
+from sigalg.algebra import Element, word
+from sigalg.algebra.element import total
 from sigalg.algebra.printing import word_symbol
-from sigalg.algebra.scalars import Expr, as_scalar, without_floats
+from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, without_floats
 from sigalg.algebra.words import Word, count_words, words_up_to
 from sigalg.compiler.dynamics import Dynamics
+from sigalg.models import display
 from sigalg.models.coefficients import (
     as_breaks,
     as_coefficients,
     as_floats_if_numeric,
     read_only,
 )
+from sigalg.models.formulas import ModelFormulas
+from sigalg.models.signature import price_signature
 from sigalg.processes import Process
+from sigalg.processes.extensions import check_coordinate
+from sigalg.processes.parameters import substitute
 
 if TYPE_CHECKING:
     from sigalg.market.curves import Market
+    from sigalg.models.general import GeneralSigModel
     from sigalg.pricing import PriceResult
 
 # What a coefficient takes at least, with its word and its symbol.
 _BYTES_PER_COEFFICIENT = 1000
 
 
-class SigModel:
+class SigModel(ModelFormulas):
     """The price S_t = spot + Σ_k ∫ <coef^k(s), signature of (s, X_s)> dX^k_s. Immutable.
 
     Parameters
@@ -90,6 +99,15 @@ class SigModel:
             else as_coefficients(coef, self.n_slices, n_drivers * n_words, layout)
         )
 
+    @classmethod
+    def from_volatility(cls, process: Process, *volatilities: Element, spot: Any = 1.0) -> SigModel:
+        """Return the model of lowest order with these integrands against X^1, X^2, ..."""
+        elements = [process.check_element(element) for element in volatilities] or [Element()]
+        while len(elements) > 1 and not elements[-1]:
+            elements.pop()
+        blank = cls(process, 1 + max(e.level for e in elements), spot=spot, n_drivers=len(elements))
+        return blank.replace(coef=[e.coefficient(w) for e in elements for w in blank.words])
+
     @property
     def n_slices(self) -> int:
         """The number of intervals of time with coefficients of their own."""
@@ -143,6 +161,56 @@ class SigModel:
         channels = tuple((k, w) for k in range(1, self.n_drivers + 1) for w in self.words)
         return Dynamics(self.process, channels, self.exact_coef, self.exact_breaks)
 
+    def volatility(self, driver: int = 1, slice: int | None = None) -> Element:
+        """Return the integrand against X^driver; a model with slices needs the `slice`, from 0."""
+        first = (check_coordinate("driver", driver, self.n_drivers) - 1) * len(self.words)
+        row = self.exact_coef[self._check_slice(slice)]
+        return Element(dict(zip(self.words, row[first:], strict=False)))
+
+    def drift(self) -> Element:
+        """Return the drift, which is zero."""
+        return Element()
+
+    def quadratic_variation(self, slice: int | None = None) -> Element:
+        """Return [S]; with slices, the element whose increments on one slice are those of [S]."""
+        return self.general_form(slice).quadratic_variation()
+
+    def general_form(self, slice: int | None = None) -> GeneralSigModel:
+        """Return the price as one element; with slices, as if one were always in force."""
+        from sigalg.models.general import GeneralSigModel
+
+        return GeneralSigModel(self.process, self.exact_spot * word() + self._increment(slice))
+
+    @property
+    def signature_letters(self) -> int:
+        return self.process.n_letters * self.n_slices
+
+    def signature_element(self, word: Element | Sequence[int]) -> Element:
+        """Return a coordinate of the signature of (t, S, [S]) in terms of that of (t, X).
+
+        With slices the result has an alphabet for each: letter ``j * process.n_letters + i`` moves
+        like letter i during slice j and stands still otherwise.
+        """
+        prices = [self._increment(j) for j in range(self.n_slices)]
+        return price_signature(word, prices, self.process.bracket, self.process.n_letters)
+
+    def _increment(self, slice: int | None) -> Element:
+        drivers = range(1, self.n_drivers + 1)
+        return total(self.process.ito_word(self.volatility(k, slice), k) for k in drivers)
+
+    def _check_slice(self, slice: int | None) -> int:
+        if slice is None and self.n_slices == 1:
+            return 0
+        if slice is None or check_count("slice", slice, 0) >= self.n_slices:
+            raise ValueError(f"slice must be given, from 0 to {self.n_slices - 1}; got {slice}")
+        return int(slice)
+
+    def subs(self, *substitution: Any) -> SigModel:
+        """Put values for symbols in the coefficients, the spot, the breaks and the process."""
+        values = as_substitution(substitution)
+        parts = {"coef": self.exact_coef, "spot": self.exact_spot, "breaks": self.exact_breaks}
+        return self.replace(**substitute({**parts, "process": self.process}, values))
+
     def replace(self, **changes: Any) -> SigModel:
         """Return a model with some of the constructor's arguments changed."""
         return SigModel(**{**self._arguments(), **changes})
@@ -163,6 +231,19 @@ class SigModel:
 
     def __setstate__(self, arguments: dict[str, Any]) -> None:
         SigModel.__init__(self, **arguments)
+
+    def __repr__(self) -> str:
+        return (
+            f"SigModel({self.process!r}, order={self.order}, spot={self.spot}, "
+            f"n_slices={self.n_slices}, n_drivers={self.n_drivers})"
+        )
+
+    def __str__(self) -> str:
+        return display.as_text(self, digits=6)
+
+    def latex(self, digits: int = 4) -> str:
+        """Return LaTeX, without dollar signs, with floats rounded to `digits`."""
+        return display.as_latex(self, check_count("digits", digits))
 
     def price(
         self, payoff: Any, maturity: Any, pricer: Any = "monte_carlo", **options: Any
