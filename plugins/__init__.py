@@ -1,6 +1,8 @@
 """The built-in processes and pricers, found through the same entry point as anyone else's."""
 
 from sigalg.plugins.brownian import Brownian
+from sigalg.plugins.control_variate import ControlVariate
+from sigalg.plugins.exact import Exact
 from sigalg.plugins.factors import CoxIngersollRoss, GeometricBrownian, Jacobi, OrnsteinUhlenbeck
 from sigalg.plugins.monte_carlo import MonteCarlo
 from sigalg.plugins.polynomial import Polynomial
@@ -25,4 +27,4 @@ def sigalg_processes() -> list[type[Process]]:
 
 @hookimpl
 def sigalg_pricers() -> list[type[Pricer]]:
-    return [MonteCarlo]
+    return [Exact, MonteCarlo, ControlVariate]

@@ -1,40 +1,113 @@
 """The Monte Carlo pricer."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigalg._checks import as_seed
+from sigalg._checks import as_seed, check_count
 from sigalg._typing import FloatArray
 from sigalg.models import SigModel
-from sigalg.pricing import Pricer, PriceResult
+from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.base import check_choice
+from sigalg.pricing import Pricer, PriceResult, Sensitivities
+from sigalg.pricing.bumps import Bumps
+from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, estimate
+from sigalg.pricing.paths import draw
+from sigalg.pricing.units import discount
+
+if TYPE_CHECKING:
+    from sigalg.simulation import Batch
+
+_MAX_PATHS = 10**10
 
 
 @dataclass(frozen=True)
 class MonteCarlo(Pricer):
-    """Any payoff, on scrambled Sobol paths, with a standard error from independent scrambles."""
+    """Any payoff, on scrambled Sobol paths, with a standard error from independent scrambles.
+
+    Parameters
+    ----------
+    n_paths : int
+        At least 64; a power of two is best. Memory does not grow with it.
+    steps : int
+        The fineness of the time grid, which also holds every date of the payoff.
+    sampling : {"sobol", "pseudo"}
+    random_state : int, Generator or None
+    """
 
     name = "monte_carlo"
 
     n_paths: int = 2**16
     steps: int = 16
+    sampling: str = "sobol"
     random_state: Any = 0
 
-    def price(self, model: SigModel, payoff: Any, maturity: float) -> PriceResult:
-        raise NotImplementedError
+    def __post_init__(self) -> None:
+        if check_count("n_paths", self.n_paths, 2 * N_SCRAMBLES) > _MAX_PATHS:
+            raise ValueError(f"n_paths must be at most {_MAX_PATHS:,}, got {self.n_paths:,}")
+        check_count("steps", self.steps)
+        check_choice("sampling", self.sampling, ("sobol", "pseudo"))
+
+    def price(self, model: SigModel, payoff: Payoff, maturity: float) -> PriceResult:
+        mean, stderr, variance = self._estimate(model, [payoff], maturity)
+        factor = discount(model, maturity)
+        return PriceResult(
+            factor * float(mean[0]), factor * float(stderr[0]), factor**2 * float(variance[0])
+        )
 
     def price_vanillas(
         self, model: SigModel, maturity: ArrayLike, strike: ArrayLike
     ) -> tuple[FloatArray, FloatArray]:
         from sigalg.simulation import vanilla_prices
 
+        if self.sampling != "sobol":
+            return super().price_vanillas(model, maturity, strike)
+        seed = as_seed(self.random_state)
         return vanilla_prices(
-            model,
-            np.asarray(maturity, float),
-            np.asarray(strike, float),
-            n_paths=self.n_paths,
-            seed=as_seed(self.random_state),
-            steps=self.steps,
+            model, maturity, strike, n_paths=self.n_paths, seed=seed, steps=self.steps
         )
+
+    def sensitivities(self, model: SigModel, payoff: Payoff, maturity: float) -> Sensitivities:
+        """Central differences on one set of paths, which are linear in the coefficients."""
+        bumps, volatility = Bumps(model, payoff, maturity), payoff.needs_volatility
+        batches = self._draw(model, bumps.times, volatility, features=True, words=volatility)
+        mean, stderr, _ = estimate((b.scramble, bumps.slopes(b, paths)) for b, paths in batches)
+        mean, stderr = discount(model, maturity) * np.array([mean, stderr])
+        shape = model.coef.shape
+        return Sensitivities(
+            float(mean[0]), mean[1:].reshape(shape), float(stderr[0]), stderr[1:].reshape(shape)
+        )
+
+    def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
+        """Estimate the undiscounted means of payoffs that read the same times."""
+        times, volatility = payoffs[0].observation_times(maturity), payoffs[0].needs_volatility
+        return estimate(
+            (batch.scramble, amounts(payoffs, paths))
+            for batch, paths in self._draw(model, times, volatility)
+        )
+
+    def _draw(
+        self, model: SigModel, times: FloatArray, volatility: bool, **changes: Any
+    ) -> Iterator[tuple["Batch", Paths]]:
+        options = {
+            "n_paths": self.n_paths,
+            "n_scrambles": N_SCRAMBLES,
+            "steps": self.steps,
+            "sampling": self.sampling,
+            "seed": as_seed(self.random_state),
+        }
+        return draw(model, times, volatility, **(options | changes))
+
+
+def amounts(payoffs: list[Payoff], paths: Paths) -> FloatArray:
+    """Return what each payoff pays on each path, shape (n_paths, n_payoffs)."""
+    columns = [np.asarray(payoff(paths), dtype=float) for payoff in payoffs]
+    if columns[0].shape != paths.price.shape[:1]:
+        raise ValueError(
+            f"a payoff returns one amount for each of the {len(paths.price)} paths, but "
+            f"{payoffs[0]!r} gave the shape {columns[0].shape}"
+        )
+    return np.column_stack(columns)

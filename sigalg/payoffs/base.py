@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from sigalg._typing import FloatArray
 
 TRADING_DAYS = 252
 MAX_DATES = 100_000
+_FEWEST_STEPS = 64
 
 Dates = int | Sequence[float] | FloatArray | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Paths:
     """Price paths, in the user's units.
 
@@ -41,6 +42,11 @@ class Paths:
     state: FloatArray | None = None
     seed: int = 0
 
+    def select(self, rows: Any) -> "Paths":
+        """Return some of the paths, given a slice, indices or a mask."""
+        arrays = (None if a is None else a[rows] for a in (self.volatility, self.state))
+        return Paths(self.times, self.price[rows], next(arrays), next(arrays), self.seed)
+
     def step_variance(self) -> FloatArray:
         """Quadratic variation over each step by the trapezoid rule, (n_paths, n_times - 1)."""
         if self.volatility is None:
@@ -54,8 +60,23 @@ class Paths:
 class Payoff(ABC):
     """Base class of payoffs: an amount paid at maturity, as a function of the price path."""
 
-    terminal: ClassVar[bool] = False
-    """Whether the amount depends on the last price alone."""
+    dates: Dates = None
+    """A number of evenly spaced dates, their times in years, or None for 252 a year."""
+
+    @property
+    def terminal(self) -> bool:
+        """Whether the amount depends on the last price alone."""
+        return False
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the payoff watches the whole path, and so accepts any grid of times."""
+        return False
+
+    @property
+    def affine(self) -> bool:
+        """Whether the amount is an affine function of the path, which the exact pricer needs."""
+        return False
 
     @property
     def needs_volatility(self) -> bool:
@@ -64,7 +85,10 @@ class Payoff(ABC):
 
     def observation_times(self, maturity: float) -> FloatArray:
         """Return the times at which the price is read: increasing, from 0 to `maturity`."""
-        return schedule(1 if self.terminal else None, maturity)
+        n_steps = round(TRADING_DAYS * maturity)
+        if self.terminal:
+            return schedule(1, maturity)
+        return schedule(max(n_steps, _FEWEST_STEPS) if self.continuous else self.dates, maturity)
 
     @abstractmethod
     def __call__(self, paths: Paths) -> FloatArray:
@@ -84,6 +108,13 @@ def schedule(dates: Dates, maturity: float) -> FloatArray:
             f"{times[-1]:g}; drop it or lengthen the maturity"
         )
     return np.concatenate([[0.0], times[times < maturity * (1 - 1e-12)], [maturity]])
+
+
+def fixings(paths: Paths, dates: Dates) -> FloatArray:
+    """Return the first price and those on the dates, without a maturity that is none of them."""
+    return (
+        paths.price if dates is None or isinstance(dates, int) else paths.price[:, : len(dates) + 1]
+    )
 
 
 def check_dates(dates: Any) -> int | tuple[float, ...] | None:

@@ -12,7 +12,10 @@ from sigalg.payoffs.base import Paths, Payoff, check_choice, check_number, intri
 @dataclass(frozen=True)
 class _European(Payoff):
     strike: float
-    terminal = True
+
+    @property
+    def terminal(self) -> bool:
+        return True
 
     def __post_init__(self) -> None:
         check_number("strike", self.strike)

@@ -1,5 +1,17 @@
 """Prices, sensitivities, paths and hedges of a model."""
 
-from sigalg.pricing.pricer import Pricer, PriceResult
+from sigalg.pricing.api import price, sensitivities
+from sigalg.pricing.hedging import conditional_price, hedge_ratio
+from sigalg.pricing.paths import simulate_paths
+from sigalg.pricing.pricer import Pricer, PriceResult, Sensitivities
 
-__all__ = ["PriceResult", "Pricer"]
+__all__ = [
+    "PriceResult",
+    "Pricer",
+    "Sensitivities",
+    "conditional_price",
+    "hedge_ratio",
+    "price",
+    "sensitivities",
+    "simulate_paths",
+]

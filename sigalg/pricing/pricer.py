@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs import Call, Put
+from sigalg.payoffs import Call, Payoff, Put
+from sigalg.pricing.units import forward, shift_spot
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel
@@ -33,6 +34,24 @@ class PriceResult:
     variance: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """Derivatives of a price. A standard error is 0 for a formula, and NaN where unknown.
+
+    Attributes
+    ----------
+    spot, spot_stderr : float
+        With a market, all forwards move in proportion to the spot, so Black volatilities stay
+        put in moneyness. Without one, `model.spot` moves and the absolute volatility stays.
+    coef, coef_stderr : ndarray of the shape of `model.coef`
+    """
+
+    spot: float
+    coef: FloatArray
+    spot_stderr: float
+    coef_stderr: FloatArray
+
+
 class Pricer(ABC):
     """Base class of pricers.
 
@@ -43,7 +62,7 @@ class Pricer(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def price(self, model: "SigModel", payoff: Any, maturity: float) -> PriceResult:
+    def price(self, model: "SigModel", payoff: Payoff, maturity: float) -> PriceResult:
         """Price `payoff`, paid at `maturity` years; raise ValueError for one out of reach."""
 
     def price_vanillas(
@@ -67,10 +86,32 @@ class Pricer(ABC):
         """
         bare = model.replace(market=None)
         results = [
-            self.price(bare, Put(k) if k < model.spot else Call(k), float(t))
+            self.price(bare, out_of_the_money(model, k), float(t))
             for t, k in np.broadcast(np.asarray(maturity, float), np.asarray(strike, float))
         ]
         return np.array([r.value for r in results]), np.array([r.stderr for r in results])
+
+    def sensitivities(self, model: "SigModel", payoff: Payoff, maturity: float) -> Sensitivities:
+        """Differentiate `price` by central differences; override it to do better."""
+        slopes, step = np.zeros(model.coef.shape), 1e-3 * (np.abs(model.coef).max() or 1.0)
+        for index in np.ndindex(slopes.shape):
+            change = np.zeros_like(slopes)
+            change[index] = step
+            up, down = (
+                self.price(model.replace(coef=model.coef + sign * change), payoff, maturity)
+                for sign in (1, -1)
+            )
+            slopes[index] = (up.value - down.value) / (2 * step)
+        error = np.nan if up.stderr else 0.0
+        delta = self._spot_slope(model, payoff, maturity, 1e-4)
+        return Sensitivities(delta, slopes, error, np.full_like(slopes, error))
+
+    def _spot_slope(
+        self, model: "SigModel", payoff: Payoff, maturity: float, share: float
+    ) -> float:
+        step = share * (abs(float(forward(model, 0.0))) or 1.0)
+        up, down = (self.price(shift_spot(model, h), payoff, maturity) for h in (step, -step))
+        return (up.value - down.value) / (2 * step)
 
     def options(self) -> dict[str, Any]:
         """Return the arguments that rebuild this pricer."""
@@ -79,3 +120,8 @@ class Pricer(ABC):
     def with_options(self, **options: Any) -> Self:
         """Return a copy with those of `options` that this pricer has, ignoring the rest."""
         return type(self)(**{name: options.get(name, old) for name, old in self.options().items()})
+
+
+def out_of_the_money(model: "SigModel", strike: float) -> Payoff:
+    """The option that `price_vanillas` prices at this strike."""
+    return Put(strike) if strike < model.spot else Call(strike)

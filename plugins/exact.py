@@ -1,0 +1,91 @@
+"""The pricer that evaluates formulas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigalg._checks import check_memory
+from sigalg.algebra import Element, TooLargeError, word
+from sigalg.models import SigModel
+from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.on_paths import SampledSigPayoff
+from sigalg.pricing import Pricer, PriceResult, Sensitivities
+from sigalg.pricing.formulas import own_element
+from sigalg.pricing.units import discount, forward, unit
+
+
+@dataclass(frozen=True)
+class Exact(Pricer):
+    """Sig-payoffs and Asian forwards, from the expected signature of the price.
+
+    Parameters
+    ----------
+    variance : bool
+        Also give the payoff's variance. It needs words of twice the length, and is None if
+        those are past the size limit.
+    """
+
+    name = "exact"
+
+    variance: bool = True
+
+    def price(self, model: SigModel, payoff: Payoff, maturity: float) -> PriceResult:
+        from sigalg.compiler import compile_expectation
+
+        factor, variance = discount(model, maturity), None
+        if (element := _element_or_affine(model, payoff, maturity)) is None:
+            times = payoff.observation_times(maturity)
+            mean = payoff(Paths(times, forward(model, times)[None]))[0]
+            if self.variance:
+                variance = _affine_variance(model, payoff, maturity)
+        else:
+            mean = compile_expectation(model, [element])(maturity)[0]
+            if self.variance:
+                centred = element - float(mean) * word()
+                try:
+                    variance = compile_expectation(model, [centred.shuffle(centred)])(maturity)[0]
+                except TooLargeError:
+                    variance = None
+        scaled = None if variance is None else factor**2 * max(float(variance), 0.0)
+        return PriceResult(factor * float(mean), 0.0, scaled)
+
+    def sensitivities(self, model: SigModel, payoff: Payoff, maturity: float) -> Sensitivities:
+        from sigalg.compiler import compile_expectation
+
+        slopes = np.zeros(model.coef.shape)
+        if (element := _element_or_affine(model, payoff, maturity)) is not None:
+            gradient = compile_expectation(model, [element]).gradient(maturity)[0]
+            slopes = discount(model, maturity) * gradient
+        delta = Exact(variance=False)._spot_slope(model, payoff, maturity, 1e-5)
+        return Sensitivities(delta, slopes, 0.0, np.zeros_like(slopes))
+
+
+def _element_or_affine(model: SigModel, payoff: Payoff, maturity: float) -> Element | None:
+    """Return the payoff's element, or None for an affine payoff; refuse any other."""
+    element = own_element(model, payoff, maturity)
+    if element is not None or payoff.affine:
+        return element
+    if isinstance(payoff, SampledSigPayoff):
+        raise ValueError(
+            "on a sloping forward curve, the pricer 'exact' takes sig-payoffs that are linear in "
+            f"the path or depend on its last price alone, got {payoff.sig_payoff!r}; use the "
+            "pricer 'control_variate', or model.replace(market=None) for price over forward"
+        )
+    raise ValueError(
+        f"the pricer 'exact' takes sig-payoffs and Asian forwards, got {payoff!r}; use the "
+        "pricer 'monte_carlo' or 'control_variate'"
+    )
+
+
+def _affine_variance(model: SigModel, payoff: Payoff, maturity: float) -> float:
+    """The payoff weights the martingale's moves, which are uncorrelated, so variances add."""
+    from sigalg.compiler import compile_expectation
+
+    times = payoff.observation_times(maturity)
+    check_memory(100 * len(times) ** 2, "this variance", "pass variance=False")
+    half_square = compile_expectation(model, [(1, 1)])
+    moves = 2 * np.diff([0.0] + [half_square(t)[0] for t in times[1:]])
+    # Row i moves the model's price by 1 from time i on; the last row does not move it.
+    jumps = np.triu(np.ones((len(times), len(times))), 1)
+    amounts = payoff(Paths(times, forward(model, times) + jumps * unit(model, times)))
+    return float((amounts[:-1] - amounts[-1]) ** 2 @ moves)

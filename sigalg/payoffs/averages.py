@@ -1,0 +1,144 @@
+"""Payoffs of averages and of returns between dates."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+from sigalg.payoffs.base import (
+    Dates,
+    Paths,
+    Payoff,
+    check_choice,
+    check_dates,
+    check_number,
+    fixings,
+    intrinsic,
+)
+
+
+@dataclass(frozen=True)
+class Asian(Payoff):
+    """A call, put or forward on the arithmetic average of the price.
+
+    Parameters
+    ----------
+    strike : float
+    kind : {"call", "put", "forward"}
+    dates : int or sequence of float, optional
+        A number of evenly spaced fixings that end at maturity, or their times in years.
+        By default the average is continuous.
+    """
+
+    strike: float
+    kind: Literal["call", "put", "forward"] = "call"
+    dates: Dates = None
+
+    def __post_init__(self) -> None:
+        check_number("strike", self.strike)
+        check_choice("kind", self.kind, ("call", "put", "forward"))
+        object.__setattr__(self, "dates", check_dates(self.dates))
+
+    @property
+    def affine(self) -> bool:
+        return self.kind == "forward"
+
+    @property
+    def continuous(self) -> bool:
+        return self.dates is None
+
+    def __call__(self, paths: Paths) -> FloatArray:
+        if self.dates is None:
+            average = np.asarray(np.trapezoid(paths.price, paths.times) / paths.times[-1])
+        else:
+            average = fixings(paths, self.dates)[:, 1:].mean(axis=1)
+        return average - self.strike if self.affine else intrinsic(self.kind, average, self.strike)
+
+
+@dataclass(frozen=True)
+class ForwardStart(Payoff):
+    """A call or put whose strike is set to `moneyness` times the price at the time `start`.
+
+    It takes no ratio of prices, so it is defined on paths below zero too.
+    """
+
+    start: float
+    moneyness: float = 1.0
+    kind: Literal["call", "put"] = "call"
+
+    def __post_init__(self) -> None:
+        check_number("start", self.start, positive=True)
+        check_choice("kind", self.kind, ("call", "put"))
+        if check_number("moneyness", self.moneyness, positive=True) > 10:
+            raise ValueError(
+                f"moneyness is the strike over the price at the start, such as 1.05, got "
+                f"{self.moneyness!r}; divide a percentage by 100"
+            )
+
+    def observation_times(self, maturity: float) -> FloatArray:
+        if self.start >= maturity:
+            raise ValueError(
+                f"start must come before the maturity {maturity:g}, got {self.start:g}; "
+                "both are in years from today"
+            )
+        return np.array([0.0, self.start, maturity])
+
+    def __call__(self, paths: Paths) -> FloatArray:
+        return intrinsic(self.kind, paths.price[:, -1], self.moneyness * paths.price[:, 1])
+
+
+@dataclass(frozen=True)
+class VarianceSwap(Payoff):
+    """Pays the annualised sum of squared returns, less the strike.
+
+    Logarithms need a positive price, and the model's can reach zero. So with log returns a
+    path that falls to `floor` times its first price stops there: the return down to the floor
+    counts, and later returns are zero.
+
+    Parameters
+    ----------
+    strike : float
+        A variance: 0.04 for a volatility of 20%.
+    dates : int or sequence of float, optional
+        A number of evenly spaced fixings, or their times in years. By default 252 a year.
+    returns : {"log", "absolute"}
+        "absolute" divides each change by the first price, and needs no floor.
+    floor : float
+        Between 0 and 1.
+    cap : float, optional
+        The most variance that is paid.
+    """
+
+    strike: float = 0.0
+    dates: Dates = None
+    returns: Literal["log", "absolute"] = "log"
+    floor: float = 0.05
+    cap: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= check_number("strike", self.strike) < 5:
+            raise ValueError(
+                f"the strike of a variance swap is a variance from 0 to 5, got {self.strike!r}; "
+                "for a volatility of 20% give 0.04"
+            )
+        if not 0 < check_number("floor", self.floor) < 1:
+            raise ValueError(f"floor is a share of the first price, in (0, 1), got {self.floor!r}")
+        if self.cap is not None:
+            check_number("cap", self.cap, positive=True)
+        check_choice("returns", self.returns, ("log", "absolute"))
+        object.__setattr__(self, "dates", check_dates(self.dates))
+
+    def __call__(self, paths: Paths) -> FloatArray:
+        if np.any(paths.price[:, 0] <= 0):
+            raise ValueError(
+                f"returns need a positive first price, got {paths.price[:, 0].min():g}; "
+                "give the model a positive spot"
+            )
+        level = fixings(paths, self.dates) / paths.price[:, :1]
+        if self.returns == "log":
+            level[np.logical_or.accumulate(level <= self.floor, axis=1)] = self.floor
+            np.log(level, out=level)
+        changes = np.diff(level)
+        variance = np.einsum("ij,ij->i", changes, changes) / paths.times[changes.shape[1]]
+        return np.asarray(np.minimum(variance, self.cap or np.inf) - self.strike)

@@ -1,0 +1,82 @@
+"""Prices and sensitivities, by any pricer."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from sigalg.payoffs import Payoff, VarianceSwap
+from sigalg.payoffs.on_paths import as_payoff
+from sigalg.pricing.pricer import Pricer, PriceResult, Sensitivities
+from sigalg.pricing.units import as_maturity, check_numeric, forward
+from sigalg.registry import get_pricer
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+_FAR_FROM_FORWARD = 20
+
+
+def price(
+    model: "SigModel",
+    payoff: Any,
+    maturity: Any,
+    pricer: str | Pricer = "monte_carlo",
+    **options: Any,
+) -> PriceResult:
+    """Price a payoff, discounted and in the units of the model's market, if it has one.
+
+    Parameters
+    ----------
+    model : SigModel
+    payoff : Payoff, SigPayoff or callable
+        A function is wrapped in `PathFunction`.
+    maturity : float, date or "YYYY-MM-DD"
+        In years, or a date if the model's market knows its own.
+    pricer : str or Pricer
+        "monte_carlo", "control_variate", "exact" or a plugin's name.
+    **options
+        For the pricer, such as `n_paths` and `random_state`.
+    """
+    contract = check_contract(model, payoff, maturity)
+    return as_pricer(pricer, options).price(model, *contract)
+
+
+def sensitivities(
+    model: "SigModel",
+    payoff: Any,
+    maturity: Any,
+    pricer: str | Pricer = "monte_carlo",
+    **options: Any,
+) -> Sensitivities:
+    """Differentiate `price`, which has the same arguments, in the spot and each coefficient."""
+    contract = check_contract(model, payoff, maturity)
+    return as_pricer(pricer, options).sensitivities(model, *contract)
+
+
+def as_pricer(pricer: str | Pricer, options: dict[str, Any]) -> Pricer:
+    """Build a pricer from its name, or change the options of a given one."""
+    if isinstance(pricer, str):
+        return get_pricer(pricer, **options)
+    if not isinstance(pricer, Pricer):
+        raise ValueError(f"pricer must be a registered name or a Pricer, got {pricer!r}")
+    if not options:
+        return pricer
+    if unknown := sorted(options.keys() - pricer.options().keys()):
+        raise ValueError(f"{pricer!r} has no options {unknown}; remove them")
+    return pricer.with_options(**options)
+
+
+def check_contract(model: "SigModel", payoff: Any, maturity: Any) -> tuple[Payoff, float]:
+    """Return a `Payoff` and a maturity in years that `model` can price."""
+    check_numeric(model)
+    contract, years = as_payoff(payoff), as_maturity(model, maturity)
+    if model.market is not None and not isinstance(contract, VarianceSwap):
+        level = float(forward(model, years))
+        for name in ("strike", "barrier"):
+            value = getattr(contract, name, None)
+            if value and not 1 / _FAR_FROM_FORWARD < value / level < _FAR_FROM_FORWARD:
+                warnings.warn(
+                    f"the {name} {value:g} is far from the forward {level:g}; it is read in the "
+                    "units of the price, so multiply a moneyness by the forward",
+                    stacklevel=3,
+                )
+    return contract, years

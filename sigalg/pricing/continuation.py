@@ -1,0 +1,162 @@
+"""Conditional values by simulating on from a given past."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+from sigalg.algebra import Word
+from sigalg.payoffs import Paths, Payoff
+from sigalg.pricing.paths import clip_state, covariance_at, draw
+from sigalg.pricing.units import unit
+from sigalg.processes import Process
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+# The hedge is a central difference over this share of the price's remaining deviation.
+_SHARE = 0.05
+_SAME_TIME = 1e-12
+
+
+def primary_signature(paths: Paths, words: Sequence[Word]) -> FloatArray:
+    """Return the running signature of (t, X), shape (n_paths, n_times, n_words)."""
+    from sigalg.signatures import signature
+
+    clock = np.broadcast_to(paths.times, paths.price.shape)
+    return signature(np.dstack([clock, np.asarray(paths.state)]), words, running=True)
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """Undiscounted conditional values of one payoff, or their slopes in the model's own price."""
+
+    model: "SigModel"
+    payoff: Payoff
+    maturity: float
+    n_paths: int
+    seed: int
+
+    def along(self, paths: Paths, hedge: bool) -> FloatArray:
+        """Return shape (n_paths, n_times)."""
+        values = np.zeros(paths.price.shape)
+        observed = self.payoff.observation_times(self.maturity)
+        for i, now in enumerate(paths.times):
+            seen = observed <= now + _SAME_TIME
+            earlier = paths.times[: i + 1] if self.payoff.continuous else observed[seen]
+            # A payoff that watches the whole path also sees the hedge's bump at once.
+            later = np.append([now] * self.payoff.continuous, observed[~seen])
+            past, own = _resample(paths, earlier), paths.price[:, i] / unit(self.model, now)
+            if seen.all():
+                values[:, i] = 0.0 if hedge else self.payoff(past)
+            elif self.payoff.affine:
+                values[:, i] = self._affine(past, later, own, hedge)
+            else:
+                for row, state in enumerate(np.asarray(paths.state)):
+                    history = np.column_stack([paths.times, state])[: i + 1]
+                    one = past.select([row])
+                    values[row, i] = self._simulated(one, later, own[row], history, hedge)
+        return values
+
+    def _affine(self, past: Paths, later: FloatArray, own: FloatArray, hedge: bool) -> FloatArray:
+        """An affine payoff's mean is its amount on the mean path, along which S stands still."""
+
+        def value(level: FloatArray) -> FloatArray:
+            return self.payoff(_join(past, Paths(later, np.outer(level, unit(self.model, later)))))
+
+        return value(own + 1) - value(own) if hedge else value(own)
+
+    def _simulated(
+        self, past: Paths, later: FloatArray, own: float, history: FloatArray, hedge: bool
+    ) -> float:
+        def value(level: float, points: FloatArray) -> float:
+            futures = self._futures(self._restart(level, points), points[-1, 0], later)
+            return sum(float(self.payoff(_join(past, f)).sum()) for f in futures) / self.n_paths
+
+        if not hedge:
+            return value(own, history)
+        # Move X by its regression on a move of the price.
+        integrands = self._restart(own, history).coef[0, :: len(self.model.words)]
+        exposure = covariance_at(self.model.process, history[-1, 1:], len(integrands)) @ integrands
+        variance = exposure[: len(integrands)] @ integrands
+        if variance <= 0:
+            return 0.0
+        step = _SHARE * np.sqrt(variance * (self.maturity - history[-1, 0]))
+        up, down = (
+            value(
+                own + h, np.vstack([history, history[-1] + np.append(0, h * exposure / variance)])
+            )
+            for h in (step, -step)
+        )
+        return float((up - down) / (2 * step))
+
+    def _restart(self, price: float, history: FloatArray) -> "SigModel":
+        """The model of the future after the points `history` of (t, X), with time from 0."""
+        from sigalg.signatures import signature
+
+        model, now = self.model, history[-1, 0]
+        so_far = signature(history, model.words)
+        position = {letters: i for i, letters in enumerate(model.words)}
+        contraction = np.zeros((len(position), len(position)))
+        for letters, i in position.items():
+            for cut in range(len(letters) + 1):
+                contraction[i, position[letters[cut:]]] += so_far[position[letters[:cut]]]
+        first = np.searchsorted(model.breaks, now + _SAME_TIME)
+        coef = model.coef[first:]
+        return model.replace(
+            process=_restart_process(model.process, history[-1, 1:]),
+            coef=(coef.reshape(-1, len(position)) @ contraction).reshape(coef.shape),
+            breaks=model.breaks[first:] - now,
+            spot=price,
+            market=None,
+        )
+
+    def _futures(self, restarted: "SigModel", now: float, later: FloatArray) -> Iterator[Paths]:
+        scale, options = unit(self.model, later), {"n_paths": self.n_paths, "n_scrambles": 1}
+        volatility = self.payoff.needs_volatility
+        for _, own in draw(restarted, later - now, volatility, seed=self.seed, **options):
+            sigma = None if own.volatility is None else scale * own.volatility
+            yield Paths(later, scale * own.price, sigma, seed=own.seed)
+
+
+def _restart_process(process: Process, state: FloatArray) -> Process:
+    if not process.has_formulas:
+        raise ValueError(
+            f"a conditional price restarts the process from its drift and covariance, and "
+            f"{process.name!r} has a sampler alone; give it those"
+        )
+    if not any(term.has(*process.state) for term in (*process.drift, *process.covariance)):
+        return process
+    restarted = Process(
+        process.state, process.drift, process.covariance, clip_state(process, state)
+    )
+    restarted.bounds = process.bounds
+    return restarted
+
+
+def _resample(paths: Paths, times: FloatArray) -> Paths:
+    """Interpolate price and volatility linearly."""
+    place = np.interp(times, paths.times, np.arange(len(paths.times)))
+    left = place.astype(int)
+    right, share = np.minimum(left + 1, len(paths.times) - 1), place - left
+
+    def at(values: FloatArray) -> FloatArray:
+        return np.asarray(values[:, left] * (1 - share) + values[:, right] * share)
+
+    volatility = None if paths.volatility is None else at(paths.volatility)
+    return Paths(times, at(paths.price), volatility, seed=paths.seed)
+
+
+def _join(past: Paths, future: Paths) -> Paths:
+    """Put each future after its past, or after the one past that they share."""
+
+    def chain(before: FloatArray, after: FloatArray) -> FloatArray:
+        return np.hstack([np.broadcast_to(before, (len(after), before.shape[1])), after])
+
+    volatility = None
+    if past.volatility is not None and future.volatility is not None:
+        volatility = chain(past.volatility, future.volatility)
+    times = np.append(past.times, future.times)
+    return Paths(times, chain(past.price, future.price), volatility, seed=future.seed)

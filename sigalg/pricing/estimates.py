@@ -1,0 +1,45 @@
+"""Means and their standard errors, from batches of paths."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+
+# With 32, value ± 1.96 stderr covers 94% under Student's law; with 8 it would be 91%.
+N_SCRAMBLES = 32
+
+
+class Estimate(NamedTuple):
+    """Arrays of shape (n_columns,); `variance` is that of one path."""
+
+    mean: FloatArray
+    stderr: FloatArray
+    variance: FloatArray
+
+
+def estimate(batches: Iterable[tuple[int, FloatArray]]) -> Estimate:
+    """Average pairs of a scramble's number and values of shape (n_paths, n_columns)."""
+    counts = np.zeros((N_SCRAMBLES, 1))
+    centre = None
+    for scramble, values in batches:
+        if not np.isfinite(values).all():
+            raise ValueError(
+                "the payoff is NaN or infinite on some paths; the model's price can go below "
+                "zero, so floor it before a logarithm, a root or a ratio"
+            )
+        if centre is None:
+            # Sums about a first guess of the mean keep the variance free of cancellation.
+            centre = values.mean(axis=0)
+            sums, squares = np.zeros((N_SCRAMBLES, len(centre))), np.zeros(len(centre))
+        deviations = values - centre
+        counts[scramble] += len(values)
+        sums[scramble] += deviations.sum(axis=0)
+        squares += np.einsum("ij,ij->j", deviations, deviations)
+    means, n_paths = sums / counts, counts.sum()
+    return Estimate(
+        centre + means.mean(axis=0),
+        means.std(axis=0, ddof=1) / np.sqrt(N_SCRAMBLES),
+        np.maximum(squares - sums.sum(axis=0) ** 2 / n_paths, 0) / (n_paths - 1),
+    )

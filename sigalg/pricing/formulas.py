@@ -1,0 +1,43 @@
+"""Payoffs in the user's units as exact functions of the model's own price."""
+
+from math import factorial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sigalg.algebra import Element, Word
+from sigalg.payoffs import Payoff
+from sigalg.payoffs.on_paths import PRICE, SampledSigPayoff
+from sigalg.pricing.units import forward, unit
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+
+def own_element(model: "SigModel", payoff: Payoff, maturity: float) -> Element | None:
+    """Return the payoff as an element on the signature of the model's own (t, S, [S]).
+
+    None if there is none: a sloping forward curve weights each time's moves differently, which
+    only a payoff of the last price does not notice.
+    """
+    if not isinstance(payoff, SampledSigPayoff):
+        return None
+    nodes = [t for t in model.market.maturities if t < maturity] if model.market else []
+    curve, scale = forward(model, [0.0, *nodes, maturity]), float(unit(model, maturity))
+    weights = payoff.weights(maturity, curve[0])
+    if np.ptp(curve) > 1e-12 * abs(curve[0]):
+        if not payoff.terminal:
+            return None
+        weights = _shift_last_price(weights, float(curve[-1] - curve[0]))
+    # A letter is also its power of the price: 0 for time, 1 for S and 2 for [S].
+    return Element({letters: c * scale ** sum(letters) for letters, c in weights.items()})
+
+
+def _shift_last_price(weights: dict[Word, float], carry: float) -> dict[Word, float]:
+    """Rewrite the powers x**n / n! of the price's change in powers of x - carry."""
+    shifted: dict[Word, float] = {}
+    for letters, weight in weights.items():
+        for cut in range(letters.count(PRICE) + 1):
+            part = weight * carry**cut / factorial(cut)
+            shifted[letters[cut:]] = shifted.get(letters[cut:], 0.0) + part
+    return shifted

@@ -1,0 +1,26 @@
+"""Running a list of checks."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def require(condition: object, message: str) -> None:
+    """Like `assert`, but it also works under ``python -O``."""
+    if not condition:
+        raise AssertionError(message)
+
+
+def run_checks(subject: T, checks: Iterable[Callable[[T], None]]) -> None:
+    """Run every check, then raise one AssertionError that names all that failed."""
+    failures, cause = [], None
+    for check in checks:
+        try:
+            check(subject)
+        except Exception as error:
+            kind = "" if isinstance(error, AssertionError) else f"{type(error).__name__}: "
+            failures.append(f"- {check.__name__.lstrip('_')}: {kind}{error}")
+            cause = cause or error
+    if failures:
+        raise AssertionError("\n".join([f"{subject!r} failed:", *failures])) from cause
