@@ -87,8 +87,13 @@ class PathEstimator(BaseEstimator):
     time_step: float | None
     _last_path: FloatArray
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_last_path")
+
     def _read(self, X: Any, groups: ArrayLike | None, reset: bool) -> Paths:
-        if not reset:
+        if reset:
+            vars(self).pop("_last_path", None)  # Unfitted until this fit succeeds.
+        else:
             check_is_fitted(self)
         X, shape, starts = _stack(X, groups)
         if any(getattr(dtype, "kind", "") in ("M", "m") for dtype in _column_types(X)):
@@ -121,16 +126,16 @@ class PathEstimator(BaseEstimator):
             raise ValueError(f"resume must be 'auto', True or False, got {resume!r}")
         first, last = paths.points[0], self._last_path[-1]
         is_single = len(paths.starts) == 1
-        follows = first[0] > last[0] or np.array_equal(first, last)
+        follows = self.time_step is not None or first[0] > last[0] or np.array_equal(first, last)
         if resume == "auto":
             restarts = np.array_equal(first[1:], self._last_path[0, 1:]) or not first[1:].any()
             return bool(is_single and follows and not restarts)
         if resume and not is_single:
             raise ValueError(f"resume=True takes one path, got {len(paths.starts)}")
-        if resume and not follows and self.time_step is None:
+        if resume and not follows:
             raise ValueError(
                 f"to continue the training path, X must start after its end at time {last[0]:g}, "
-                f"or repeat its last row, got the time {first[0]:g}; use resume=False for a new path"
+                f"or repeat its last row, got the time {first[0]:g}; or use resume=False"
             )
         return bool(resume)
 
@@ -138,7 +143,9 @@ class PathEstimator(BaseEstimator):
         """Evaluate on the last training path and its sequel; keep that path's last row and on."""
         points = np.vstack([self._last_path, paths.points])
         if self.time_step is not None:
-            points[:, 0] = self.time_step * np.arange(len(points))
+            last = self._last_path[-1]
+            repeats = np.array_equal(paths.points[0, 1:], last[1:])
+            points[len(self._last_path) :, 0] += last[0] + (0 if repeats else self.time_step)
         return evaluate(Paths.single(points))[len(self._last_path) - 1 :]
 
 

@@ -49,7 +49,7 @@ def ito_features(process: Process, order: int, n_drivers: int) -> ItoFeatures:
     """Derive and compile the Itô features of the words shorter than `order`."""
     words = words_up_to(process.dimension + 1, order - 1)
     pairs = [(word, driver) for driver in range(1, n_drivers + 1) for word in words]
-    if process.has_formulas:
+    if process.is_polynomial:
         return ItoFeatures(compile_elements(process.ito_word(*pair) for pair in pairs), False)
     extended = (extended_ito_word(*pair, process.dimension) for pair in pairs)
     return ItoFeatures(compile_elements(extended), True)
@@ -89,8 +89,8 @@ def choose_process(process: Process | str | None, paths: Paths) -> Process:
         )
     if process.dimension != paths.dimension:
         raise ValueError(
-            f"X has the wrong number of columns: the process has the dimension {process.dimension}, "
-            f"so X needs time and {process.dimension} more, got time and {paths.dimension}"
+            f"X has the wrong number of columns: the process needs time and {process.dimension} "
+            f"more, got time and {paths.dimension}; pass a process of that dimension, or none"
         )
     return process
 
@@ -100,14 +100,14 @@ def check_drivers(process: Process, n_drivers: Any) -> int:
     count = check_count("n_drivers", n_drivers)
     if count > process.dimension:
         raise ValueError(
-            f"n_drivers must be at most the {process.dimension} columns of X after time, got {count}"
+            f"n_drivers must be at most the {process.dimension} columns after time, got {count}"
         )
     return count
 
 
 def check_start(process: Process, paths: Paths) -> None:
     """Itô words read the state as the process's start plus the increments, so these must agree."""
-    if not process.has_formulas:
+    if not process.is_polynomial:
         return
     read = process.covariance.free_symbols
     for k, (symbol, initial) in enumerate(zip(process.state, process.initial, strict=True), 1):

@@ -159,7 +159,8 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             True continues the last training path, with its signature and from its last observed
             price; X may repeat that path's last row. False starts a new path. "auto" continues
             if X is one path that begins where or after training ended, unless its drivers begin
-            afresh, at zero or at the training path's start.
+            afresh, at zero or at the training path's start. With `time_step`, only that last
+            condition is tested.
 
         Returns
         -------

@@ -8,8 +8,8 @@ from sigalg._typing import FloatArray
 from sigalg.estimators.series.base import Paths
 from sigalg.estimators.series.features import ito_features, running_signature
 from sigalg.models import SigModel
-from sigalg.series.variance import SHORTEST_WINDOW, spot_variance
 from sigalg.series.checks import check_enough_rows
+from sigalg.series.variance import SHORTEST_WINDOW, spot_variance
 
 Rows = tuple[FloatArray, FloatArray]
 

@@ -94,7 +94,10 @@ def _intraday_steps(stamps: Any, gaps: FloatArray, prices: FloatArray | None) ->
         kind = np.where(closure, _SLOTS + np.log2(np.maximum(24 * gaps, 1)).round(), slot)
         squares = np.diff(prices.reshape(len(prices), -1)[:, 0]) ** 2 / bars
         bars *= _usual_variance(squares, day, kind.astype(np.int64), closure)
-    return np.asarray(bars * (day[-1] + 1) / bars.sum())
+    # A session that spills past midnight, or opens on Sunday evening, adds no trading day.
+    counts, weekend = np.bincount(day), np.bincount(day, stamps.day_of_week[1:] >= _SATURDAY) > 0
+    n_days = np.count_nonzero(~weekend | (counts > np.median(counts) / 2))
+    return np.asarray(bars * n_days / bars.sum())
 
 
 def _usual_variance(

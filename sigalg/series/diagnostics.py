@@ -18,7 +18,7 @@ class BrownianDiagnostic:
     Attributes
     ----------
     variance : ndarray of shape (n_motions,)
-        Should be 1.
+        Quadratic variation over time; should be 1.
     drift, excess_kurtosis, autocorrelation, clustering : ndarray of shape (n_motions,)
         Should be 0. The drift is per year; the clustering is the autocorrelation of the
         increments' sizes.
@@ -61,16 +61,17 @@ def diagnose_drivers(X: ArrayLike) -> BrownianDiagnostic:
     check_enough_rows(np.shape(X)[0], 20, "the diagnostic")
     path = check_values("X", X, np.shape(X)[0])
     check_increasing(path[:, 0])
-    shocks = np.diff(path[:, 1:], axis=0) / np.sqrt(np.diff(path[:, :1], axis=0))
+    steps = np.diff(path[:, 0])
+    shocks = np.diff(path[:, 1:], axis=0) / np.sqrt(steps)[:, None]
     n, span = len(shocks), path[-1, 0] - path[0, 0]
-    variance = np.mean(shocks**2, axis=0)
+    variance = np.average(shocks**2, axis=0, weights=steps)
     drift = (path[-1, 1:] - path[0, 1:]) / span
     kurtosis = np.mean(_standardised(shocks) ** 4, axis=0) - 3
     autocorrelation, clustering = _autocorrelation(shocks), _autocorrelation(np.abs(shocks))
 
     # Name, value, ideal value, variance of the value under the ideal, smallest gap that matters.
     tests = [
-        ("variance", variance, 1, 2 / n, 0.15, "is time in years?"),
+        ("variance", variance, 1, 2 * np.sum((steps / span) ** 2), 0.15, "is time in years?"),
         ("drift", drift, 0, 1 / span, 0.0, "a change of measure can remove it"),
         (
             "excess kurtosis",

@@ -1,0 +1,47 @@
+"""Out-of-sample replication of one long series."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from sigalg._checks import check_count
+from sigalg._typing import FloatArray
+from sigalg.series.checks import check_enough_rows
+
+
+def walk_forward(
+    estimator: Any, X: ArrayLike, y: ArrayLike, *, train_size: int, test_size: int
+) -> FloatArray:
+    """Replicate each block of a series with a model that was fitted on the rows before it.
+
+    Parameters
+    ----------
+    estimator : SigPriceRegressor
+        It is cloned for each block, which it continues from the last price that it saw.
+    X : array-like of shape (n_rows, 1 + d)
+    y : array-like of shape (n_rows,) or (n_rows, n_assets)
+    train_size, test_size : int
+        Rows in each fit and in each block.
+
+    Returns
+    -------
+    ndarray of the shape of `y`
+        The out-of-sample prices; NaN in the first `train_size` rows.
+    """
+    points, prices = np.asarray(X), np.asarray(y, dtype=float)
+    if points.ndim != 2 or prices.shape[:1] != points.shape[:1]:
+        raise ValueError(
+            "X must be one path, with a row for each row of y, got the shapes "
+            f"{points.shape} and {prices.shape}"
+        )
+    check_count("train_size", train_size, minimum=3)
+    check_count("test_size", test_size)
+    check_enough_rows(len(points), train_size + 1, f"training on {train_size} rows, then testing,")
+    predicted = np.full(prices.shape, np.nan)
+    for start in range(train_size, len(points), test_size):
+        train, test = slice(start - train_size, start), slice(start, start + test_size)
+        fitted = clone(estimator).fit(points[train], prices[train])
+        predicted[test] = fitted.predict(points[test], resume=True)
+    return predicted
