@@ -166,7 +166,7 @@ def _read_types(table: Table, contracts: pd.DataFrame) -> FloatArray:
     flags = {1.0: 1.0, 0.0: 0.0, -1.0: 0.0}
     kinds = [words.get(side_of(t) or squash(t), flags.get(read_number(t), np.nan)) for t in texts]
     stated = np.array(kinds)[codes]
-    return np.where(np.isnan(stated), from_symbols, stated)
+    return np.asarray(np.where(np.isnan(stated), from_symbols, stated))
 
 
 def _typical_value(frame: pd.DataFrame) -> pd.Series:

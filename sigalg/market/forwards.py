@@ -86,7 +86,7 @@ def _first_known(
 def _completed(values: pd.Series, start: float) -> pd.Series:
     """Fill the gaps as `Market` would interpolate them."""
     known = values.dropna()
-    curve = Market(start, None, known.index, known, np.ones(len(known)))
+    curve = Market(start, None, known.index, known, [1.0] * len(known))
     return values.fillna(pd.Series(curve.forward(values.index), index=values.index))
 
 

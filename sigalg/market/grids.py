@@ -42,7 +42,7 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
         return None
     dated = np.array([not is_missing(cell) for cell in body[:, down]])
     values = body[:, across]
-    filled = ~np.frompyfunc(is_missing, 1, 1)(values).astype(bool) & dated[:, None]
+    filled = ~np.vectorize(is_missing, otypes=[bool])(values) & dated[:, None]
     rows, columns = np.nonzero(filled)
     if not len(rows):
         return None

@@ -151,7 +151,9 @@ def read_quotes(
     return quotes
 
 
-def load_quotes(source: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions) -> Quotes:
+def load_quotes(
+    source: bytes | str | os.PathLike[str] | pd.DataFrame, options: ReadOptions
+) -> Quotes:
     """Do the work of `read_quotes`, and leave it to the caller to show the warnings."""
     log = Log()
     chain = read_chain(find_table(read_sheets(source, options, log), log), options, log)

@@ -79,9 +79,9 @@ def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
     """Read a delimited text file, perhaps gzipped, JSON records, a workbook or a DataFrame."""
     if isinstance(source, pd.DataFrame):
         return [_frame_sheet(source)]
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, bytes | str | os.PathLike):
         raise ValueError(f"expected a path or a DataFrame, got {type(source).__name__}")
-    content = _read_bytes(Path(source))
+    content = source if isinstance(source, bytes) else read_bytes(Path(source))
     if content.startswith(b"PK\x03\x04"):
         return _workbook_sheets(content, options.sheet)
     text = _decode(content, log)
@@ -97,7 +97,8 @@ def _too_large(what: str) -> ValueError:
     )
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, unpacked if gzipped, or refuse it for its size or its kind."""
     if not path.exists():
         raise FileNotFoundError(f"there is no file {path}")
     if path.is_dir():

@@ -78,7 +78,7 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
         maturity = np.where(typical.isna(), maturity, typical)
     if as_of is not None:
         log.note(f"date: {as_of}, from {source}; a year has {basis:g} days")
-    day = None if as_of is None else as_of.item()
+    day = None if as_of is None else as_date(as_of, "the day of the quotes")
     return Timing(day, basis, maturity, expiry, stamps["date"], stamps["last_trade"], other_day)
 
 
@@ -145,8 +145,8 @@ def _implied_day(
     fits = []
     for count in counts[unit] if unit else [*counts["years"], 1.0]:
         starts = ends - terms[known] * count
-        start = np.median(starts)
-        fits.append((np.quantile(np.abs(starts - start), 0.9), start, count))
+        start = float(np.median(starts))
+        fits.append((float(np.quantile(np.abs(starts - start), 0.9)), start, count))
     # Rounded to hundredths of a day, so that a tie goes to the usual count.
     misfit, start, count = min(fits, key=lambda fit: round(fit[0], 2), default=(1, 0, 0))
     if misfit > 0.1:

@@ -1,0 +1,197 @@
+"""Many files in one command, on local processes or on a dask cluster.
+
+Workers get a file's bytes and return the outputs' bytes. Only this process touches the disk, so a
+cluster needs no shared folder, and a worker that dies leaves nothing half written.
+"""
+
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from sigalg import __version__
+from sigalg._files import write_atomically
+from sigalg.cli.job import Recipe, fit
+from sigalg.cli.outputs import Result, as_csv, digest, finished_summary, write_result
+from sigalg.cli.terminal import Rows, figure, printable, progress_bar, show_table, show_warnings
+from sigalg.market.sheets import read_bytes
+
+_COLUMNS = ["as_of", "n_quotes", "mean_error_bp", "max_error_bp", "share_below_zero", "seconds"]
+# A fit uses all of its process's cores, so a threaded worker runs one at a time.
+_ONE_FIT = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Task:
+    path: Path
+    content: bytes
+    recipe: Recipe
+
+
+Outcome = tuple[Path, Result | str]
+
+
+def run_batch(
+    paths: list[Path], out: Path, recipe: Recipe, *, jobs: int, scheduler: str | None, force: bool
+) -> bool:
+    """Fit each file into a folder of its own, print the summary, and tell whether all went well."""
+    out.mkdir(parents=True, exist_ok=True)
+    folders = _folders(paths, out)
+    rows: dict[Path, dict[str, Any]] = {}
+    fingerprints: dict[Path, str] = {}
+    recipe_digest = _recipe_digest(recipe)
+
+    def tasks() -> Iterator[Task]:
+        for path, folder in folders.items():
+            try:
+                content = read_bytes(path)
+            except (OSError, ValueError) as error:
+                rows[path] = {"status": "failed", "error": str(error)}
+                continue
+            fingerprints[path] = digest(recipe_digest.encode() + content)
+            if not force and (summary := finished_summary(folder, fingerprints[path])):
+                rows[path] = summary | {"status": "skipped"}
+            else:
+                yield Task(path, content, recipe)
+
+    outcomes = _on_cluster(tasks(), scheduler) if scheduler else _on_processes(tasks(), jobs)
+    with progress_bar() as progress:
+        progress(f"{len(folders)} files", 0.0)
+        for path, outcome in outcomes:
+            rows[path] = _record(outcome, folders[path], fingerprints[path])
+            progress(f"{len(rows)} of {len(folders)} files", len(rows) / len(folders))
+    ordered = [
+        rows[p] | {"file": printable(p), "folder": printable(f.name)} for p, f in folders.items()
+    ]
+    table = pd.DataFrame(ordered, columns=["file", "folder", "status", *_COLUMNS, "error"])
+    write_atomically(out / "summary.csv", as_csv(table))
+    _show(ordered, out)
+    return all(row["status"] != "failed" for row in ordered)
+
+
+def attempt(task: Task) -> Outcome:
+    """Run one task; whatever goes wrong is that file's result."""
+    try:
+        with _ONE_FIT:
+            return task.path, fit(task.path.name, task.recipe.select(task.content), task.recipe)
+    except (ValueError, OSError) as error:
+        return task.path, str(error)
+    except Exception as error:
+        return task.path, f"{type(error).__name__}: {error}"
+
+
+def _record(outcome: Result | str, folder: Path, fingerprint: str) -> dict[str, Any]:
+    if isinstance(outcome, str):
+        return {"status": "failed", "error": outcome}
+    try:
+        write_result(folder, outcome, fingerprint)
+    except OSError as error:
+        return {"status": "failed", "error": str(error)}
+    return outcome.summary | {"status": "fitted"}
+
+
+def _folders(paths: list[Path], out: Path) -> dict[Path, Path]:
+    """A folder named after each file; namesakes are told apart by their full paths."""
+    distinct = {path.resolve(): path for path in paths}
+    stems = {full: path.stem.strip(". ") or "quotes" for full, path in distinct.items()}
+    counts = Counter(stem.lower() for stem in stems.values())
+    return {
+        distinct[full]: out
+        / (stem if counts[stem.lower()] == 1 else f"{stem}-{digest(bytes(full))[:8]}")
+        for full, stem in stems.items()
+    }
+
+
+def _recipe_digest(recipe: Recipe) -> str:
+    settings = dict(recipe.settings)
+    if start := settings.get("initial_model"):
+        settings["initial_model"] = (repr(start), start.coef.tolist(), start.breaks.tolist())
+    return digest(repr((__version__, replace(recipe, settings=settings))).encode())
+
+
+def _on_processes(tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
+    running: dict[Path, Task] = {}
+
+    def calls() -> Iterator[Any]:
+        for task in tasks:
+            running[task.path] = task
+            yield joblib.delayed(attempt)(task)
+
+    while True:
+        pool = joblib.Parallel(jobs, batch_size=1, return_as="generator_unordered")
+        try:
+            for path, outcome in pool(calls()):
+                del running[path]
+                yield path, outcome
+            return
+        except BrokenProcessPool:
+            # One death takes the pool down. Alone, only the file that caused it fails again.
+            while running:
+                yield _alone(running.popitem()[1])
+
+
+def _alone(task: Task) -> Outcome:
+    try:
+        outcome: Outcome = joblib.Parallel(2)([joblib.delayed(attempt)(task)])[0]
+    except BrokenProcessPool:
+        return task.path, "its process died, perhaps for want of memory; try fewer --paths"
+    return outcome
+
+
+def _on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Outcome]:
+    try:
+        import distributed
+    except ImportError:
+        raise ImportError(
+            "--scheduler needs dask.distributed; install it with `pip install distributed`"
+        ) from None
+
+    with distributed.Client(address, timeout=15, set_as_default=False) as client:
+        paths: dict[Any, Path] = {}
+        finished = distributed.as_completed(loop=client.loop)
+
+        def fill_queue() -> None:
+            # Two tasks a worker keep it busy without holding every file in memory.
+            for task in islice(tasks, max(0, 2 * len(client.nthreads()) + 2 - len(paths))):
+                future = client.submit(attempt, task, pure=False)
+                paths[future] = task.path
+                finished.add(future)
+
+        if not client.nthreads():
+            show_warnings([f"the scheduler at {address} has no workers yet; waiting for one"])
+        fill_queue()
+        for future in finished:
+            path = paths.pop(future)
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = path, f"the cluster could not run it: {type(error).__name__}: {error}"
+            yield outcome
+            fill_queue()
+
+
+def _show(rows: list[dict[str, Any]], out: Path) -> None:
+    lines: Rows = [["file", "status", "date", "quotes", "mean bp", "max bp", "seconds"]]
+    for row in rows:
+        errors = [
+            figure(row.get(key), ".1f") for key in ("mean_error_bp", "max_error_bp", "seconds")
+        ]
+        day, n_quotes = row.get("as_of") or "-", figure(row.get("n_quotes"), ",")
+        lines.append([row["file"], row["status"], day, n_quotes, *errors])
+    show_table(lines)
+    counts = Counter(row["status"] for row in rows)
+    tally = ", ".join(f"{counts[status]} {status}" for status in ("fitted", "skipped", "failed"))
+    print(f"{tally}; each report says how its file was read; see {printable(out)}", flush=True)
+    for row in rows:
+        if row["status"] == "fitted":
+            show_warnings([f"{row['file']}: {text}" for text in row["warnings"]])
+        elif row["status"] == "failed":
+            print(f"error: {row['file']}: {printable(row['error'])}", file=sys.stderr)
