@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
+from sigalg.cli.reading import DayFirst, Decimal, Sheet
+
 if TYPE_CHECKING:
     from sigalg.estimators.series.study import Study
 
@@ -34,11 +36,9 @@ def regress(
         int | None, Option(min=1, help="Rows between fits. [default: a window]")
     ] = None,
     out: Annotated[Path | None, Option(help="A folder for the model, a table and a plot.")] = None,
-    day_first: Annotated[
-        bool | None, Option("--day-first/--month-first", help="How to read a date like 01/02/24.")
-    ] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark: '.' or ','.")] = None,
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    day_first: DayFirst = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
 ) -> None:
     """Learn a model from a price series, and test how it replicates later prices."""
     if proxy and no_proxy:

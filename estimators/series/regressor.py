@@ -196,6 +196,7 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
+        tags.regressor_tags.poor_score = True  # On tables whose rows are not a path.
         return tags
 
     def _solve(
