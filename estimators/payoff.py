@@ -103,6 +103,12 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         paths = Paths(self.times_, validate_data(self, X, dtype=np.float64, reset=False))
         return np.asarray(price_signature(paths, self.words_) @ self.coef_ + self.intercept_)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # The columns are a path, not the unrelated features of scikit-learn's sample data.
+        tags.regressor_tags.poor_score = True
+        return tags
+
     def _fit(self, paths: Paths, paid: FloatArray, sample_weight: ArrayLike | None) -> Self:
         level = check_count("level", self.level)
         check_memory(32 * len(paid) * 2 ** min(level, 99), "this regression", "lower the level")

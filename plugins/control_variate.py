@@ -1,6 +1,7 @@
 """Monte Carlo with a sig-payoff as control variate."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,39 +12,44 @@ from sigalg._typing import FloatArray
 from sigalg.algebra import TooLargeError, Word
 from sigalg.models import SigModel
 from sigalg.payoffs import Paths, Payoff
-from sigalg.payoffs.on_paths import PRICE, price_signature, spanning_words
+from sigalg.payoffs.on_paths import PRICE, TIME, price_signature, spanning_words
 from sigalg.plugins.monte_carlo import MonteCarlo, amounts
-from sigalg.pricing.estimates import Estimate, estimate
+from sigalg.pricing.estimates import Estimate, estimate, without_grid_bias
+from sigalg.pricing.formulas import move_variances
 from sigalg.pricing.pricer import out_of_the_money
 
 _PILOT_PATHS = 2**13
-_MAX_LEVEL = 6
+_PILOT_OFFSET = 2**41
+_MAX_DEGREE = 8
+_LEVEL = 4
 
 
 @dataclass(frozen=True)
 class ControlVariate(MonteCarlo):
     """Monte Carlo on the payoff less a regressed sig-payoff, whose mean is exact.
 
-    The regression runs on paths of its own, so it adds no bias. For a payoff of the last price
-    the control is a polynomial.
+    The regression runs on paths of its own, so it adds no bias. The control is a polynomial
+    in the last price, plus, for a payoff of the path, the words of (t, S) up to length 4 that
+    hold the price at most twice.
 
     Parameters
     ----------
     n_paths, steps, sampling, random_state
         As for "monte_carlo".
-    level : int
-        The longest word of the control, at most 6. Words whose exact mean is past the size limit
-        are left out.
+    degree : int
+        The highest power of the last price, from 2 to 8. More than 2 helps at short maturities,
+        and can hurt at long ones, whose tails are heavy. A power whose exact mean is past the
+        size limit is left out.
     """
 
     name = "control_variate"
 
-    level: int = 4
+    degree: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if check_count("level", self.level) > _MAX_LEVEL:
-            raise ValueError(f"level must be at most {_MAX_LEVEL}, got {self.level}")
+        if check_count("degree", self.degree, 2) > _MAX_DEGREE:
+            raise ValueError(f"degree must be at most {_MAX_DEGREE}, got {self.degree}")
 
     def price_vanillas(
         self, model: SigModel, maturity: ArrayLike, strike: ArrayLike
@@ -61,32 +67,50 @@ class ControlVariate(MonteCarlo):
     def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
         payoff, seed = payoffs[0], as_seed(self.random_state)
         times = payoff.observation_times(maturity)
-        words, means = self._controls(model, payoff.terminal, maturity)
+        low, low_means = _quadratic_controls(model, times)
+        high, high_means = _higher_powers(model, self.degree, maturity)
+        words, means = low + high, np.append(low_means, high_means)
 
         def samples(**changes: int) -> Iterator[tuple[int, FloatArray, FloatArray]]:
             for batch, paths in self._draw(model, times, payoff.needs_volatility, **changes):
                 controls = price_signature(Paths(times, batch.price), words) - means
                 yield batch.scramble, controls, amounts(payoffs, paths)
 
-        _, controls, paid = zip(
-            *samples(n_paths=_PILOT_PATHS, n_scrambles=1, seed=seed + 2**40), strict=True
-        )
+        pilot = samples(n_paths=_PILOT_PATHS, n_scrambles=1, seed=seed + _PILOT_OFFSET)
+        _, controls, paid = zip(*pilot, strict=True)
         weights = _regress(np.vstack(controls), np.vstack(paid))
-        return estimate((scramble, y - x @ weights) for scramble, x, y in samples(seed=seed))
 
-    def _controls(
-        self, model: SigModel, terminal: bool, maturity: float
-    ) -> tuple[list[Word], FloatArray]:
-        from sigalg.compiler import compile_expectation
+        def run(refine: int, seed: int) -> Estimate:
+            return estimate((i, y - x @ weights) for i, x, y in samples(refine=refine, seed=seed))
 
-        words = [w for w in spanning_words(self.level) if not terminal or set(w) == {PRICE}]
-        while True:
-            try:
-                return words, compile_expectation(model, words)(maturity)
-            except TooLargeError:
-                if (degree := max(map(sum, words))) == 1:
-                    raise
-                words = [w for w in words if sum(w) < degree]
+        return without_grid_bias(model, run, seed)
+
+
+def _quadratic_controls(model: SigModel, times: FloatArray) -> tuple[list[Word], FloatArray]:
+    """Words of degree 1 and 2 in the price, and their exact means on this very grid of times.
+
+    The moves are uncorrelated, so each adds its variance times the word's value on a lone unit
+    move. The mean in continuous time would be off by the grid's error, which is large for a
+    payoff with few dates.
+    """
+    from sigalg.signatures import signature
+
+    words = [w for w in spanning_words(_LEVEL) if sum(w) <= 2 and (len(times) > 2 or all(w))]
+    middles = (times[1:] + times[:-1]) / 2
+    lone_moves = np.zeros((len(middles), 3, 2))
+    lone_moves[:, 1:, TIME], lone_moves[:, 2, PRICE] = middles[:, None], 1
+    means = move_variances(model, times) @ signature(lone_moves, words)
+    return words, means * [sum(w) == 2 for w in words]
+
+
+def _higher_powers(model: SigModel, degree: int, maturity: float) -> tuple[list[Word], FloatArray]:
+    from sigalg.compiler import compile_expectation
+
+    for highest in range(degree, 2, -1):
+        words = [(PRICE,) * n for n in range(3, highest + 1)]
+        with suppress(TooLargeError):
+            return words, compile_expectation(model, words)(maturity)
+    return [], np.empty(0)
 
 
 def _regress(controls: FloatArray, paid: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from sigalg.models import SigModel
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.on_paths import SampledSigPayoff
 from sigalg.pricing import Pricer, PriceResult, Sensitivities
-from sigalg.pricing.formulas import own_element
+from sigalg.pricing.formulas import move_variances, own_element
 from sigalg.pricing.units import discount, forward, unit
 
 
@@ -79,13 +79,9 @@ def _element_or_affine(model: SigModel, payoff: Payoff, maturity: float) -> Elem
 
 def _affine_variance(model: SigModel, payoff: Payoff, maturity: float) -> float:
     """The payoff weights the martingale's moves, which are uncorrelated, so variances add."""
-    from sigalg.compiler import compile_expectation
-
     times = payoff.observation_times(maturity)
     check_memory(100 * len(times) ** 2, "this variance", "pass variance=False")
-    half_square = compile_expectation(model, [(1, 1)])
-    moves = 2 * np.diff([0.0] + [half_square(t)[0] for t in times[1:]])
     # Row i moves the model's price by 1 from time i on; the last row does not move it.
     jumps = np.triu(np.ones((len(times), len(times))), 1)
     amounts = payoff(Paths(times, forward(model, times) + jumps * unit(model, times)))
-    return float((amounts[:-1] - amounts[-1]) ** 2 @ moves)
+    return float((amounts[:-1] - amounts[-1]) ** 2 @ move_variances(model, times))

@@ -14,7 +14,7 @@ from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.base import check_choice
 from sigalg.pricing import Pricer, PriceResult, Sensitivities
 from sigalg.pricing.bumps import Bumps
-from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, estimate
+from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, estimate, without_grid_bias
 from sigalg.pricing.paths import draw
 from sigalg.pricing.units import discount
 
@@ -33,7 +33,9 @@ class MonteCarlo(Pricer):
     n_paths : int
         At least 64; a power of two is best. Memory does not grow with it.
     steps : int
-        The fineness of the time grid, which also holds every date of the payoff.
+        The fineness of the time grid, which also holds every date of the payoff. A process
+        whose covariance varies, or that has a sampler, is also run on a grid four times finer,
+        and the two prices are extrapolated.
     sampling : {"sobol", "pseudo"}
     random_state : int, Generator or None
     """
@@ -65,16 +67,30 @@ class MonteCarlo(Pricer):
 
         if self.sampling != "sobol":
             return super().price_vanillas(model, maturity, strike)
-        seed = as_seed(self.random_state)
-        return vanilla_prices(
-            model, maturity, strike, n_paths=self.n_paths, seed=seed, steps=self.steps
-        )
+
+        def run(refine: int, seed: int) -> Estimate:
+            values, stderrs = vanilla_prices(
+                model, maturity, strike, n_paths=self.n_paths, seed=seed, steps=refine * self.steps
+            )
+            return Estimate(values, stderrs, np.full_like(values, np.nan))
+
+        values, stderrs, _ = without_grid_bias(model, run, as_seed(self.random_state))
+        return np.maximum(values, 0), stderrs
 
     def sensitivities(self, model: SigModel, payoff: Payoff, maturity: float) -> Sensitivities:
         """Central differences on one set of paths, which are linear in the coefficients."""
         bumps, volatility = Bumps(model, payoff, maturity), payoff.needs_volatility
-        batches = self._draw(model, bumps.times, volatility, features=True, words=volatility)
-        mean, stderr, _ = estimate((b.scramble, bumps.slopes(b, paths)) for b, paths in batches)
+
+        def run(refine: int, seed: int) -> Estimate:
+            outputs = {"features": True, "words": volatility}
+            batches = self._draw(
+                model, bumps.times, volatility, refine=refine, seed=seed, **outputs
+            )
+            return estimate(
+                (batch.scramble, bumps.slopes(batch, paths)) for batch, paths in batches
+            )
+
+        mean, stderr, _ = without_grid_bias(model, run, as_seed(self.random_state))
         mean, stderr = discount(model, maturity) * np.array([mean, stderr])
         shape = model.coef.shape
         return Sensitivities(
@@ -84,10 +100,12 @@ class MonteCarlo(Pricer):
     def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
         """Estimate the undiscounted means of payoffs that read the same times."""
         times, volatility = payoffs[0].observation_times(maturity), payoffs[0].needs_volatility
-        return estimate(
-            (batch.scramble, amounts(payoffs, paths))
-            for batch, paths in self._draw(model, times, volatility)
-        )
+
+        def run(refine: int, seed: int) -> Estimate:
+            batches = self._draw(model, times, volatility, refine=refine, seed=seed)
+            return estimate((batch.scramble, amounts(payoffs, paths)) for batch, paths in batches)
+
+        return without_grid_bias(model, run, as_seed(self.random_state))
 
     def _draw(
         self, model: SigModel, times: FloatArray, volatility: bool, **changes: Any
@@ -97,7 +115,6 @@ class MonteCarlo(Pricer):
             "n_scrambles": N_SCRAMBLES,
             "steps": self.steps,
             "sampling": self.sampling,
-            "seed": as_seed(self.random_state),
         }
         return draw(model, times, volatility, **(options | changes))
 

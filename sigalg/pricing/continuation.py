@@ -114,9 +114,10 @@ class Continuation:
         )
 
     def _futures(self, restarted: "SigModel", now: float, later: FloatArray) -> Iterator[Paths]:
-        scale, options = unit(self.model, later), {"n_paths": self.n_paths, "n_scrambles": 1}
-        volatility = self.payoff.needs_volatility
-        for _, own in draw(restarted, later - now, volatility, seed=self.seed, **options):
+        scale, volatility = unit(self.model, later), self.payoff.needs_volatility
+        for _, own in draw(
+            restarted, later - now, volatility, seed=self.seed, n_paths=self.n_paths, n_scrambles=1
+        ):
             sigma = None if own.volatility is None else scale * own.volatility
             yield Paths(later, scale * own.price, sigma, seed=own.seed)
 

@@ -1,11 +1,17 @@
 """Means and their standard errors, from batches of paths."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sigalg._typing import FloatArray
+
+if TYPE_CHECKING:
+    from sigalg.models import SigModel
+
+_REFINE = 4
+_SEED_OFFSET = 2**40
 
 # With 32, value ± 1.96 stderr covers 94% under Student's law; with 8 it would be 91%.
 N_SCRAMBLES = 32
@@ -42,4 +48,24 @@ def estimate(batches: Iterable[tuple[int, FloatArray]]) -> Estimate:
         centre + means.mean(axis=0),
         means.std(axis=0, ddof=1) / np.sqrt(N_SCRAMBLES),
         np.maximum(squares - sums.sum(axis=0) ** 2 / n_paths, 0) / (n_paths - 1),
+    )
+
+
+def without_grid_bias(
+    model: "SigModel", run: Callable[[int, int], Estimate], seed: int
+) -> Estimate:
+    """Call ``run(refine, seed)``; if the simulation is first order, twice, and extrapolate.
+
+    Sobol points make the standard error so small that a first-order bias would dwarf it.
+    """
+    from sigalg.simulation.schemes import GaussianScheme, scheme_for
+
+    coarse = run(1, seed)
+    if isinstance(scheme_for(model.process, model.n_drivers), GaussianScheme):
+        return coarse
+    fine = run(_REFINE, seed + _SEED_OFFSET)
+    return Estimate(
+        (_REFINE * fine.mean - coarse.mean) / (_REFINE - 1),
+        np.hypot(_REFINE * fine.stderr, coarse.stderr) / (_REFINE - 1),
+        fine.variance,
     )

@@ -1,10 +1,12 @@
 """Payoffs in the user's units as exact functions of the model's own price."""
 
+from itertools import pairwise
 from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import PRICE, SampledSigPayoff
@@ -31,6 +33,18 @@ def own_element(model: "SigModel", payoff: Payoff, maturity: float) -> Element |
         weights = _shift_last_price(weights, float(curve[-1] - curve[0]))
     # A letter is also its power of the price: 0 for time, 1 for S and 2 for [S].
     return Element({letters: c * scale ** sum(letters) for letters, c in weights.items()})
+
+
+def move_variances(model: "SigModel", times: FloatArray) -> FloatArray:
+    """Return the variance of the model's own price over each step of `times`, which start at 0."""
+    from sigalg.compiler import gram_function
+
+    gram = gram_function(model.process, model.order, model.n_drivers)
+    nodes = np.union1d(times, model.breaks[model.breaks < times[-1]])
+    coefs = model.coef[np.searchsorted(model.breaks, nodes[1:])]
+    grams = pairwise(map(gram, nodes.tolist()))
+    pieces = [c @ (after - before) @ c for c, (before, after) in zip(coefs, grams, strict=True)]
+    return np.asarray(np.add.reduceat(pieces, np.searchsorted(nodes, times[:-1])))
 
 
 def _shift_last_price(weights: dict[Word, float], carry: float) -> dict[Word, float]:

@@ -1,7 +1,8 @@
 """Simulated paths in the user's units."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from sigalg._checks import as_seed, check_count, check_memory
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import word
 from sigalg.payoffs import Paths
 from sigalg.pricing.units import unit
@@ -73,11 +74,16 @@ def draw(
     volatility: bool,
     *,
     seed: int,
+    steps: int = 16,
+    refine: int = 1,
     state: bool = False,
     words: bool = False,
     **options: Any,
 ) -> Iterator[tuple["Batch", Paths]]:
-    """Yield each batch of `simulate` with its paths; `words` appends them to its elements."""
+    """Yield each batch of `simulate` with its paths.
+
+    `words` appends the model's to the batch's elements. `refine` divides every time step.
+    """
     from sigalg.simulation import simulate
 
     process = model.process
@@ -89,12 +95,24 @@ def draw(
     state = state or (volatility and depends_on_state(process, model.n_drivers))
     elements = [word(i) for i in range(1, process.dimension + 1) if state]
     elements += [word(*letters) for letters in model.words if words]
-    batches = simulate(model, times, seed=seed, volatility=volatility, elements=elements, **options)
+    # `steps` alone refines the stretch up to the first date, but not the gaps between close dates.
+    recorded, dates = times, times[times > 0]
+    if refine > 1:
+        recorded = np.union1d(times, np.linspace(dates[:-1], dates[1:], refine, endpoint=False))
+    options |= {"seed": seed, "steps": refine * steps, "volatility": volatility}
+    batches = simulate(model, recorded, elements=elements, **options)
+    if len(recorded) > len(times):
+        batches = map(partial(_at_columns, np.searchsorted(recorded, times)), batches)
     scale, start = unit(model, times), np.array(process.initial, dtype=float)
     for index, batch in enumerate(batches):
         x = start + batch.elements[..., : process.dimension] if state else None
         sigma = scale * total_volatility(process, batch.volatility, x) if volatility else None
         yield batch, Paths(times, scale * batch.price, sigma, x, seed << 32 | index)
+
+
+def _at_columns(columns: IntArray, batch: "Batch") -> "Batch":
+    fields = ("price", "volatility", "features", "elements")
+    return replace(batch, **{name: getattr(batch, name)[:, columns] for name in fields})
 
 
 def total_volatility(
