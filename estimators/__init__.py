@@ -1,1 +1,23 @@
-"""The scikit-learn estimators."""
+"""The scikit-learn estimators and their plots."""
+
+from sigalg.estimators.payoff import SigPayoffRegressor
+from sigalg.estimators.series import (
+    SignatureTransformer,
+    SigPriceRegressor,
+    plot_replication,
+    walk_forward,
+)
+from sigalg.estimators.surface.calibrator import SigSurfaceCalibrator
+from sigalg.estimators.surface.plots import plot_errors, plot_skew, plot_smiles
+
+__all__ = [
+    "SigPayoffRegressor",
+    "SigPriceRegressor",
+    "SigSurfaceCalibrator",
+    "SignatureTransformer",
+    "plot_errors",
+    "plot_replication",
+    "plot_skew",
+    "plot_smiles",
+    "walk_forward",
+]

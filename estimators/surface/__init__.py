@@ -1,0 +1,1 @@
+"""Calibration to implied volatilities."""

@@ -29,10 +29,13 @@ def _set_increment(state: FloatArray, row: int, depth: int, increment: Any) -> N
 
 
 @inline
-def _run_updates(state: FloatArray, updates: Any, first: int, last: int) -> None:
+def _run_updates(state: FloatArray, runs: Any, first: int, last: int) -> None:
     for i in range(np.uintp(first), np.uintp(last)):
-        left, right = load(state, updates[i, 2]), load(state, updates[i, 3])
-        store(state, updates[i, 0], multiply_add(left, right, load(state, updates[i, 1])))
+        target, base, left, right = runs[i, 0], runs[i, 1], runs[i, 2], load(state, runs[i, 3])
+        for k in range(runs[i, 4]):
+            store(
+                state, target + k, multiply_add(load(state, left + k), right, load(state, base + k))
+            )
 
 
 @kernel
@@ -47,7 +50,7 @@ def follow_paths(
     """Write the words at `rows` along straight segments: `out` has every point, or the last."""
     n_paths, n_points, _ = paths.shape
     skipped = n_points - out.shape[1]
-    updates = plan.updates
+    runs = plan.runs
     for first in range(0, n_paths, LANES):
         n_lanes = min(LANES, n_paths - first)
         for row in range(plan.n_rows):
@@ -64,7 +67,7 @@ def follow_paths(
                 for i in range(len(letters)):
                     row = plan.first_input + i * plan.depth
                     _set_increment(state, row, plan.depth, load(state, row))
-                _run_updates(state, updates, 0, len(updates))
+                _run_updates(state, runs, 0, len(runs))
             if point >= skipped:
                 for lane in range(n_lanes):
                     for i in range(len(rows)):
@@ -88,14 +91,14 @@ def run_tape(
     It takes every other block, from `first_block`. After the plan's rows, `state` holds the carry row and then the saved words.
     """
     carry, saved = plan.n_rows, plan.n_rows + 1
-    updates, bounds = plan.updates, plan.bounds
+    runs, bounds = plan.runs, plan.bounds
     for block in range(first_block, len(inputs), 2):
         for row in range(saved):
             store(state, row, splat(1.0 if row == 0 else 0.0))
         for i in range(len(codes)):
             code, a, b = codes[i, 0], codes[i, 1], codes[i, 2]
             if code == MOVE:
-                _run_updates(state, updates, bounds[a], bounds[a + 1])
+                _run_updates(state, runs, bounds[a], bounds[a + 1])
             elif code == INPUT:
                 increment = scale(arguments[i], load(inputs, block * inputs.shape[1] + b))
                 _set_increment(state, plan.first_input + a * plan.depth, plan.depth, increment)

@@ -12,7 +12,7 @@ from sigalg._checks import check_memory
 from sigalg._typing import FloatArray, IntArray
 from sigalg.signatures.plan import Plan, Word, plan_moves, prefix_rows
 
-_UPDATES_PER_TASK = 2**24
+_UPDATES_PER_TASK = 2**25
 
 
 def signature(
@@ -98,7 +98,7 @@ def _with_numba(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> 
     from sigalg.signatures.runtime import in_threads
 
     letters, plan, rows = _straight_plan(words)
-    size = LANES * max(1, _UPDATES_PER_TASK // (LANES * paths.shape[1] * len(plan.updates)))
+    size = LANES * max(1, _UPDATES_PER_TASK // (LANES * paths.shape[1] * plan.n_rows))
 
     def follow(first: int) -> None:
         part = slice(first, first + size)

@@ -23,10 +23,12 @@ class Plan(NamedTuple):
     """The tables that the kernels run. Row 0 of the state is the empty word.
 
     Move m reads the increment of its i-th letter from row `first_input + i * depth`, keeps
-    Δ / (r + 1) in the r-th row after it, and runs `updates[bounds[m]:bounds[m + 1]]`.
+    Δ / (r + 1) in the r-th row after it, and runs `runs[bounds[m]:bounds[m + 1]]`.
+    A run (target, base, left, right, n) sets target = base + left * right on n consecutive rows,
+    with `right` fixed.
     """
 
-    updates: NDArray[np.int32]  # (target, base, left, right): target = base + left * right
+    runs: NDArray[np.int32]
     bounds: IntArray
     n_words: int
     first_input: int
@@ -35,13 +37,17 @@ class Plan(NamedTuple):
 
 
 def prefix_rows(words: Iterable[Word]) -> dict[Word, int]:
-    """Give a row to each of `words` and of their prefixes, shorter words first."""
+    """Give a row to each of `words` and of their prefixes.
+
+    Sorting by length and then from the last letter makes a move's updates fall into long runs.
+    """
     closure: set[Word] = {()}
     for word in words:
         while word not in closure:
             closure.add(word)
             word = word[:-1]
-    return {word: row for row, word in enumerate(sorted(closure, key=lambda w: (len(w), w)))}
+    ordered = sorted(closure, key=lambda word: (len(word), word[::-1]))
+    return {word: row for row, word in enumerate(ordered)}
 
 
 def plan_moves(rows: dict[Word, int], moves: Sequence[Sequence[int]]) -> Plan:
@@ -49,22 +55,33 @@ def plan_moves(rows: dict[Word, int], moves: Sequence[Sequence[int]]) -> Plan:
     depth = max(1, *map(len, rows))
     first_input = len(rows)
     first_scratch = first_input + depth * max(map(len, moves))
-    updates: list[tuple[int, int, int, int]] = []
+    runs: list[list[int]] = []
     bounds, n_rows = [0], first_scratch
     for letters in moves:
         inputs = {letter: first_input + i * depth for i, letter in enumerate(letters)}
-        moving = [word for word in rows if word and word[-1] in inputs]
-        reach = dict.fromkeys(rows, 0)  # the longest run of moving letters after each word
-        for word in reversed(moving):
-            reach[word[:-1]] = max(reach[word[:-1]], reach[word] + 1)
         partial: dict[tuple[Word, int], int] = {}
-        for word in moving:
-            row, prefix = rows[word], word[:-1]
-            for r in range(reach[word], -1, -1):  # r = 0 overwrites the old value, so it is last
-                target = partial.setdefault((word, r), first_scratch + len(partial)) if r else row
-                inner = partial.get((prefix, r + 1), rows[prefix])
-                updates.append((target, row, inner, inputs[word[-1]] + r))
-        bounds.append(len(updates))
+        following = None
+        for word, r in _horner_terms(rows, letters):
+            base, right = rows[word], inputs[word[-1]] + r
+            target = partial.setdefault((word, r), first_scratch + len(partial)) if r else base
+            left = partial.get((word[:-1], r + 1), rows[word[:-1]])
+            if (target, base, left, right) == following:
+                runs[-1][4] += 1
+            else:
+                runs.append([target, base, left, right, 1])
+            following = (target + 1, base + 1, left + 1, right)
+        bounds.append(len(runs))
         n_rows = max(n_rows, first_scratch + len(partial))
-    table = np.array(updates, dtype=np.int32).reshape(-1, 4)
+    table = np.array(runs, dtype=np.int32).reshape(-1, 5)
     return Plan(table, np.array(bounds, dtype=np.int64), len(rows), first_input, depth, n_rows)
+
+
+def _horner_terms(rows: dict[Word, int], letters: Sequence[int]) -> list[tuple[Word, int]]:
+    """Every (word, r) for which a move needs H(word, r), in an order that allows updates in place."""
+    moving = [word for word in rows if word and word[-1] in letters]
+    reach = dict.fromkeys(rows, 0)  # the longest run of moving letters after each word
+    for word in reversed(moving):
+        reach[word[:-1]] = max(reach[word[:-1]], reach[word] + 1)
+    terms = [(word, r) for word in moving for r in range(reach[word] + 1)]
+    # r = 0 overwrites the old value, so it comes last.
+    return sorted(terms, key=lambda term: (len(term[0]), -term[1]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.signatures.lanes import LANES, load, multiply_add, splat, store
+from sigalg.signatures.lanes import LANES, load, multiply_add, scale, splat, store
 from sigalg.signatures.runtime import kernel
 
 _CELLS = 1024
@@ -83,34 +83,35 @@ def option_prices(strikes: FloatArray, sums: FloatArray) -> FloatArray:
 
 
 @kernel
-def store_increments(values: FloatArray, spans: IntArray, first_path: int, records: Any) -> None:
-    """Copy the features' change over each (start, end) of `spans`; a start of -1 is time 0."""
-    n_blocks, _, n_features, _ = values.shape
+def store_increments(
+    values: FloatArray, n_features: int, spans: IntArray, first_path: int, records: Any
+) -> None:
+    """Copy the features' change over each (start, end) of `spans`, with the path index first."""
     for record in range(len(spans)):
-        start, end = spans[record, 0], spans[record, 1]
-        for block in range(n_blocks):
-            first = first_path + block * LANES
+        for block in range(len(values)):
+            before, after = values[block, spans[record, 0]], values[block, spans[record, 1]]
             for lane in range(LANES):
+                row = records[record, first_path + block * LANES + lane]
                 for i in range(n_features):
-                    earlier = values[block, start, i, lane] if start >= 0 else 0.0
-                    records[record, first + lane, i] = values[block, end, i, lane] - earlier
-                for i in range(n_features, records.shape[2]):
-                    records[record, first + lane, i] = 0
+                    row[i] = after[i, lane] - before[i, lane]
+                for i in range(n_features, len(row)):
+                    row[i] = 0
 
 
 @kernel
 def add_features(
-    features: Any, weights: FloatArray, found: Any, maturities: IntArray, sums: Any
+    features: Any, mean: Any, weights: FloatArray, found: Any, maturities: IntArray, sums: Any
 ) -> None:
-    """Add each path's weighted features to its bucket at each of `maturities`."""
+    """Add each path's centred, weighted features to its bucket at each of `maturities`."""
     n_rows = features.shape[1] // LANES
     for path in range(len(features)):
-        weight = splat(np.float32(weights[path]))
-        for k in range(len(maturities)):
-            first = found[np.uintp(maturities[k]), path] * n_rows
-            for row in range(n_rows):
-                values = load(features, path * n_rows + row)
-                store(sums, first + row, multiply_add(weight, values, load(sums, first + row)))
+        weight = np.float32(weights[path])
+        for row in range(n_rows):
+            shift = scale(-weight, load(mean, row))
+            values = multiply_add(splat(weight), load(features, path * n_rows + row), shift)
+            for k in range(len(maturities)):
+                target = found[np.uintp(maturities[k]), path] * n_rows + row
+                store(sums, target, multiply_add(splat(np.float32(1)), values, load(sums, target)))
 
 
 def option_derivatives(strikes: FloatArray, sums: Any) -> FloatArray:

@@ -19,7 +19,7 @@ from sigalg.simulation.tape import Readout, Tape
 
 _RATIO = 2.0
 _BASE = 1.07
-_SPREAD = ((1.6, 1.3), (1.2, 1.2))
+_SPREAD = ((1.5, 1.2), (1.25, 1.1), (1.1, 1.0), (1.1, 1.0))
 
 
 def rung_of(maturity: FloatArray) -> IntArray:

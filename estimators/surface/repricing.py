@@ -1,0 +1,107 @@
+"""Implied volatilities from a pricer, and the report on a fit."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sigalg._typing import BoolArray, FloatArray
+from sigalg.market.black import black_vega, implied_vol
+from sigalg.models import SigModel
+from sigalg.pricing import Pricer
+from sigalg.simulation import simulate
+
+# Strikes to fall back on, in standard deviations from the money.
+_LADDER = np.arange(0, 16.1, 0.25)
+
+
+@dataclass(frozen=True, eq=False)
+class FitReport:
+    """A fit, re-priced on fresh random numbers and a finer time grid.
+
+    Attributes
+    ----------
+    fitted_vol, vol_stderr : ndarray of shape (n_quotes,)
+        The model's volatilities and their Monte Carlo standard errors.
+    mean_error_bp, max_error_bp : float
+        Absolute errors over all quotes, unweighted, in basis points of volatility.
+    monte_carlo_error_bp : float
+        The root mean square of `vol_stderr`.
+    share_below_zero : float
+        The share of paths whose price is negative at the last expiry.
+    share_inside_spread : float or None
+        The share of `fitted_vol` between bid and ask, if those were given.
+    """
+
+    fitted_vol: FloatArray = field(repr=False)
+    vol_stderr: FloatArray = field(repr=False)
+    mean_error_bp: float
+    max_error_bp: float
+    monte_carlo_error_bp: float
+    share_below_zero: float
+    share_inside_spread: float | None
+
+
+@dataclass(frozen=True)
+class Repricer:
+    """Black volatilities of a model; `typical_vol` sets the scale of far strikes."""
+
+    model: SigModel
+    pricer: Pricer
+    typical_vol: float
+
+    def vols(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Volatilities and standard errors; the smile is flat beyond the strikes it resolves."""
+        vol, stderr, resolved = self._invert(maturity, moneyness)
+        if resolved.all():
+            return vol, stderr
+        far = np.flatnonzero(~resolved)
+        logs = np.log(moneyness[far])
+        wings, wing_of = np.unique(
+            np.column_stack([maturity[far], np.sign(logs)]), axis=0, return_inverse=True
+        )
+        times, signs = wings.T[:, :, None]
+        ladder = signs * _LADDER * self.typical_vol * np.sqrt(times)
+        rungs = self._invert(np.repeat(times, len(_LADDER)), np.exp(ladder).ravel())
+        vols, stderrs, usable = (each.reshape(ladder.shape)[wing_of.ravel()] for each in rungs)
+        usable = usable & (np.abs(ladder[wing_of.ravel()]) <= np.abs(logs)[:, None])
+        last = np.arange(len(far)), np.maximum(np.cumprod(usable, axis=1).sum(axis=1) - 1, 0)
+        vol[far], stderr[far] = vols[last], stderrs[last]
+        warnings.warn(
+            f"{len(far)} of {len(vol)} options, such as maturity {maturity[far[0]]:g} at moneyness "
+            f"{moneyness[far[0]]:g}, are too far from the money for the pricer's paths or have no "
+            "Black volatility; they get that of the last strike that has one, or NaN if none has",
+            stacklevel=3,
+        )
+        return vol, stderr
+
+    def _invert(
+        self, maturity: FloatArray, moneyness: FloatArray
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        price, stderr = self.pricer.price_vanillas(self.model, maturity, moneyness)
+        vol = implied_vol(price, 1.0, moneyness, maturity, moneyness >= 1)
+        vega = np.maximum(black_vega(1.0, moneyness, maturity, vol), 1e-300)
+        return vol, stderr / vega, (vol > 0) & (stderr <= 0.7 * price)
+
+    def report(
+        self,
+        maturity: FloatArray,
+        moneyness: FloatArray,
+        vol: FloatArray,
+        spread: tuple[FloatArray, FloatArray] | None,
+        seed: int,
+    ) -> FitReport:
+        fitted, stderr = self.vols(maturity, moneyness)
+        error, n_paths = 1e4 * np.abs(fitted - vol), 2**13
+        batches = simulate(self.model, [maturity.max()], n_paths=n_paths, n_scrambles=1, seed=seed)
+        return FitReport(
+            fitted_vol=fitted,
+            vol_stderr=stderr,
+            mean_error_bp=float(error.mean()),
+            max_error_bp=float(error.max()),
+            monte_carlo_error_bp=1e4 * float(np.sqrt(np.mean(stderr**2))),
+            share_below_zero=sum(int((batch.price < 0).sum()) for batch in batches) / n_paths,
+            share_inside_spread=None
+            if spread is None
+            else float(np.mean((spread[0] <= fitted) & (fitted <= spread[1]))),
+        )

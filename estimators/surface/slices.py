@@ -1,0 +1,125 @@
+"""Where the coefficients may change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.estimators.surface.smiles import Smile
+
+_MAX_AUTO_SLICES = 64
+# Later than this many days, a weekend moves an implied volatility by too little to matter.
+_WEEKENDS_UNTIL = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Slicing:
+    """The model's slices, and the free blocks of coefficients that they are multiples of.
+
+    A block is one slice, unless it holds weekends: those are slices with a smaller multiple.
+    """
+
+    breaks: FloatArray
+    block_of: IntArray  # by slice
+    multiple: FloatArray  # by slice: the market's forward volatility
+    ends: FloatArray  # by block; the last ends at the last maturity
+
+
+def make_slicing(slices: Any, smiles: Sequence[Smile]) -> Slicing:
+    maturities = np.array([smile.maturity for smile in smiles])
+    vols = np.array([np.interp(1, smile.knots, smile.market_at_knots) for smile in smiles])
+    breaks = _choose_breaks(slices, maturities)
+    ends = np.append(breaks[breaks < maturities[-1]], maturities[-1])
+    levels = np.interp(ends, maturities, vols)
+    variances = np.interp(ends, np.append(0, maturities), np.append(0, vols**2 * maturities))
+
+    weekends, weight = np.empty((0, 2)), 1.0
+    if isinstance(slices, str) and slices == "auto":
+        weekends, weight = _find_weekends(maturities, vols**2 * maturities)
+        gaps = np.abs(weekends.reshape(-1, 1) - np.append(0, ends))
+        # A weekend's edge within hours of an expiry is that expiry.
+        edges = np.where(
+            gaps.min(axis=1) < 0.4 / 365, np.append(0, ends)[gaps.argmin(axis=1)], weekends.ravel()
+        )
+        breaks = np.union1d(breaks, edges[(edges > 0) & (edges < ends[-1])])
+    starts = np.append(0, breaks)
+    lengths = np.diff(np.minimum(np.append(starts, ends[-1]), ends[-1]))
+    activity = np.where(np.searchsorted(weekends.ravel(), starts + lengths / 2) % 2, weight, 1.0)
+    block_of = np.minimum(np.searchsorted(ends, starts, side="right"), len(ends) - 1)
+    forward = np.diff(variances, prepend=0) / np.bincount(block_of, activity * lengths)
+    # The floor keeps a slice free to move where the quotes have calendar arbitrage.
+    forward = np.maximum(forward, (0.3 * levels) ** 2)
+    return Slicing(breaks, block_of, np.sqrt(forward[block_of] * activity), ends)
+
+
+def _choose_breaks(slices: Any, maturities: FloatArray) -> FloatArray:
+    rule = "slices must be 'auto', 'each', None or a list of increasing positive times in years"
+    if slices is None:
+        return np.empty(0)
+    if isinstance(slices, str):
+        if slices not in ("auto", "each"):
+            raise ValueError(f"{rule}, got {slices!r}")
+        return maturities[:-1] if slices == "each" else _thin(maturities)[:-1]
+    try:
+        breaks = np.array(slices, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{rule}, got {slices!r}") from None
+    if breaks.ndim != 1 or not (
+        np.isfinite(breaks).all() and (np.diff(breaks, prepend=0) > 0).all()
+    ):
+        raise ValueError(f"{rule}, got {slices!r}")
+    if breaks.size and breaks[0] > max(5, maturities[-1]):
+        raise ValueError(
+            f"{rule}, but the first is {breaks[0]:g}, after every maturity; divide days by 365"
+        )
+    return breaks
+
+
+def _thin(maturities: FloatArray) -> FloatArray:
+    """Drop the expiries that are relatively closest to their neighbours, but never the last."""
+    logs = np.log(maturities)
+    kept = np.append(np.diff(logs) > 1e-6, True)
+    while kept.sum() > _MAX_AUTO_SLICES:
+        rows = np.flatnonzero(kept)
+        kept[rows[1 + np.argmin(logs[rows[2:]] - logs[rows[:-2]])]] = False
+    return maturities[kept]
+
+
+def _find_weekends(maturities: FloatArray, variances: FloatArray) -> tuple[FloatArray, float]:
+    """The (start, end) of each near weekend, and a weekend day's variance over a weekday's.
+
+    Listed expiries lie whole days apart and skip two adjacent days of the week. The weight is
+    measured on the quotes, and a surface that shows no lull gets no weekends.
+    """
+    none = np.empty((0, 2)), 1.0
+    near = maturities <= _WEEKENDS_UNTIL / 365
+    if near.sum() < 6:
+        return none
+    times, variances = maturities[near], variances[near]
+
+    def drift(year: float) -> float:
+        days = (times - times[0]) * year
+        return float(np.abs(days - days.round()).sum())
+
+    year = min((365.0, 365.25), key=drift)
+    days = ((times - times[0]) * year).round().astype(int)
+    closed = [d for d in range(7) if not np.isin(days % 7, (d, (d + 1) % 7)).any()]
+    if len(closed) != 1 or drift(year) > 0.1 * len(days):
+        return none
+
+    is_closed = np.isin(np.arange(days[-1] + 1) % 7, (closed[0], (closed[0] + 1) % 7))
+    n_days, n_closed = np.diff(days), np.diff(np.cumsum(is_closed)[days])
+    usable = (n_days > 0) & (n_days <= 7) & (np.diff(variances) > 0)
+    if not (usable & (n_closed == 0)).any() or not (usable & (n_closed > 0)).any():
+        return none
+    weights = np.linspace(0.1, 1, 19)[:, None]
+    rates = np.log(np.diff(variances)[usable] / (n_days - (1 - weights) * n_closed)[:, usable])
+    misfit = np.abs(rates - np.median(rates, axis=1, keepdims=True)).sum(axis=1)
+    weight = float(weights[misfit.argmin(), 0])
+    if weight > 0.7:
+        return none
+    fridays = np.arange(closed[0] - 1 - 7 * _WEEKENDS_UNTIL, days[-1], 7)
+    weekends = times[0] + (fridays[:, None] + np.array([0, 2])) / year
+    return weekends[weekends[:, 1] > 0], weight

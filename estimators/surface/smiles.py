@@ -1,0 +1,47 @@
+"""Quotes grouped by expiry, and the few strikes at which the optimiser prices them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from sigalg._typing import FloatArray, IntArray
+
+_MAX_KNOTS = 18
+
+
+@dataclass(frozen=True, eq=False)
+class Smile:
+    """One expiry. A model's smile is smooth, so its volatilities at `knots` give the rest.
+
+    That keeps the cost of a fit independent of the number of strikes.
+    """
+
+    maturity: float
+    rows: IntArray
+    knots: FloatArray
+    spline: FloatArray  # (n_rows, n_knots)
+    market_at_knots: FloatArray
+
+
+def group_smiles(maturity: FloatArray, moneyness: FloatArray, vol: FloatArray) -> list[Smile]:
+    order = np.lexsort((moneyness, maturity))
+    maturities, firsts = np.unique(maturity[order], return_index=True)
+    smiles = []
+    for time, rows in zip(maturities, np.split(order, firsts[1:]), strict=True):
+        knots, spline = _knots(moneyness[rows])
+        smiles.append(
+            Smile(time, rows, knots, spline, np.interp(knots, moneyness[rows], vol[rows]))
+        )
+    return smiles
+
+
+def _knots(moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
+    strikes, place = np.unique(moneyness, return_inverse=True)
+    if len(strikes) <= _MAX_KNOTS:
+        return strikes, np.eye(len(strikes))[place]
+    # Half by rank and half by distance: quotes crowd where the smile bends.
+    logs = np.log(strikes)
+    position = np.linspace(0, 1, len(logs)) + (logs - logs[0]) / (logs[-1] - logs[0])
+    knots = np.interp(np.linspace(0, 2, _MAX_KNOTS), position, logs)
+    return np.exp(knots), CubicSpline(knots, np.eye(_MAX_KNOTS))(logs)[place]
