@@ -41,6 +41,10 @@ class Chain:
     quoted: tuple[str, ...]
     relative: bool
 
+    @property
+    def in_prices(self) -> bool:
+        return self.quoted[0] in PRICES
+
 
 def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
     """Interpret a table."""
@@ -116,7 +120,7 @@ def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
     venue = str(contracts.venue.mode()[0])
     if venue == "crypto" or {"underlyingprice", "markiv"} <= names:
         return "Deribit", "crypto"
-    if {"cpflag", "strikeprice"} <= names or {"exdate", "bestoffer"} <= names:
+    if len(names & {"cpflag", "exdate", "bestoffer", "secid"}) > ("strikeprice" not in names):
         return "OptionMetrics", "US"
     if table.shape == "side by side" and ("lastsale" in names or (venue and "stamp" in table)):
         return "CBOE quote table", "US"

@@ -70,7 +70,7 @@ def add_volatilities(chain: Chain, market: Market) -> None:
     # Where an expiry has calls alone, those in the money are all there is of the left wing.
     redundant = (frame.is_call != call_side) & (frame.maturity.map(kinds) == 2)
 
-    if chain.quoted[0] in ("bid", "mid"):
+    if chain.in_prices:
         intrinsic = (frame.forward - frame.strike) * np.where(frame.is_call, 1, -1)
         drop(frame, frame[chain.quoted[-1]] < frame.discount * intrinsic, BELOW_INTRINSIC)
         drop(frame, redundant, IN_THE_MONEY)
@@ -120,4 +120,6 @@ def _outliers(x: FloatArray, vol: FloatArray, spread: FloatArray) -> np.ndarray:
     doubt = np.median(np.abs(lines - expected[:, None]), axis=1)
     level = np.median(vol[others], axis=1)
     allowed = np.where(np.isnan(spread), 0.25 * level, spread + 0.02 * level)
+    if n < 7:
+        allowed += 0.5 * level
     return np.asarray(np.abs(vol - expected) > allowed + 8 * doubt)

@@ -47,7 +47,7 @@ _NAMES = [
     ("term", rf"(time|years?|yrs|days?|months?)(to|until|till)({_EXPIRY}|ex){_UNIT}?"),
     ("term", rf"(t|tt[mex]|texp|tau|tenors?|term|[dy]t[em])({_UNIT})?|days|years|months|yearfrac"),
     ("term", r"echeance|maturite|falligkeit|laufzeit|verfall|vencimi?ento|scadenza"),
-    ("date", rf"(quote|trade|trading|valuation|value|pricing|price|data|obs|eval){_STAMP}"),
+    ("date", rf"(quote|trade|trading|act|ref|valuation|value|pricing|price|data|obs|eval){_STAMP}"),
     ("date", rf"(asof|snapshot|snap|observation|download|fetch|current)({_STAMP})?|today"),
     ("date", rf"{_STAMP}|datum|(creation|quoteread){_STAMP}|(fetched|downloaded|retrieved)at"),
     ("last_trade", rf"last(traded?)?{_STAMP}(edt|est|et)?"),
@@ -59,7 +59,7 @@ _NAMES = [
     ),
     ("discount", r"discount(factor)?|df"),
     ("rate", r"(riskfree|interest|zero|rf|int)?rates?|riskfree|rfr?|r"),
-    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(yield|yld|rate)?|q"),
+    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(yield|yld|rate)?|implyld|q"),
     ("style", r"(exercise|option|ex)?style|exercise(type)?|(is)?american"),
     ("root", r"(option)?root(symbol)?|amsettlement|amsetflag"),
     ("ticker", rf"secid|({_UNDERLYING}|act)?(ticker|symbol)|{_UNDERLYING}"),
@@ -107,7 +107,7 @@ def meanings_of_name(name: str) -> list[Meaning]:
 
 def meaning_of(name: str, cells: Cells) -> Meaning | None:
     """Return the role that fits both a column's name and a sample of its cells."""
-    spread = [*cells[:10], *cells[:: max(1, len(cells) // 30)]]
+    spread = [*cells[:3], *cells[:: max(1, len(cells) // 15)]]
     sample = [cell for cell in spread if not is_missing(cell)]
     meanings = meanings_of_name(name)
     if not sample and meanings:
@@ -119,7 +119,8 @@ def meaning_of(name: str, cells: Cells) -> Meaning | None:
     if _mostly([bool(side_of(cell)) for cell in sample]):
         return Meaning("type")
     numeric = any(not math.isnan(read_number(cell)) for cell in sample)
-    dated = _mostly([is_date(cell) for cell in sample])
+    may_be_dated = any(meaning.role in ("term", "date", "last_trade") for meaning in meanings)
+    dated = may_be_dated and _mostly([is_date(cell) for cell in sample])
     for meaning in meanings:
         if meaning.role == "term":
             if dated:

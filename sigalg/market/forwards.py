@@ -20,6 +20,15 @@ def find_market(chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: L
     curve = quotes.reindex(columns=["maturity", *columns]).groupby("maturity").median()
     maturity = curve.index.to_numpy()
     parities = {} if chain.relative else fit_parities(quotes[quotes.price > 0])
+    slopes = [parity.discount for parity in parities.values() if len(parity.strike) > 2]
+    if slopes and not 0.3 < np.median(slopes) < 1.5:
+        if chain.in_prices:
+            raise ValueError(
+                "a call less a put falls by about 1 for each unit of strike, but here by "
+                f"{np.median(slopes):.3g}; check that calls and puts are not swapped, that prices "
+                f"are in the strikes' units, and {option('values')}"
+            )
+        parities = {}
     has_rate = curve.rate.notna().any()
 
     from_rate = np.exp(-curve.rate * maturity)
@@ -31,7 +40,7 @@ def find_market(chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: L
         "put-call parity": np.exp(-from_parity * from_parity.index),
     }
     discount = _first_known(curve.index, discounts, "discount factors", log)
-    if discount.isna().all() and chain.quoted[0] in ("bid", "mid"):
+    if discount.isna().all() and chain.in_prices:
         log.warn(f"no interest rate is known, so prices are not discounted; give {option('rate')}")
     discount = _completed(discount, 1.0)
 
@@ -47,7 +56,7 @@ def find_market(chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: L
     if spot is None and not n_known and not chain.relative:
         raise ValueError(
             "found no spot, no forward, and no calls and puts at one strike to imply one; "
-            f"give {option('spot')}"
+            f"give {option('spot')}, or if strikes are relative to the forward, --strikes forward"
         )
     if spot is None:
         spot = _extrapolated_spot(forward.dropna(), log)

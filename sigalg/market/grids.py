@@ -10,7 +10,7 @@ import pandas as pd
 from sigalg.market.columns import meaning_of, meanings_of_name
 from sigalg.market.dates import is_date, read_tenor
 from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.market.options import Log
+from sigalg.market.options import Log, quoted
 from sigalg.market.sheets import Sheet
 from sigalg.market.table import Table
 
@@ -34,12 +34,19 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
         names, body, lines = flipped[0].copy(), flipped[1:], lines[:, start + 1 :].T
         names[0], lines = "expiry", np.column_stack([lines[:, :1], lines])
     axis = np.array([_axis_label(name) for name in names], dtype=object)
-    across = [i for i, label in enumerate(axis) if i and read_number(label) > 0]
+    # A number in the corner is no strike, unless the expiries are elsewhere.
+    corner = not any(m.role == "term" for name in names[1:] for m in meanings_of_name(name))
+    across = [i for i in range(corner, len(axis)) if read_number(axis[i]) > 0]
     if not _is_axis(axis[across], sheet.decimal):
         return None
     leading = _leading_columns(names, body, across)
     if (down := leading.get("expiry", leading.get("term"))) is None:
         return None
+    if _is_term(names[down]) and (header or names[down] == body[0, down]):
+        return None  # a row of data, below a header that was not understood
+    for i in sorted(set(range(max(across[0] - 1, 1), len(names))) - {*across, *leading.values()}):
+        if not meanings_of_name(names[i]) and read_number(body[-1, i]) > 0:
+            log.warn(f"the column headed {quoted(names[i])} has no strike, and was skipped")
     dated = np.array([not is_missing(cell) for cell in body[:, down]])
     values = body[:, across]
     filled = ~np.vectorize(is_missing, otypes=[bool])(values) & dated[:, None]

@@ -1,6 +1,8 @@
 """Find the table in a file: long, with calls and puts side by side, or a grid."""
 
 from collections import defaultdict
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -48,8 +50,10 @@ def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
             f"a table may have {_MAX_COLUMNS:,} columns, got {sheet.cells.shape[1]:,}; "
             "give one quote a row"
         )
-    for header in range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1)):
-        if table := _read_long(sheet, header) or read_grid(sheet, header, log):
+    # Names first: a title with a few rising numbers in it would pass for a grid's header.
+    readers = (_read_long, partial(read_grid, log=log))
+    for reader, header in product(readers, range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1))):
+        if table := reader(sheet, header):
             table.add_title(sheet.cells[:header])
             return table
     return None
@@ -95,8 +99,8 @@ def _assign_sides(found: dict[int, Meaning], headings: Cells) -> dict[int, Meani
     roles = {meaning.role for meaning in twice}
     if not roles & set(_VALUES) or ("bid" not in roles and any(m.role == "bid" for m in repeats)):
         return found
-    labels = [side for cell in headings.T.ravel() if (side := side_of(cell))]
-    order = ("put", "call") if labels[:1] == ["put"] else ("call", "put")
+    labels = list(dict.fromkeys(filter(None, map(side_of, headings.T.ravel()))))
+    order = ("put", "call") if labels == ["put", "call"] else ("call", "put")
     return found | {
         i: meaning._replace(side=side)
         for meaning, places in twice.items()

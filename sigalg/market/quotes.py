@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from sigalg._typing import FloatArray
 from sigalg.market.arbitrage import find_arbitrage
+from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC
 from sigalg.market.chain import read_chain
 from sigalg.market.cleaning import add_volatilities, drop_stale, kept, screen
 from sigalg.market.curves import Market
@@ -161,6 +162,11 @@ def load_quotes(
     screen(chain)
     market = find_market(chain, _survivors(frame, log), options, log)
     add_volatilities(chain, market)
+    if (share := frame.reason.isin([BELOW_INTRINSIC, ABOVE_BOUND]).mean()) > 0.2:
+        log.warn(
+            f"{share:.0%} of the prices are out of bounds; check the spot, the rates and the "
+            f"types, or if they are volatilities, give 'vols' to {option('values')}"
+        )
     frame["expiry"] = chain.timing.expiry
     frame["type"] = np.where(frame.is_call, "call", "put")
     arbitrage = find_arbitrage(_survivors(frame, log))
@@ -181,7 +187,7 @@ def _survivors(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     if rows.empty:
         counts = frame.reason.value_counts()
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-        advice = "".join(f"; {text}" for text in log.warnings[:1])
+        advice = "".join(f"; {text}" for text in log.warnings[-1:])
         if "expired" in counts:
             advice += f"; check the day of the quotes, which {option('as_of')} sets"
         raise ValueError(f"no quote is usable: {reasons}{advice}")

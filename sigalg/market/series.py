@@ -108,12 +108,11 @@ def _locate(sheets: list[Sheet]) -> tuple[Sheet, int, int]:
             for column in np.flatnonzero([is_date(cell) for cell in cells[row, :50]]):
                 # A price of 45000 is also a spreadsheet's number for a day.
                 is_number = not math.isnan(read_number(cells[row, column]))
-                named = row and _DATE_NAME.search(squash(cells[row - 1, column]))
-                below = [is_date(cell) for cell in cells[row : row + 3, column]]
-                beside = np.delete(cells[row], column)
-                has_values = any(is_missing(c) or not math.isnan(read_number(c)) for c in beside)
-                if all(below[:2]) and has_values and (named or not is_number):
-                    return sheet, row, int(column)
+                named = any(_DATE_NAME.search(squash(cell)) for cell in cells[:row, column])
+                below = [is_date(cell) for cell in cells[row : row + 5, column]]
+                is_column = 2 * sum(below) > len(below) and (named or not is_number)
+                if is_column and _has_number(np.delete(cells[row], column)):
+                    return sheet, _first_data_row(cells, row, column), int(column)
     if not any(len(sheet.cells) for sheet in sheets):
         raise ValueError("the file is empty")
     first = ", ".join(
@@ -123,6 +122,23 @@ def _locate(sheets: list[Sheet]) -> tuple[Sheet, int, int]:
         f"found no rows of dates and numbers below {first}; a series needs a column of dates, "
         "best as YYYY-MM-DD"
     )
+
+
+def _has_number(cells: Cells) -> bool:
+    return any(not math.isnan(read_number(cell)) for cell in cells)
+
+
+def _first_data_row(cells: Cells, row: int, dates: int) -> int:
+    """Take in the rows just above that are data too, but lack their values or a sound date."""
+    while row:
+        above = cells[row - 1]
+        values = np.delete(above, dates)
+        is_blank_day = is_date(above[dates]) and all(map(is_missing, values))
+        is_named = above[dates].strip().isalpha() and _DATE_NAME.search(squash(above[dates]))
+        if not (is_blank_day or (row > 1 and _has_number(values) and not is_named)):
+            break
+        row -= 1
+    return row
 
 
 def _header_row(above: Cells, first: Cells) -> int:

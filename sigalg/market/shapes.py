@@ -1,5 +1,7 @@
 """What the way that quotes move with strike and maturity says about them."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
@@ -9,14 +11,21 @@ from sigalg._typing import FloatArray
 _MAX_SMILES = 200
 
 
-def smiles(frame: pd.DataFrame) -> list[tuple[FloatArray, FloatArray, float]]:
-    """Strikes, values and type of each smile, from columns maturity, strike, is_call, value."""
+class Smile(NamedTuple):
+    maturity: float
+    is_call: float
+    strike: FloatArray
+    value: FloatArray
+
+
+def smiles(frame: pd.DataFrame) -> list[Smile]:
+    """Split a table by maturity and type; it has columns maturity, strike, is_call, value."""
     usable = frame[(frame.value > 0) & (frame.strike > 0) & (frame.maturity > 0)]
     found = []
-    for (_, is_call), rows in usable.groupby(["maturity", "is_call"], dropna=False):
+    for (maturity, is_call), rows in usable.groupby(["maturity", "is_call"], dropna=False):
         strike, first = np.unique(rows.strike.to_numpy(), return_index=True)
         if len(strike) > 1:
-            found.append((strike, _smoothed(rows.value.to_numpy()[first]), is_call))
+            found.append(Smile(maturity, is_call, strike, _smoothed(rows.value.to_numpy()[first])))
         if len(found) == _MAX_SMILES:
             break
     return found
@@ -24,7 +33,7 @@ def smiles(frame: pd.DataFrame) -> list[tuple[FloatArray, FloatArray, float]]:
 
 def steepness(frame: pd.DataFrame) -> float:
     """The typical range of a smile's values over that of its strikes; at most 1 for prices."""
-    slopes = [np.ptp(value) / np.ptp(strike) for strike, value, _ in smiles(frame)]
+    slopes = [np.ptp(smile.value) / np.ptp(smile.strike) for smile in smiles(frame)]
     return float(np.median(slopes)) if slopes else np.nan
 
 
@@ -33,21 +42,27 @@ def are_volatilities(frame: pd.DataFrame, presumed: bool) -> bool:
     found = smiles(frame)
     if not found:
         return presumed
-    span = np.median([np.quantile(v, 0.9) / np.quantile(v, 0.1) for _, v, _ in found])
-    dips = np.mean([min(v[0], v[-1]) > 1.02 * v.min() for _, v, _ in found])
-    falling_puts = [v[0] > v[-1] for _, v, is_call in found if is_call == 0]
-    if span < 10 and (dips > 0.5 or steepness(frame) < 0.02):
+    repeats = frame[frame.value > 0].groupby(["maturity", "strike", "is_call"], dropna=False).value
+    if (repeats.max() > 1.5 * repeats.min()).mean() > 0.2:
+        return False  # a call and a put, which would share a volatility
+    span = np.median([np.quantile(s.value, 0.9) / np.quantile(s.value, 0.1) for s in found])
+    dips = np.mean([min(s.value[0], s.value[-1]) > 1.02 * s.value.min() for s in found])
+    puts = [s.value[0] > s.value[-1] for s in found if s.is_call == 0]
+    impossible_prices = dips > 0.5 or steepness(frame) < 0.02 or sum(puts) > 0.8 * len(puts)
+    growth = _growth(found)
+    if span < 10 and (growth < 0.25 or (impossible_prices and not growth > 0.7)):
         return True
-    if falling_puts and np.mean(falling_puts) > 0.8 and span < 4:
-        return True
-    ordered = frame[frame.value > 0].drop_duplicates(["maturity", "strike", "is_call"])
-    steps = (
-        ordered.sort_values("maturity").groupby(["strike", "is_call"], dropna=False).value.diff()
-    )
-    rising = float((steps.dropna() > 0).mean())
-    if rising < 0.5 and span < 4 and not frame.duplicated(["maturity", "strike", "is_call"]).any():
-        return True
-    return presumed and not (span > 4 or (span > 2.5 and rising > 0.95))
+    return presumed and not (span > 4 or growth > 0.45)
+
+
+def _growth(found: list[Smile]) -> float:
+    """The highest power of maturity at which a strike's value grows; 1/2 or more for prices."""
+    near = found[0]
+    far = [smile for smile in found if (smile.is_call == 0) == (near.is_call == 0)][-1]
+    later = np.interp(near.strike, far.strike, far.value, left=0, right=0)
+    if far.maturity < 1.5 * near.maturity or not later.any():
+        return np.nan
+    return float(np.log(np.max(later / near.value)) / np.log(far.maturity / near.maturity))
 
 
 def infer_types(frame: pd.DataFrame) -> FloatArray:
@@ -68,7 +83,11 @@ def infer_types(frame: pd.DataFrame) -> FloatArray:
             value = _smoothed(value)
             if max(value[0], value[-1]) >= 0.95 * value.max():
                 is_call[rows] = value[0] > value[-1]
-    if len(kinds := np.unique(is_call[~lone & (values > 0)])) == 1:
+    judged = is_call[~lone & (values > 0)]
+    # Among out-of-the-money smiles, one that peaks at its end is no exception.
+    if 3 * np.isnan(judged).sum() >= len(judged):
+        is_call[:] = np.nan
+    elif len(kinds := np.unique(judged)) == 1:
         is_call[lone] = kinds[0]
     return is_call
 
@@ -83,6 +102,10 @@ def _split_pairs(strike: FloatArray, value: FloatArray, twins: np.ndarray) -> Fl
     at, gap = strike[twins], value[twins + 1] - value[twins]
     guesses = np.concatenate([at + gap, at - gap])[:: max(1, len(at) // 100)]
     forward = guesses[np.abs(np.abs(guesses[:, None] - at) - gap).sum(axis=1).argmin()]
+    # The dearer of the nearest pair is too close to call; its neighbours place the forward.
+    if 0 < (nearest := np.abs(at - forward).argmin()) < len(at) - 1:
+        sides = [nearest - 1, nearest + 1]
+        forward = np.interp(0, gap[sides] * [-1, 1], at[sides])
     dearer = value > np.interp(strike, at, value[twins]) + 0.5 * np.abs(forward - strike)
     same = np.flatnonzero(np.diff(strike) == 0)
     dearer[same], dearer[same + 1] = False, True

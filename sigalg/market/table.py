@@ -66,16 +66,16 @@ class Table:
 
     def add_title(self, rows: Cells) -> None:
         """Take the spot, the date and the like from the rows above the header."""
-        for number, row in enumerate(rows):
+        for row in rows:
             cells = [cell.strip() for cell in row if cell.strip()]
             for label, value in _labelled(cells):
                 meaning = meaning_of(label, np.array([value], dtype=object))
                 role = "spot" if label.lower() == "last" else meaning.role if meaning else ""
                 if role in _TITLE_ROLES and role not in self:
                     self.add(role, f"title: {label}", value)
-            # An exchange's table opens with the name of the underlying and its price.
-            opens = number == 0 and self.shape == "side by side" and len(cells) > 1
-            if opens and "spot" not in self and "(" in cells[0] and read_number(cells[1]) > 0:
+            # An exchange's table opens with the name of the underlying, its price and the change.
+            opens = self.shape == "side by side" and len(cells) == 3 and "spot" not in self
+            if opens and read_number(cells[1]) > 0 and not math.isnan(read_number(cells[2])):
                 self.add("spot", "title", cells[1])
             text = ", ".join(cells)
             is_stamp = math.isnan(read_number(text)) and not re.search(r"expir|matur", text, re.I)

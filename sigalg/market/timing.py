@@ -35,13 +35,14 @@ class Timing:
 
 def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Timing:
     """Read the dates. `venue` "US" closes at weekends; "crypto" counts hours as well as days."""
-    if "expiry" not in table and "term" not in table:
-        if "date" not in table or len(pd.unique(table.cells["date"])) == 1:
-            raise ValueError(
-                "found no column of expiries, as dates, tenors, years or days; "
-                "name it 'expiry' or 'maturity'"
-            )
+    if "expiry" not in table and _date_is_expiry(table):
+        log.note(f"expiries: under {quoted(table.names['date'])}")
         table.rename("date", "expiry")
+    if "expiry" not in table and "term" not in table:
+        raise ValueError(
+            "found no column of expiries, as dates, tenors, years or days; "
+            "name it 'expiry' or 'maturity'"
+        )
     needs_title = options.as_of is None and "date" not in table and "last_trade" not in table
     roles = [role for role in _DATE_ROLES if role in table and (role != "stamp" or needs_title)]
     day_first = settle_day_first([table.cells[role] for role in roles], options.day_first, log)
@@ -80,6 +81,20 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
         log.note(f"date: {as_of}, from {source}; a year has {basis:g} days")
     day = None if as_of is None else as_date(as_of, "the day of the quotes")
     return Timing(day, basis, maturity, expiry, stamps["date"], stamps["last_trade"], other_day)
+
+
+def _date_is_expiry(table: Table) -> bool:
+    """A column called just "date" holds expiries if it varies, and in step with any maturity."""
+    if "date" not in table or squash(table.names["date"]) not in ("date", "datum"):
+        return False
+    dates = read_stamps(table.cells["date"], day_first=True).astype("datetime64[D]")
+    n_dates = len(pd.unique(table.cells["date"]))
+    if n_dates == 1 or "term" not in table:
+        return n_dates > 1
+    terms = read_numbers(table.cells["term"], table.sheet_decimal)
+    pairs = pd.DataFrame({"date": dates, "term": np.fmax(terms, _tenors(table, "term"))})
+    steps = pairs.dropna().drop_duplicates().sort_values(["date", "term"]).diff()[1:]
+    return len(steps) > 0 and bool(((steps.term > 0) & (steps.date > pd.Timedelta(0))).all())
 
 
 def _no_day() -> ValueError:

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sigalg import read_quotes
+
+
+def row(table, strike, kind, expiry="2024-09-20"):
+    return (table.expiry == expiry) & (table.strike == strike) & (table.type == kind)
+
+
+def test_each_bad_quote_is_counted_by_reason_and_spoils_no_other(world, prices, read):
+    prices = prices.astype({"strike": object})
+    prices.loc[row(prices, 3400, "put"), "bid"] = 0
+    prices.loc[row(prices, 3500, "put"), ["bid", "ask"]] = [60, 50]
+    prices.loc[row(prices, 3600, "call"), ["bid", "ask"]] = [100, 101]
+    prices.loc[row(prices, 4500, "call"), "ask"] = 9000
+    prices.loc[row(prices, 4600, "call"), "ask"] = np.nan
+    prices.loc[row(prices, 3800, "put", "2025-03-21"), ["bid", "ask"]] *= 1.6
+    prices.loc[row(prices, 3700, "put", "2024-05-17"), "strike"] = "about 3700"
+    extra = [prices[:2].assign(expiry=pd.Timestamp("2024-03-15")), prices[1:2].assign(ask=99)]
+    quotes = read(pd.concat([prices, *extra]))
+    world.check(quotes, 33)
+    assert quotes.dropped == {
+        "in the money": 38,
+        "expired": 2,
+        "zero or missing bid": 1,
+        "zero or missing ask": 1,
+        "crossed: bid above ask": 1,
+        "price below intrinsic value": 1,
+        "price at or above its upper bound": 1,
+        "stale: far off its neighbours": 1,
+        "no strike": 1,
+        "duplicate": 1,
+    }
+    assert quotes.rejected.set_index("reason").line["no strike"] == 9
+    assert "line 9: 'about 3700' under 'strike' is not a number" in quotes.warnings[0]
+
+
+def test_many_prices_out_of_bounds_point_to_a_wrong_spot(prices, read):
+    warnings = read(prices[prices.type == "call"], spot=4400, rate=0.04, dividend_yield=0).warnings
+    assert "out of bounds; check the spot" in warnings[0]
+
+
+def test_parity_stands_up_to_stale_quotes_near_the_money(world, prices, read):
+    stale = (prices.type == "call") & prices.strike.isin([3400, 3900, 4000])
+    prices.loc[stale, ["bid", "ask"]] += 40
+    world.check(read(prices))
+
+
+def test_an_expiry_without_pairs_takes_its_forward_from_the_others(world, prices, read):
+    quotes = read(prices[(prices.expiry != "2024-09-20") | (prices.type == "put")])
+    world.check(quotes)
+    assert "forwards: 1 interpolated between the other expiries" in quotes.notes
+
+
+def test_of_two_roots_on_one_date_the_fuller_is_kept(world, chain, read):
+    table = chain[["symbol", "bid", "ask"]]
+    weekly = table[:10].assign(symbol=table.symbol.str.replace("SPX", "SPXW"), ask=table.ask + 1)
+    both = pd.concat([weekly, table])
+    quotes = read(both, as_of=world.day)
+    world.check(quotes)
+    assert quotes.dropped["second root on the same date"] == 10
+    assert read(both, as_of=world.day, root="spxw").dropped["another underlying"] == 78
+
+
+def surface(vols):
+    grid = pd.DataFrame(vols, index=pd.Index([0.5, 1.0], name="years"), columns=[0.9, 1.0, 1.1])
+    return grid.reset_index().melt("years", var_name="moneyness", value_name="iv")
+
+
+@pytest.mark.parametrize(
+    ("vols", "found"),
+    [
+        ([[0.22, 0.2, 0.19], [0.22, 0.2, 0.19]], []),
+        ([[0.2, 0.28, 0.2], [0.22, 0.2, 0.19]], [["butterfly", 0.5, 1.0]]),
+        ([[0.3, 0.25, 0.22], [0.2, 0.2, 0.2]], [["calendar", 0.5, 0.9]]),
+    ],
+)
+def test_arbitrage_is_reported_and_kept(vols, found):
+    quotes = read_quotes(surface(vols))
+    assert quotes.arbitrage[["kind", "maturity", "moneyness"]].to_numpy().tolist() == found
+    assert len(quotes.table) == 6
+
+
+def test_arbitrage_inside_the_spread_is_none():
+    table = surface([[0.3, 0.25, 0.22], [0.2, 0.2, 0.2]])
+    assert read_quotes(table.assign(bid_iv=table.iv - 0.01, ask_iv=table.iv + 0.01)).arbitrage.empty
+
+
+def test_liquid_quotes():
+    days, moneyness = [6, 7, 365, 365, 365, 800], [1, 1, 0.6, 1, 1.6, 1]
+    quotes = read_quotes(pd.DataFrame({"days": days, "moneyness": moneyness, "iv": 0.2})).liquid()
+    assert quotes.X.tolist() == [[7 / 365, 1], [1, 1]]
+    assert quotes.dropped == {
+        "illiquid: delta outside 2% to 98%": 2,
+        "illiquid: under 7 days": 1,
+        "illiquid: over 2.1 years": 1,
+    }

@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sigalg import read_quotes
+from sigalg.market import read_series
+
+
+def test_the_liquid_quotes_of_2023_are_the_benchmarks(market_data):
+    expected = pd.read_csv(market_data / "surfaces" / "spx_2023-02-15.csv")
+    for path in ("raw/spx_2023-02-15_vols.csv", "surfaces/spx_2023-02-15.csv"):
+        table = read_quotes(market_data / path).liquid().table
+        assert np.abs(table[expected.columns].to_numpy() - expected.to_numpy()).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "forward", "limit_bp"),
+    [("2020-03-20_cboe_quotedata.dat", 2299.6, 40), ("2026-01-30_yfinance_chain.csv", 6940.6, 10)],
+)
+def test_chains_agree_with_the_benchmarks(market_data, name, forward, limit_bp):
+    quotes = read_quotes(market_data / "raw" / f"spx_{name}")
+    assert str(quotes.market.as_of) == name[:10]
+    assert quotes.market.forward(7 / 365) == pytest.approx(forward, abs=0.5)
+    errors = []
+    for t, smile in pd.read_csv(market_data / "surfaces" / f"spx_{name[:10]}.csv").groupby(
+        "maturity"
+    ):
+        ours = quotes.table[np.isclose(quotes.table.maturity, t, atol=1e-6)]
+        errors += list(np.interp(smile.moneyness, ours.moneyness, ours.mid_vol) - smile.mid_vol)
+    assert 1e4 * np.median(np.abs(errors)) < limit_bp
+
+
+def test_the_oldest_cboe_table(market_data):
+    quotes = read_quotes(market_data / "raw" / "spx_2011-01-24_cboe_legacy.csv")
+    assert quotes.market.spot == 1290.59
+    assert quotes.market.maturities[:2] == (4 / 365, 25 / 365)
+
+
+def test_two_sources_of_the_vix_agree_once_joined(market_data):
+    files = [
+        market_data / "raw" / f"ts_{name}.csv" for name in ("spx_vix_daily_yahoo", "vix_daily_fred")
+    ]
+    joined = read_series(*files)
+    assert len(joined) > 3700
+    assert (joined["^VIX"] - joined["VIXCLS"]).abs().median() < 1e-5
