@@ -8,7 +8,7 @@ import sympy as sp
 from sigalg._checks import check_count, check_memory
 from sigalg.algebra import Element, Word
 from sigalg.algebra.element import total
-from sigalg.algebra.scalars import Expr, as_time, is_scalar, multiply_out
+from sigalg.algebra.scalars import Expr, as_result, as_time, has_floats, multiply_out
 from sigalg.processes import Process
 from sigalg.processes.validation import as_correlation
 
@@ -33,9 +33,6 @@ class Brownian(Process):
         if dimension is not None:
             size = check_count("dimension", dimension)
             check_memory(1000 * size**2, f"{size} Brownian motions", "lower the dimension")
-        if is_scalar(correlation):
-            indices = range(dimension or 2)
-            correlation = [[1 if i == j else correlation for j in indices] for i in indices]
         self.correlation = as_correlation(correlation, dimension)
         zeros = [0] * self.correlation.rows
         super().__init__(sp.symbols(f"W_1:{len(zeros) + 1}"), zeros, self.correlation, zeros)
@@ -45,10 +42,10 @@ class Brownian(Process):
 
     def expected_signature(self, element: Element | Sequence[int], t: Any) -> Expr:
         time = as_time("t", t)
-        terms = self.check_element(element).terms
+        element = self.check_element(element)
+        terms = element.terms
         value = sp.Add(*(multiply_out(c * self._expect(w, time)) for w, c in terms.items()))
-        inexact = self.has_floats or any(e.has(sp.Float) for e in (time, *terms.values()))
-        return float(value) if inexact and value.is_number else value
+        return as_result(value, rounded=has_floats(self, element, time))
 
     def conditional_expected_signature(self, element: Element | Sequence[int], t: Any) -> Element:
         # Chen's identity, and increments that are independent of the past.

@@ -1,6 +1,7 @@
 """The exact algebra of words."""
 
 from sigalg.algebra.element import Element, half_shuffle, shuffle, word
+from sigalg.algebra.functions import path_signature, shuffle_polynomial
 from sigalg.algebra.limits import TooLargeError, size_limit
 from sigalg.algebra.words import Word, words_up_to
 
@@ -9,7 +10,9 @@ __all__ = [
     "TooLargeError",
     "Word",
     "half_shuffle",
+    "path_signature",
     "shuffle",
+    "shuffle_polynomial",
     "size_limit",
     "word",
     "words_up_to",

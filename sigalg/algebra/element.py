@@ -13,7 +13,14 @@ from sigalg._checks import check_count
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.printing import Printable, as_latex, as_text
 from sigalg.algebra.products import WordProduct, concat_words, half_shuffle_words, multiply
-from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, is_scalar, multiply_out
+from sigalg.algebra.scalars import (
+    Expr,
+    as_scalar,
+    as_substitution,
+    has_floats,
+    is_scalar,
+    multiply_out,
+)
 from sigalg.algebra.words import Word, as_word, shuffle_words, word_order
 
 
@@ -59,6 +66,11 @@ class Element(Printable):
     def free_symbols(self) -> set[Expr]:
         """The symbols in the coefficients."""
         return {symbol for c in self._terms.values() for symbol in c.free_symbols}
+
+    @property
+    def has_floats(self) -> bool:
+        """Whether a coefficient holds a float, so that results are not exact."""
+        return has_floats(*self._terms.values())
 
     def coefficient(self, letters: Sequence[int]) -> Expr:
         """Return the coefficient of a word, zero if it is absent."""
@@ -156,7 +168,7 @@ class Element(Printable):
         scalar = as_scalar("a divisor", divisor)
         if scalar.is_zero:
             raise ZeroDivisionError("an element cannot be divided by zero")
-        return self * (1 / scalar)
+        return self.__mul__(1 / scalar)
 
     def __bool__(self) -> bool:
         return bool(self._terms)
@@ -194,16 +206,20 @@ def half_shuffle(*elements: Element, level: int | None = None) -> Element:
 
 def as_element(value: Element | Sequence[int]) -> Element:
     """Accept an element, or a word given by its letters."""
-    return value if isinstance(value, Element) else word(*as_word(value))
+    return value if isinstance(value, Element) else _from_canonical({as_word(value): sp.S.One})
 
 
 def total(elements: Iterable[Element]) -> Element:
     """Add many elements in one pass."""
+    return collect(term for element in elements for term in element.terms.items())
+
+
+def collect(terms: Iterable[tuple[Word, Expr]]) -> Element:
+    """Add words with multiplied-out coefficients, which are not checked."""
     parts = defaultdict(list)
-    for element in elements:
-        for w, coefficient in element.terms.items():
-            parts[w].append(coefficient)
-    return _from_canonical({w: sp.Add(*coefficients) for w, coefficients in parts.items()})
+    for w, coefficient in terms:
+        parts[w].append(coefficient)
+    return _from_canonical({w: sp.Add(*cs) if cs[1:] else cs[0] for w, cs in parts.items()})
 
 
 def check_letters(element: Element, n_letters: int, alphabet: str) -> Element:

@@ -45,6 +45,17 @@ def as_time(name: str, value: Any) -> Expr:
     return time
 
 
+def has_floats(*values: Any) -> bool:
+    """Tell whether an expression holds a float, or any other value says that it `has_floats`."""
+    return any(v.has(sp.Float) if isinstance(v, sp.Basic) else v.has_floats for v in values)
+
+
+def as_result(value: Expr, *, rounded: bool) -> Expr:
+    """Return a number that is `rounded` or holds a float as a float, and the rest in sympy."""
+    value = sp.sympify(value)
+    return float(value) if value.is_number and (rounded or value.has(sp.Float)) else value
+
+
 def as_substitution(arguments: Sequence[Any]) -> dict[Expr, Expr]:
     """Read the arguments of a ``subs`` method: a mapping, a list of pairs, or old and new."""
     pairs = [arguments] if len(arguments) == 2 else arguments[0] if len(arguments) == 1 else None
@@ -64,7 +75,7 @@ def without_floats(expression: Expr, *, whole_only: bool = False) -> Expr:
 
 def multiply_out(expression: Expr) -> Expr:
     """Bring a coefficient to the canonical form, a sum of products."""
-    if expression.is_Atom:
+    if expression.is_Atom or (expression.is_Mul and all(f.is_Atom for f in expression.args)):
         return expression
     return expression.expand(power_exp=False, power_base=False, log=False)
 

@@ -16,9 +16,13 @@ _LONGEST_CACHED = 9
 
 def as_word(letters: Any) -> Word:
     """Return `letters` as a tuple of ints, or say why it is no word."""
+    if type(letters) is tuple and all(type(i) is int and i >= 0 for i in letters):
+        return letters
     if isinstance(letters, Iterable) and not isinstance(letters, str | bytes | Mapping | set):
         letters = tuple(letters)
-        if all(isinstance(i, Integral) and not isinstance(i, bool) and i >= 0 for i in letters):
+        if all(
+            isinstance(i, Integral) and not isinstance(i, bool) and int(i) >= 0 for i in letters
+        ):
             return tuple(map(int, letters))
     raise ValueError(
         f"a word is a sequence of integers from 0 up, such as (0, 1) or (1,); got {letters!r}"

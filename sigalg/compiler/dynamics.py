@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
-from sigalg.algebra.scalars import Expr
+from sigalg.algebra.scalars import Expr, has_floats
 from sigalg.compiler.system import Channel
 from sigalg.processes import Process
 
@@ -36,7 +35,7 @@ class Dynamics:
         return (
             self.process.has_floats
             or any(array.dtype != object and array.size for array in (self.coef, self.breaks))
-            or any(expression.has(sp.Float) for expression in self._expressions())
+            or has_floats(*self._expressions())
         )
 
     def _expressions(self) -> list[Expr]:

@@ -15,6 +15,21 @@ from sigalg.compiler.system import REMEDY, Channel, MomentSystem
 Block = list[list[Polynomial]]
 
 
+# A term of a result, with the work that leads to it, in the units of the size limit.
+COST_OF_A_TERM = 50
+_LARGEST_BLOCK = 20
+
+
+class NoClosedFormError(ValueError):
+    """The moments of a process are known as numbers only."""
+
+    def __str__(self) -> str:
+        return (
+            f"this expectation has no useful closed form, for {self.args[0]}; give numbers for the "
+            "time, the parameters of the process and the coefficients of the model"
+        )
+
+
 class ExactSystem:
     """Solves state by state, each after those that its derivative reads.
 
@@ -26,9 +41,11 @@ class ExactSystem:
         self._system, self._channels = system, channels
         self.variables = system.generator.variables
         self._laplace = Laplace(self.variables, rounded=rounded)
+        self._rounded = rounded
         self._work = 0
         labels = system.components.tolist()
-        members, needs = defaultdict(list), defaultdict(set)
+        members: dict[int, list[int]] = defaultdict(list)
+        needs: dict[int, set[int]] = defaultdict(set)
         for row, label in enumerate(labels):
             members[label].append(row)
             needs[label].update(labels[system.columns[e]] for e in self._entries(row))
@@ -74,8 +91,8 @@ class ExactSystem:
 
     def to_expression(self, polynomial: Polynomial) -> Expr:
         """Return a solution as a sum of products, real and in floats where its inputs were."""
-        check_size(50 * len(polynomial), "writing out this formula", REMEDY)
-        if self._laplace.rounded:
+        check_size(COST_OF_A_TERM * len(polynomial), "writing out this formula", REMEDY)
+        if self._rounded:
             polynomial = {
                 m: int(c) if c == int(c) and abs(c) < 1e6 else float(c)
                 for m, c in polynomial.items()
@@ -84,11 +101,10 @@ class ExactSystem:
         factors = [self.variables.labels[i] for i in self.variables.indices("factor")]
         if any(factor.has(sp.I) for factor in factors):
             expression = multiply_out(expression.replace(sp.exp, _with_sine_and_cosine))
-            if self._laplace.rounded:
-                expression = sp.Add(
-                    *(a for a in sp.Add.make_args(expression) if not _is_imaginary(a))
-                )
-        if self._laplace.rounded and any(not factor.is_Symbol for factor in factors):
+            if self._rounded:
+                # What is left of the imaginary part is rounding error.
+                expression = expression.subs(sp.I, 0)
+        if self._rounded and any(not factor.is_Symbol for factor in factors):
             expression = expression.replace(
                 lambda e: isinstance(e, sp.exp | sp.sin | sp.cos),
                 lambda e: e.func(sp.nfloat(e.args[0])),
@@ -139,33 +155,20 @@ class ExactSystem:
         return pruned(result)
 
     def _eigenvalues(self, block: Block) -> list[Polynomial]:
-        check_size(20 * len(block) ** 4, "the eigenvalues of this process", "give only floats")
-        matrix = sp.Matrix(
-            [[self.variables.to_expression(entry) for entry in row] for row in block]
-        )
-        characteristic = matrix.charpoly(sp.Dummy("s"))
+        if len(block) > _LARGEST_BLOCK:
+            raise NoClosedFormError(f"{len(block)} moments of the process feed one another")
+        rows = [[self.variables.to_expression(entry) for entry in row] for row in block]
         roots = []
-        for factor, multiplicity in characteristic.factor_list()[1]:
-            roots += self._roots(factor) * multiplicity
+        for factor, multiplicity in sp.Matrix(rows).charpoly(sp.Dummy("s")).factor_list()[1]:
+            if factor.degree() > 2:
+                raise NoClosedFormError(
+                    f"the rates of the process solve an equation of degree {factor.degree()}"
+                )
+            roots += sp.roots(factor, multiple=True) * multiplicity
         return [self.variables.from_expression(multiply_out(root)) for root in roots]
-
-    def _roots(self, factor: sp.Poly) -> list[Expr]:
-        if factor.degree() <= 2:
-            return list(sp.roots(factor, multiple=True))
-        if factor.free_symbols_in_domain:
-            raise ValueError(
-                f"the rates of this process are roots of a polynomial of degree {factor.degree()} "
-                "in its symbolic parameters, which have no useful closed form; give them numbers"
-            )
-        self._laplace.rounded = True
-        return [without_floats(root) for root in factor.nroots(n=20, maxsteps=500)]
 
 
 def _with_sine_and_cosine(exponent: Expr) -> Expr:
     expanded = multiply_out(exponent)
     angle = expanded.coeff(sp.I)
     return sp.exp(expanded.subs(sp.I, 0)) * (sp.cos(angle) + sp.I * sp.sin(angle))
-
-
-def _is_imaginary(term: Expr) -> bool:
-    return sp.I in sp.Mul.make_args(term)

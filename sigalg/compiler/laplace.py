@@ -32,7 +32,7 @@ class Laplace:
 
     def __init__(self, variables: Variables, *, rounded: bool) -> None:
         self._variables = variables
-        self.rounded = rounded
+        self._rounded = rounded
         self._poles: dict[frozenset[tuple[Monomial, object]], Monomial] = {}
         self._gaps: dict[tuple[int, int], Polynomial] = {}
         self._inverses: dict[tuple[Monomial, Expr], Polynomial] = {}
@@ -69,7 +69,7 @@ class Laplace:
                     term = product([growth, *[time] * n])
                     add_product(value, term, coefficient, Fraction(1, factorial(n)))
         if (
-            self.rounded
+            self._rounded
             and t.is_number
             and all(variables.labels[i].is_number for i in multiplicities)
         ):

@@ -23,7 +23,7 @@ ONE: Monomial = 0
 _BITS = 16
 _FIELD = 2**_BITS - 1
 # A higher power is a variable of its own, which keeps exponents far inside their fields.
-_HIGHEST_POWER = 64
+HIGHEST_POWER = 64
 
 
 class Variables:
@@ -63,7 +63,7 @@ class Variables:
         return pruned(polynomial)
 
     def _power(self, factor: Expr) -> Monomial:
-        if factor.is_Pow and factor.exp.is_Integer and abs(factor.exp) <= _HIGHEST_POWER:
+        if factor.is_Pow and factor.exp.is_Integer and abs(factor.exp) <= HIGHEST_POWER:
             base = factor.base if factor.exp > 0 else 1 / factor.base
             return abs(int(factor.exp)) * self.monomial("factor", base)
         return self.monomial("factor", factor)
@@ -102,9 +102,10 @@ def add_product(
     """Add the product of `left`, `right`, `scale` and the monomial `shift` to `target`."""
     if len(left) > len(right):
         left, right = right, left
+    if scale != 1:
+        left = {m: a * scale for m, a in left.items()}
     for m, a in left.items():
         m += shift
-        a *= scale
         for n, b in right.items():
             n += m
             if n in target:

@@ -5,8 +5,10 @@ import os
 from sigalg.models.formulas import expectation_symbol
 from sigalg.models.general import ArbitrageError, GeneralSigModel, IntegralForm
 from sigalg.models.model import SigModel
+from sigalg.models.taylor import SDE
 
 __all__ = [
+    "SDE",
     "ArbitrageError",
     "GeneralSigModel",
     "IntegralForm",

@@ -12,16 +12,16 @@ from sigalg.algebra import Element, word
 from sigalg.algebra.element import as_element, check_letters
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.printing import Printable, word_symbol
-from sigalg.algebra.scalars import Expr, as_time, multiply_out
+from sigalg.algebra.scalars import Expr, as_result, as_time, has_floats, multiply_out
 from sigalg.compiler.dynamics import PRICE_ALPHABET, Dynamics
-from sigalg.compiler.expectations import expect_price_elements
+from sigalg.compiler.price_expectations import expect_price_elements
 
 
 class ModelFormulas(Printable):
     """Expectations of the signature of (t, S, [S]), whose letters are 0, 1 and 2.
 
     Every result is exact in sympy, and piecewise in a symbolic time if the model has slices. It
-    is a float if it holds no symbol and some input is a float.
+    is a float if it holds no symbol and some input is a float, or has no closed form.
     """
 
     exact_spot: Expr
@@ -95,9 +95,7 @@ class ModelFormulas(Printable):
         results = [(combine(*values), condition) for values, condition in pieces]
         if len(results) > 1:
             return sp.Piecewise(*results)
-        result = sp.sympify(results[0][0])
-        rounded = any(isinstance(v, float) for v in pieces[0][0]) or result.has(sp.Float)
-        return float(result) if rounded and result.is_number else result
+        return as_result(results[0][0], rounded=has_floats(self.dynamics, time, *elements))
 
     def _by_definition(self, element: Element, t: Expr) -> Expr:
         return self.dynamics.process.expected_signature(self.signature_element(element), t)

@@ -100,12 +100,16 @@ class SigModel(ModelFormulas):
         )
 
     @classmethod
-    def from_volatility(cls, process: Process, *volatilities: Element, spot: Any = 1.0) -> SigModel:
-        """Return the model of lowest order with these integrands against X^1, X^2, ..."""
+    def from_volatility(
+        cls, process: Process, *volatilities: Element, order: int | None = None, spot: Any = 1.0
+    ) -> SigModel:
+        """Return the model with these integrands against X^1, X^2, ..."""
         elements = [process.check_element(element) for element in volatilities] or [Element()]
         while len(elements) > 1 and not elements[-1]:
             elements.pop()
-        blank = cls(process, 1 + max(e.level for e in elements), spot=spot, n_drivers=len(elements))
+        least = 1 + max(element.level for element in elements)
+        order = least if order is None else check_count("order", order, least)
+        blank = cls(process, order, spot=spot, n_drivers=len(elements))
         return blank.replace(coef=[e.coefficient(w) for e in elements for w in blank.words])
 
     @property
@@ -225,6 +229,12 @@ class SigModel(ModelFormulas):
             "n_drivers": self.n_drivers,
             "market": self.market,
         }
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The last thing that the constructor sets is `_given`.
+        if "_given" in vars(self):
+            raise AttributeError(f"a model is immutable; use model.replace({name}=...)")
+        super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._arguments()

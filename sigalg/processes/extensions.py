@@ -3,11 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 
 from sigalg._checks import check_count
-from sigalg.algebra.element import Element, as_element, check_letters, half_shuffle, total, word
+from sigalg.algebra.element import (
+    Element,
+    as_element,
+    check_letters,
+    collect,
+    half_shuffle,
+    total,
+    word,
+)
+from sigalg.algebra.products import half_shuffle_words
+from sigalg.algebra.scalars import multiply_out
 
 
 class Extension(ABC):
@@ -37,9 +47,25 @@ class Extension(ABC):
         driver : int
             The coordinate of X to integrate against, from 1.
         """
-        integrand = self.check_element(word)
-        letter = as_element((check_coordinate("driver", driver, self.dimension),))
-        return integrand.concat(letter) - self.bracket(integrand, letter) / 2
+        driver = check_coordinate("driver", driver, self.dimension)
+        # Word by word and not through `bracket`, for a regression asks for tens of thousands.
+        terms = []
+        for w, c in self.check_element(word).terms.items():
+            terms.append(((*w, driver), c))
+            if w and 1 <= w[-1] <= self.dimension:
+                for v, a in self._correction(w[-1], driver).terms.items():
+                    weight = multiply_out(c * a)
+                    terms += [(u, n * weight) for u, n in half_shuffle_words(w[:-1], v).items()]
+        return collect(terms)
+
+    @cached_property
+    def _corrections(self) -> dict[tuple[int, int], Element]:
+        return {}
+
+    def _correction(self, i: int, j: int) -> Element:
+        if (i, j) not in self._corrections:
+            self._corrections[i, j] = -self.covariation(i, j) / 2
+        return self._corrections[i, j]
 
     def bracket(self, left: Element | Sequence[int], right: Element | Sequence[int]) -> Element:
         """Return the element whose value is the quadratic covariation of two elements."""
@@ -99,6 +125,9 @@ class CovariationExtension(Extension):
         return total(c * half_shuffle(*map(image, w)) for w, c in terms.items())
 
 
+_extension = lru_cache(maxsize=16, typed=True)(CovariationExtension)
+
+
 def covariation_letter(dimension: int, i: int, j: int) -> int:
     """Return the letter of [X^i, X^j] in the extension (t, X, [X]); it is symmetric in i and j."""
     check_count("dimension", dimension)
@@ -108,7 +137,7 @@ def covariation_letter(dimension: int, i: int, j: int) -> int:
 
 def extended_ito_word(word: Element | Sequence[int], driver: int, dimension: int) -> Element:
     """Return the Itô integral of a word against X^driver in the extension (t, X, [X])."""
-    return CovariationExtension(dimension).ito_word(word, driver)
+    return _extension(dimension).ito_word(word, driver)
 
 
 def check_coordinate(name: str, value: int, dimension: int) -> int:

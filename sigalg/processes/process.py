@@ -12,11 +12,12 @@ import numpy as np
 import sympy as sp
 
 from sigalg._typing import FloatArray
-from sigalg.algebra.element import Element, shuffle, total, word
-from sigalg.algebra.scalars import Expr, as_substitution, as_time
+from sigalg.algebra import Element, shuffle_polynomial, word
+from sigalg.algebra.scalars import Expr, as_substitution, as_time, has_floats
 from sigalg.processes.extensions import Extension, check_coordinate
 from sigalg.processes.parameters import freeze, substitute
 from sigalg.processes.validation import (
+    as_state,
     as_symmetric,
     as_vector,
     check_positive_semidefinite,
@@ -37,11 +38,23 @@ class Process(Extension):
         The Itô drift.
     covariance : matrix of expressions in `state`, shape (dimension, dimension)
     initial : sequence of numbers or expressions, length dimension
+
+    Attributes
+    ----------
+    has_formulas : bool
+        False for a process with a sampler alone.
+    bounds : tuple of (low, high), length dimension
+        Simulation clips the state to these when it evaluates drift and covariance.
+    n_noises : int
+        The number of standard normals that `sample` takes for a step; by default `dimension`.
     """
 
     name: ClassVar[str] = "process"
+    bounds: tuple[tuple[float, float], ...]
+    n_noises: int
 
     _arguments: dict[str, Any]
+    _state: tuple[Expr, ...] = ()
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         # Remembering the call spares a plugin from writing `parameters`.
@@ -59,11 +72,13 @@ class Process(Extension):
     ) -> None:
         self.has_formulas = not (state is None and drift is None and covariance is None)
         if self.has_formulas:
-            self._state = _as_state(state)
-        self.initial = as_vector(
-            "initial", initial, len(self._state) if self.has_formulas else None
-        )
+            self._state = as_state(state)
+        self.initial = as_vector("initial", initial, len(self._state) or None)
         self.dimension = len(self.initial)
+        defaults = {"bounds": ((-np.inf, np.inf),) * self.dimension, "n_noises": self.dimension}
+        for attribute, default in defaults.items():
+            if attribute not in dir(self):
+                setattr(self, attribute, default)
         if self.has_formulas:
             self._drift = as_vector("drift", drift, self.dimension)
             self._covariance = as_symmetric("covariance", covariance, self.dimension)
@@ -97,14 +112,12 @@ class Process(Extension):
     @property
     def free_symbols(self) -> set[Expr]:
         """The parameters that have no value yet."""
-        return {symbol for e in self._expressions() for symbol in e.free_symbols} - set(
-            self._state if self.has_formulas else ()
-        )
+        return {s for e in self._expressions() for s in e.free_symbols} - set(self._state)
 
     @property
     def has_floats(self) -> bool:
         """Whether a parameter is a float, so that results are not exact."""
-        return any(expression.has(sp.Float) for expression in self._expressions())
+        return has_floats(*self._expressions())
 
     def _expressions(self) -> list[Expr]:
         return [*self.initial, *([*self._drift, *self._covariance] if self.has_formulas else [])]
@@ -118,16 +131,6 @@ class Process(Extension):
         return type(self)(**substitute(self.parameters(), as_substitution(substitution)))
 
     # Simulation
-
-    @cached_property
-    def bounds(self) -> tuple[tuple[float, float], ...]:
-        """For each coordinate, the interval on which drift and covariance may be evaluated."""
-        return ((-np.inf, np.inf),) * self.dimension
-
-    @cached_property
-    def n_noises(self) -> int:
-        """The number of standard normals that `sample` takes for a step."""
-        return self.dimension
 
     @property
     def has_sampler(self) -> bool:
@@ -208,31 +211,27 @@ class Process(Extension):
     def expected_signature(self, element: Element | Sequence[int], t: Any) -> Expr:
         """Return the expectation of an element's value on the signature of (t, X) at time `t`.
 
-        The result is exact in sympy; it is a float if there is no symbol and some input is one.
+        The result is exact in sympy. It is a float if it holds no symbol and some input is a float,
+        or has no closed form.
         """
-        from sigalg.compiler.expectations import expect_element
+        from sigalg.compiler.process_expectations import expect_element
 
         return expect_element(self, self.check_element(element), as_time("t", t))
 
     def conditional_expected_signature(self, element: Element | Sequence[int], t: Any) -> Element:
         """Return the element whose value now is the expectation of `element` a time `t` later."""
-        from sigalg.compiler.expectations import condition_element
+        from sigalg.compiler.process_expectations import condition_element
 
         return condition_element(self, self.check_element(element), as_time("t", t))
 
     def _linearise(self, what: str, expression: Expr) -> Element:
-        if not expression.has(*self.state):
-            return Element({(): expression})
         if not expression.is_polynomial(*self.state):
             raise ValueError(
                 f"formulas need polynomials in the state, but in the process {self.name!r} {what} "
                 f"is {expression}; add the nonlinear terms to the state"
             )
         coordinates = [start * word() + word(i) for i, start in enumerate(self.initial, 1)]
-        return total(
-            c * shuffle(*(x for x, n in zip(coordinates, powers, strict=True) for _ in range(n)))
-            for powers, c in sp.Poly(expression, *self.state, domain=sp.EX).terms()
-        )
+        return shuffle_polynomial(expression, dict(zip(self.state, coordinates, strict=True)))
 
     def _require_dynamics(self) -> None:
         if not self.has_formulas:
@@ -247,6 +246,10 @@ class Process(Extension):
     def _key(self) -> Hashable:
         return type(self), freeze(self._expressions()), freeze(self.parameters())
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Without the caches, so that using a process does not change its pickle.
+        return {k: v for k, v in vars(self).items() if k not in ("_key", "_corrections")}
+
     def __eq__(self, other: object) -> bool:
         return self._key == other._key if isinstance(other, Process) else NotImplemented
 
@@ -258,10 +261,3 @@ class Process(Extension):
             f"{name}={sp.sstr(value, full_prec=False)}" for name, value in self.parameters().items()
         )
         return f"{type(self).__name__}({', '.join(arguments)})"
-
-
-def _as_state(state: Any) -> tuple[Expr, ...]:
-    symbols = as_vector("state", state)
-    if not all(symbol.is_Symbol for symbol in symbols) or len(set(symbols)) < len(symbols):
-        raise ValueError(f"state must be a list of distinct sympy symbols, got {state!r}")
-    return symbols

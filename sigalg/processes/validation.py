@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from sigalg.algebra.scalars import Expr, as_scalar, without_floats
+from sigalg.algebra.scalars import Expr, as_scalar, is_scalar, without_floats
 
 # Wide enough for a matrix that was computed or stored in float32.
 _TOLERANCE = 1e-6
 
 
-def as_list(name: str, values: Any, length: int | None = None) -> list[Any]:
+def as_list(
+    name: str, values: Any, length: int | None = None, *, by_row: bool = False
+) -> list[Any]:
     """Return a non-empty sequence as a list, of the given length if there is one."""
-    items = []
+    items: list[Any] = []
     if isinstance(values, sp.MatrixBase):
-        items = list(values)
+        items = values.tolist() if by_row else list(values)
     elif hasattr(values, "__array__"):
         items = list(np.asarray(values)) if np.ndim(values) else []
     elif isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping | set):
@@ -31,7 +33,7 @@ def as_list(name: str, values: Any, length: int | None = None) -> list[Any]:
 
 def as_rows(name: str, values: Any, size: int | None = None) -> list[list[Any]]:
     """Return a square matrix as a list of rows."""
-    rows = as_list(name, values.tolist() if isinstance(values, sp.MatrixBase) else values, size)
+    rows = as_list(name, values, size, by_row=True)
     return [as_list(f"each row of the square matrix {name}", row, len(rows)) for row in rows]
 
 
@@ -39,6 +41,14 @@ def as_vector(name: str, values: Any, length: int | None = None) -> tuple[Expr, 
     """Return numbers or expressions as sympy's, with whole floats made integers."""
     scalars = (as_scalar(f"each entry of {name}", v) for v in as_list(name, values, length))
     return tuple(without_floats(scalar, whole_only=True) for scalar in scalars)
+
+
+def as_state(state: Any) -> tuple[Expr, ...]:
+    """Return the distinct symbols that name the coordinates."""
+    symbols = as_vector("state", state)
+    if not all(symbol.is_Symbol for symbol in symbols) or len(set(symbols)) < len(symbols):
+        raise ValueError(f"state must be a list of distinct sympy symbols, got {state!r}")
+    return symbols
 
 
 def as_symmetric(name: str, values: Any, size: int | None = None) -> Any:
@@ -55,7 +65,13 @@ def as_symmetric(name: str, values: Any, size: int | None = None) -> Any:
 
 
 def as_correlation(values: Any, size: int | None = None) -> Any:
-    """Return a correlation matrix, checked as far as its symbols allow."""
+    """Return a correlation matrix, checked as far as its symbols allow.
+
+    A scalar is the correlation of every pair, of two coordinates unless `size` is given.
+    """
+    if is_scalar(values):
+        indices = range(size or 2)
+        values = [[1 if i == j else values for j in indices] for i in indices]
     matrix = as_symmetric("correlation", values, size).as_mutable()
     for i in range(matrix.rows):
         if not _agree(matrix[i, i], sp.S.One):

@@ -1,0 +1,109 @@
+"""The expected signature of a polynomial process, plain and conditional."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+import sympy as sp
+
+from sigalg.algebra import Element, Word, shuffle, word
+from sigalg.algebra.element import total
+from sigalg.algebra.scalars import Expr, as_result, has_floats
+from sigalg.compiler.exact_system import ExactSystem, NoClosedFormError
+from sigalg.compiler.float_system import FloatSystem
+from sigalg.compiler.generator import COORDINATE, Generator
+from sigalg.compiler.polynomials import ONE, Monomial, Polynomial, add_product, powers, split
+from sigalg.compiler.system import MomentSystem
+from sigalg.processes import Process
+
+T = TypeVar("T")
+
+_InLyndonWords = dict[tuple[Word, ...], Expr]
+
+
+def expect_element(process: Process, element: Element, t: Expr) -> Expr:
+    """Return the expectation of an element on the signature of (t, X)."""
+    # At time 0 every coordinate is zero, which leaves the constant term.
+    value = _solve(process, element, t, conditional=False).get((), sp.S.Zero)
+    return as_result(value, rounded=has_floats(process, element, t))
+
+
+def condition_element(process: Process, element: Element, t: Expr) -> Element:
+    """Return the element whose value now is the expectation of `element` a time `t` later."""
+    solution = _solve(process, element, t, conditional=True)
+    parts = [c * shuffle(*(word(*w) for w in factors)) for factors, c in solution.items()]
+    sizes = total(Element({w: abs(c) for w, c in p.terms.items() if c.is_Float}) for p in parts)
+    # Words that cancel between the parts leave rounding errors, if they are in floats.
+    return Element(
+        {
+            w: c
+            for w, c in total(parts).terms.items()
+            if not c.is_Float or abs(c) > 1e-14 * sizes.coefficient(w)
+        }
+    )
+
+
+def choose_route(
+    exactly: Callable[[], T], in_floats: Callable[[], T], *, numeric: bool, rounded: bool
+) -> T:
+    """Use floats if no symbol forbids it, and an input is a float or there is no closed form."""
+    if numeric and rounded:
+        return in_floats()
+    try:
+        return exactly()
+    except NoClosedFormError:
+        if not numeric:
+            raise
+        return in_floats()
+
+
+def _solve(process: Process, element: Element, t: Expr, *, conditional: bool) -> _InLyndonWords:
+    rounded = has_floats(process, element, t)
+    return choose_route(
+        lambda: _exactly(process, element, t, conditional=conditional, rounded=rounded),
+        lambda: _in_floats(process, element, float(t), conditional=conditional),
+        numeric=not (process.free_symbols or t.free_symbols),
+        rounded=rounded,
+    )
+
+
+def _exactly(
+    process: Process, element: Element, t: Expr, *, conditional: bool, rounded: bool
+) -> _InLyndonWords:
+    generator = Generator(process, exact=True)
+    parts = split(generator.element(element), generator.variables.mask(COORDINATE))
+    system = MomentSystem(generator, (), [((), monomial) for monomial in parts])
+    exact = ExactSystem(system, (), rounded=rounded)
+    transforms = exact.transforms(
+        (), [{m: 1} if conditional or m == ONE else {} for _, m in system.states]
+    )
+    transform: Polynomial = {}
+    for monomial, coefficient in parts.items():
+        add_product(transform, coefficient, transforms[system.index[()][monomial]])
+    solution = split(exact.value(transform, t), generator.variables.mask(COORDINATE))
+    return {_factors(generator, m): exact.to_expression(c) for m, c in solution.items()}
+
+
+def _in_floats(
+    process: Process, element: Element, t: float, *, conditional: bool
+) -> _InLyndonWords:
+    generator = Generator(process, exact=False)
+    # One vector for each symbolic factor among the coefficients, so mostly just one.
+    ends: dict[Expr, Polynomial] = {}
+    for w, coefficient in element.terms.items():
+        for factor, number in coefficient.as_coefficients_dict().items():
+            add_product(ends.setdefault(factor, {}), {ONE: float(number)}, generator.word(w))
+    system = MomentSystem(generator, (), [((), m) for end in ends.values() for m in end])
+    vectors = np.zeros((len(system.states), len(ends)))
+    for vector, end in zip(vectors.T, ends.values(), strict=True):
+        vector[[system.index[()][m] for m in end]] = list(end.values())
+    values = FloatSystem(system, ()).flow(np.zeros(0)).backward(vectors, t)
+    return {
+        _factors(generator, m): sp.Add(*(v * f for v, f in zip(row.tolist(), ends, strict=True)))
+        for (_, m), row in zip(system.states, values, strict=True)
+        if conditional or m == ONE
+    }
+
+
+def _factors(generator: Generator, monomial: Monomial) -> tuple[Word, ...]:
+    return tuple(generator.variables.labels[i] for i, n in powers(monomial) for _ in range(n))

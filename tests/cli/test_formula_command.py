@@ -1,0 +1,58 @@
+import pytest
+from typer.testing import CliRunner
+
+from sigalg import SigModel, get_process
+from sigalg.cli.app import app
+
+JACOBI = [
+    *("--process", "polynomial", "--set", "state=[x]", "--set", "drift=[0]"),
+    *("--set", "covariance=[[x*(1-x)]]", "--set", "initial=[1/2]"),
+]
+
+
+def formula(*arguments):
+    result = CliRunner().invoke(app, ["formula", *map(str, arguments)], catch_exceptions=False)
+    return result.output.strip()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["ito", "0,2"], "-rho/2*word(0, 0) + word(0, 2, 1)"),
+        (["ito", "2", "--covariations", "--latex"], r"-\frac{1}{2} e_{4} + e_{2,1}"),
+        (["signature", "0,1,2"], "rho*t**2/4"),
+        (["signature", "1,2", "--time", "0.5", "--set", "correlation=-0.5"], "-1/8"),
+        (["signature", "1,1", "--conditional"], "t/2*word() + word(1, 1)"),
+        (["signature", "1,1", *JACOBI], "1/8 - exp(-t)/8"),
+        (["pj", "1,1,0", "--order", "1"], "ell**2*t**2/4"),
+        (["pj", "1,1,0", "--order", "1", "--unevaluated"], "E_110*ell**2"),
+        (["variance", "--order", "1", "--latex"], r"\ell^{2} t"),
+        (["moment", "4", "--order", "1", "--time", "T"], "3*T**2*ell**4"),
+    ],
+)
+def test_formulas(arguments, expected):
+    assert formula(*arguments) == expected
+
+
+def test_a_saved_model(tmp_path):
+    file = tmp_path / "model.json"
+    SigModel(get_process("brownian"), 2, [0.5, 0, 0, 0.25]).save(file)
+    assert "sigma1 = 0.5*word() + 0.25*word(2)" in formula("model", file)
+    assert float(formula("variance", "--model", file, "--time", 2)) == pytest.approx(0.625)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["ito", "a"], "parted by commas"),
+        (["ito", "7"], "are 0 to 2"),
+        (["variance", "--time", "len('t')"], "not allowed"),
+        (["variance", "--set", "correlation"], "NAME=VALUE"),
+        (["variance", "--set", "speed=1"], "speed"),
+        (["variance", "--model", "model.json", "--order", "3"], "leave them out"),
+        (["moment", "8", "--order", "5"], "SIGALG_MAX_TERMS"),
+    ],
+)
+def test_mistakes_are_named(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        formula(*arguments)
