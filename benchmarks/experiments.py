@@ -3,6 +3,7 @@
 Run `python -m benchmarks.experiments`, or name some parts: stochastic, assets, joint, options.
 """
 
+import json
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -14,12 +15,19 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, Ridge
 
-from benchmarks.common import show
-from sigalg import get_process
+from benchmarks.common import DATA, has_data, show
+from sigalg import SigModel, get_process
 from sigalg._typing import FloatArray
-from sigalg.datasets import make_black_scholes_paths, make_heston_paths, make_sabr_paths
-from sigalg.estimators.series import SigPriceRegressor
+from sigalg.datasets import (
+    make_black_scholes_paths,
+    make_heston_paths,
+    make_heston_surface,
+    make_sabr_paths,
+)
+from sigalg.estimators import SigJointCalibrator, SigPriceRegressor, SigSurfaceCalibrator
+from sigalg.market.black import implied_vol
 from sigalg.series import Drivers, extract_drivers
+from sigalg.simulation import vanilla_prices
 
 N_TRAINING_PATHS = 20
 TICKS_A_YEAR, OBSERVATIONS_A_TICK = 1095, 2400  # three ticks a day; every 4 s for 8 hours
@@ -87,7 +95,89 @@ def assets() -> None:
     show("Ridge on the price", f"{error:.2e}", "paper: about 1e-05")
 
 
-PARTS = (stochastic, assets)
+def joint() -> None:
+    """Two Heston smiles and three months of daily prices; the test is the next six months."""
+    print("Joint calibration, Heston, order 3, λ = 0.9: 20 paths of nine months, a fit for each")
+    shared = {"v0": 0.12, "sigma": 0.55, "rho": -0.5}
+    X, y = make_heston_surface([0.25, 1], np.linspace(0.7, 1.3, 9), kappa=0, theta=0, **shared)
+    make = partial(make_heston_paths, kappa=0.8, theta=0.1, return_factor=True, **shared)
+    paths = in_parallel(partial(observe, make, 273, 365, 9600), range(N_TRAINING_PATHS))
+    train, test, half_year = slice(92), slice(92, None), slice(183)
+    smiles, continued, fresh = [], [], []
+    for path in paths:
+        fitted = SigJointCalibrator(0.9).fit(X, y, path.X[train], path.y[train])
+        smiles.append(fitted.report_.max_error_bp)
+        continued.append(np.mean((fitted.predict_path(path.X[test]) - path.y[test]) ** 2))
+        fresh += [
+            np.mean((fitted.predict_path(other.X[half_year]) - other.y[half_year]) ** 2)
+            for other in paths
+            if other is not path
+        ]
+    figure = f"median {np.median(smiles):.1f} bp, worst {max(smiles):.1f} bp"
+    show("largest error of the two smiles", figure, "<= 25 bp", max(smiles) <= 25)
+    for what, errors in (("the next six months", continued), ("six months of a new path", fresh)):
+        figure = f"median {np.median(errors):.1e}, best {min(errors):.1e}"
+        show(f"MSE on {what}", figure, "paper: 1.5e-05, one path")
+
+
+def options() -> None:
+    """Constant, p-norm and slice-wise fits to surfaces."""
+    print("Option fits: mean / largest re-priced error")
+    second = {"kappa": 0.2, "theta": 0.3, "sigma": 0.5}
+    for name, parameters in (("first", {}), ("second", second)):
+        errors = fit_errors(*make_heston_surface(**parameters), order=3)
+        show(f"{name} Heston surface, order 3, constant", summary(errors), "paper: a plot")
+    if not has_data():
+        return
+    show("  the authors' coefficients for the first", summary(authors_errors()))
+
+    file = DATA / "surfaces" / "paper_spx_2021-03-17.csv"
+    table = np.loadtxt(file, delimiter=",", skiprows=1)
+    X, y = table[:, :2], table[:, 2]
+    short = X[:, 0] == X[0, 0]
+    p_norm = {"loss": "p_norm", "reweight": 500}
+    for what, settings, papers in (
+        ("order 3, constant", {"order": 3}, ("a plot", "a plot")),
+        ("order 3, p = 1000", {"order": 3, "p": 1000, **p_norm}, ("> 270", "96")),
+        ("order 5, p = 1000", {"order": 5, "p": 1000, **p_norm}, ("> 395", "34")),
+    ):
+        errors = fit_errors(X, y, **settings)
+        show(f"SPX, {what}: first expiry", summary(errors[short]), f"paper: {papers[0]}")
+        show("  later expiries", summary(errors[~short]), f"paper: {papers[1]}")
+    errors = fit_errors(X[short], y[short], order=3)
+    show("SPX, first expiry alone, order 3", summary(errors), "paper: < 12")
+    errors = fit_errors(X[~short], y[~short], order=5, p=300, **p_norm)
+    show("SPX, later expiries alone, order 5, p = 300", summary(errors), "paper: < 45")
+
+    errors = fit_errors(X, y, order=3, slices="each")
+    show("SPX, order 3, a slice for each expiry", summary(errors), "paper: a plot")
+    below, above = np.isclose(X[:, 1], 0.975), np.isclose(X[:, 1], 1.025)
+    market, model = (np.abs(v[above] - v[below]) / 0.05 for v in (y, y + errors))
+    for maturity, quoted, fitted in zip(X[below, 0], market, model, strict=True):
+        show(f"  at-the-money skew, {maturity:.2f} years", f"{fitted:.3f}", f"quotes: {quoted:.3f}")
+
+
+def fit_errors(X: FloatArray, y: FloatArray, **settings: Any) -> FloatArray:
+    """Re-priced less quoted volatilities; by default with the paper's loss and no slices."""
+    calibrator = SigSurfaceCalibrator(**{"slices": None, "loss": "vega", **settings})
+    return calibrator.fit(X, y).report_.fitted_vol - y
+
+
+def authors_errors() -> FloatArray:
+    """The errors of the coefficients that the authors published, by our simulation."""
+    published = json.loads((DATA / "authors_fits.json").read_text())
+    model = SigModel(get_process("brownian"), 3, published["fits"]["heston_1"]["coef"])
+    X, y = make_heston_surface()
+    maturity, strike = X.T
+    prices, _ = vanilla_prices(model, maturity, strike, n_paths=2**18)
+    return implied_vol(prices, 1.0, strike, maturity, strike >= 1) - y
+
+
+def summary(errors: FloatArray) -> str:
+    return f"{1e4 * np.abs(errors).mean():.1f} / {1e4 * np.abs(errors).max():.1f} bp"
+
+
+PARTS = (stochastic, assets, joint, options)
 
 
 def main(names: Iterable[str] = ()) -> None:

@@ -1,5 +1,6 @@
 """The scikit-learn estimators and their plots."""
 
+from sigalg.estimators.joint import SigJointCalibrator
 from sigalg.estimators.payoff import SigPayoffRegressor
 from sigalg.estimators.series import (
     SignatureTransformer,
@@ -11,6 +12,7 @@ from sigalg.estimators.surface.calibrator import SigSurfaceCalibrator
 from sigalg.estimators.surface.plots import plot_errors, plot_skew, plot_smiles
 
 __all__ = [
+    "SigJointCalibrator",
     "SigPayoffRegressor",
     "SigPriceRegressor",
     "SigSurfaceCalibrator",

@@ -210,5 +210,5 @@ def _check_time_column(paths: Paths) -> None:
         warnings.warn(
             f"time is in years, but its shortest step is {steps.min():g}; if it counts trading "
             "days, divide it by 252",
-            stacklevel=4,
+            stacklevel=2,
         )

@@ -1,5 +1,6 @@
 """A signature model learnt from price series by linear regression."""
 
+from collections.abc import Callable
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -108,6 +109,17 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             For ``target="volatility"``: √(d[S]/dt) in the price's units, not in percent. By
             default it is estimated from the rows.
         """
+        return self._fit(X, y, groups, volatility, self._solve)
+
+    def _fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None,
+        volatility: ArrayLike | None,
+        solve: Callable[[FloatArray, FloatArray, SigModel, Paths], FloatArray],
+    ) -> Self:
+        """`solve` stands for `_solve`, so that the joint calibration can bring its own."""
         if self.target not in _TARGETS:
             raise ValueError(f"target must be one of {_TARGETS}, got {self.target!r}")
         if volatility is not None and self.target != "volatility":
@@ -127,11 +139,11 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
 
         if self.target == "volatility":
             design, values = volatility_rows(blank, paths, prices, volatility)
-            own = self._solve(design, values / sizes, blank, paths)
+            own = solve(design, values / sizes, blank, paths)
             coef = (np.eye(n_assets, n_drivers)[:, :, None] * own[:, None]).reshape(n_assets, -1)
         else:
             rows = increment_rows if self.target == "increments" else price_rows
-            coef = self._solve(*rows(blank, paths, prices / sizes), blank, paths)
+            coef = solve(*rows(blank, paths, prices / sizes), blank, paths)
 
         models = [blank.replace(coef=c, spot=s) for c, s in zip(coef, self._spot, strict=True)]
         self.model_, self.coef_ = (models, coef) if observed.ndim == 2 else (models[0], coef[0])

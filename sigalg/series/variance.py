@@ -9,6 +9,8 @@ from sigalg.series.checks import check_enough_rows, check_values
 from sigalg.series.clock import trading_time
 
 SHORTEST_WINDOW = 8
+# A series that rises by this multiple of itself in one step was as good as zero.
+_LEAP = 4.0
 
 
 def spot_variance(times: ArrayLike, values: ArrayLike, window: int | None = None) -> FloatArray:
@@ -16,8 +18,8 @@ def spot_variance(times: ArrayLike, values: ArrayLike, window: int | None = None
 
     The window trails, so that the estimate does not know the move that it will scale: a centred
     one would give the drivers a drift wherever price and volatility are correlated. The first
-    `window` rows share the first full window. A positive series is measured in relative moves. A
-    flat stretch of half a window or more is taken for missing data and skipped.
+    `window` rows share the first full window. A series that stays clear of zero is measured in
+    relative moves. A flat stretch of half a window or more is skipped as missing data.
 
     Parameters
     ----------
@@ -53,8 +55,10 @@ def choose_window(years: FloatArray, window: int | None) -> int:
 
 def trailing_variance(steps: FloatArray, series: FloatArray, window: int) -> FloatArray:
     """`spot_variance` of one checked series, whose `steps` are in years."""
-    level = series if series.min() > 0 else np.ones_like(series)
-    squares = (np.diff(series) / level[:-1]) ** 2
+    moves = np.diff(series)
+    is_relative = series.min() > 0 and (moves < _LEAP * series[:-1]).all()
+    level = series if is_relative else np.ones_like(series)
+    squares = (moves / level[:-1]) ** 2
     live = ~_flat_stretches(squares == 0, window // 2)
     if (n_live := np.count_nonzero(live)) < window:
         raise ValueError(

@@ -105,3 +105,13 @@ TIMES, WAVE = np.arange(50) / 252, 2 + np.sin(np.arange(50))
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         extract_drivers(**{"times": TIMES, "prices": WAVE, **arguments})
+
+
+def test_a_proxy_that_touches_zero_still_gives_its_motion():
+    settings = {"v0": 0.02, "kappa": 0.8, "theta": 0.1, "sigma": 0.55, "return_factor": True}
+    X, price, variance = make_heston_paths(400_000, 0.5, random_state=0, **settings)
+    assert variance.min() < 1e-7
+    assert (
+        np.corrcoef(np.diff([extract_drivers(X[:, 0], price, variance).X[:, 2], X[:, 2]]))[0, 1]
+        > 0.8
+    )
