@@ -179,6 +179,10 @@ def _on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Outcome]:
 
 
 def _show(rows: list[dict[str, Any]], out: Path) -> None:
+    for row in rows:
+        if row["status"] == "fitted":
+            left_out = [f"left out {n:,}: {reason}" for reason, n in row["dropped"].items()]
+            print("\n  ".join(map(printable, [row["file"], *row["notes"], *left_out])), end="\n\n")
     lines: Rows = [["file", "status", "date", "quotes", "mean bp", "max bp", "seconds"]]
     for row in rows:
         errors = [
@@ -189,7 +193,7 @@ def _show(rows: list[dict[str, Any]], out: Path) -> None:
     show_table(lines)
     counts = Counter(row["status"] for row in rows)
     tally = ", ".join(f"{counts[status]} {status}" for status in ("fitted", "skipped", "failed"))
-    print(f"{tally}; each report says how its file was read; see {printable(out)}", flush=True)
+    print(f"{tally}; see {printable(out)}", flush=True)
     for row in rows:
         if row["status"] == "fitted":
             show_warnings([f"{row['file']}: {text}" for text in row["warnings"]])

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from sigalg.cli.terminal import Rows, diagnostic_rows, expiry_rows
@@ -107,7 +108,8 @@ def _arbitrage(quotes: Quotes) -> str:
 
 def _slice_names(model: "SigModel") -> list[str]:
     ends = [f"{end:.4g}" for end in model.breaks]
-    return [*(f"t ≤ {end}" for end in ends), f"t > {ends[-1]}" if ends else "all t"]
+    spans = [f"{start} < t ≤ {end}" for start, end in pairwise(["0", *ends])]
+    return [*spans, f"t > {ends[-1]}" if ends else "all t"]
 
 
 def _word_names(model: "SigModel") -> list[str]:
@@ -124,16 +126,19 @@ def _formula(model: "SigModel") -> str:
         "⟨w⟩ is the coordinate of the word w in the signature of (t, X); letter 0 is time.</p>",
     ]
     factors = [f" ⟨{name}⟩" if name else "" for name in _word_names(model)]
-    for number, (name, row) in enumerate(zip(_slice_names(model), model.coef, strict=True)):
-        lines = []
+    slices = []
+    for name, row in zip(_slice_names(model), model.coef, strict=True):
+        lines = [f"<p class=muted>For {escape(name)}</p>"]
         for k, values in zip(drivers, row.reshape(model.n_drivers, -1), strict=True):
             terms = [
                 f"<span>{'−' if value < 0 else '+' * bool(factor)} {abs(value):.4g}{factor}</span>"
                 for value, factor in zip(values, factors, strict=True)
             ]
             lines.append(f"<p class=formula>σ<sup>{k}</sup><sub>t</sub> = {' '.join(terms)}</p>")
-        state = " open" if number == 0 else ""
-        parts.append(f"<details{state}><summary>{escape(name)}</summary>{''.join(lines)}</details>")
+        slices.append("".join(lines))
+    parts.append(slices[0])
+    if later := slices[1:]:
+        parts += [f"<details><summary>{len(later)} later slice(s)</summary>", *later, "</details>"]
     return "\n".join(parts)
 
 

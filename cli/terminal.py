@@ -56,7 +56,7 @@ def expiry_rows(summary: dict[str, Any]) -> Rows:
         [
             row["expiry"],
             f"{row['maturity']:.4f}",
-            f"{row['forward']:.6g}",
+            f"{row['forward']:#.6g}".rstrip("."),
             str(row["n_quotes"]),
             figure(row["mean_error_bp"], ".1f"),
             figure(row["max_error_bp"], ".1f"),

@@ -82,7 +82,7 @@ def plot_errors(X: ArrayLike, vol: ArrayLike, fitted: ArrayLike) -> Figure:
     distance = np.log(moneyness) / np.sqrt(maturity)
     size = 70 if len(error) < 400 else 14
     dots = axes.scatter(
-        maturity, distance, size, error, "s", cmap="coolwarm", vmin=-limit, vmax=limit
+        maturity, distance, s=size, c=error, marker="s", cmap="coolwarm", vmin=-limit, vmax=limit
     )
     axes.set_ylabel("log(strike / forward) / √maturity")
     figure.colorbar(dots, label="model − market, bp", extend="both")

@@ -7,10 +7,12 @@ from sigalg._typing import FloatArray
 from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC, implied_vol
 from sigalg.market.chain import Chain
 from sigalg.market.curves import Market
+from sigalg.market.timing import LONGEST_YEARS
 
 IN_THE_MONEY = "in the money"
 STALE = "stale: far off its neighbours"
 _VOL_RANGE = (0.005, 10.0)
+_FARTHEST = 20
 
 
 def drop(frame: pd.DataFrame, rows: pd.Series | np.ndarray, reason: str) -> None:
@@ -32,6 +34,7 @@ def screen(chain: Chain) -> None:
     drop(frame, frame.maturity.isna(), "no expiry")
     drop(frame, ~(frame.strike > 0), "no strike")
     drop(frame, frame.maturity <= 0, "expired")
+    drop(frame, frame.maturity >= LONGEST_YEARS, f"{LONGEST_YEARS} years or more to expiry")
     low, high = frame[chain.quoted[0]], frame[chain.quoted[-1]]
     if len(chain.quoted) == 2:
         drop(frame, ~(low > 0), "zero or missing bid")
@@ -64,6 +67,8 @@ def add_volatilities(chain: Chain, market: Market) -> None:
     if chain.relative:
         frame["strike"] *= frame.forward
     frame["moneyness"] = frame.strike / frame.forward
+    far = ~frame.moneyness.between(1 / _FARTHEST, _FARTHEST)
+    drop(frame, far, f"strike beyond a factor {_FARTHEST} of the forward")
     call_side = frame.moneyness >= 1
     kinds = kept(frame).groupby("maturity").is_call.nunique()
     frame["is_call"] = frame.is_call.fillna(call_side.astype(float)).astype(bool)

@@ -161,6 +161,8 @@ def load_quotes(
     frame = chain.frame
     screen(chain)
     market = find_market(chain, _survivors(frame, log), options, log)
+    if not chain.relative:
+        _check_level(kept(frame).strike, market)
     add_volatilities(chain, market)
     if (share := frame.reason.isin([BELOW_INTRINSIC, ABOVE_BOUND]).mean()) > 0.2:
         log.warn(
@@ -173,7 +175,6 @@ def load_quotes(
     drop_stale(frame)
     table = _survivors(frame, log)[_COLUMNS].reset_index(drop=True)
     table["liquid"] = _illiquidity(table) == ""
-    _check_level(table, market)
     counts = arbitrage.kind.value_counts()
     found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
     log.note(f"arbitrage in the input: {found or 'none'}")
@@ -194,12 +195,11 @@ def _survivors(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     return rows.sort_values(["maturity", "strike"])
 
 
-def _check_level(table: pd.DataFrame, market: Market) -> None:
-    low, high = table.moneyness.min(), table.moneyness.max()
-    if low > 2 or high < 0.5:
+def _check_level(strike: pd.Series, market: Market) -> None:
+    if strike.min() > 2 * max(market.forwards) or strike.max() < min(market.forwards) / 2:
         raise ValueError(
-            f"strikes must lie around the forward, but they run from {table.strike.min():g} to "
-            f"{table.strike.max():g} with the spot at {market.spot:g}; check {option('spot')} "
+            f"strikes must lie around the forward, but they run from {strike.min():g} to "
+            f"{strike.max():g} with the spot at {market.spot:g}; check {option('spot')} "
             f"and {option('strikes')}"
         )
 

@@ -17,7 +17,7 @@ from sigalg.market.table import Table
 _DAY = np.timedelta64(1, "D")
 _PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
 _DATE_ROLES = ("expiry", "date", "last_trade", "stamp")
-_LONGEST_YEARS = 50
+LONGEST_YEARS = 30
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ def _read_terms(
         unit = options.maturity_unit or _unit_in_name(name) or _unit_of_values(numbers, name)
         log.note(f"maturity: {unit} under {name}")
         years = numbers / _PER_YEAR[unit]
-        if np.nanmedian(years) > _LONGEST_YEARS:
+        if np.nanmedian(years) > LONGEST_YEARS:
             raise ValueError(
                 f"{name} is read in {unit}, but its median is {np.nanmedian(numbers):g}; "
                 f"give the unit with {option('maturity_unit')}"

@@ -88,6 +88,11 @@ def test_arbitrage_inside_the_spread_is_none():
     assert read_quotes(table.assign(bid_iv=table.iv - 0.01, ask_iv=table.iv + 0.01)).arbitrage.empty
 
 
+def test_a_slip_in_a_strike_or_a_maturity_is_dropped():
+    table = pd.DataFrame({"years": [1, 1, 1, 91], "moneyness": [0.9, 1, 110, 1], "iv": 0.2})
+    assert read_quotes(table).X.tolist() == [[1, 0.9], [1, 1]]
+
+
 def test_liquid_quotes():
     days, moneyness = [6, 7, 365, 365, 365, 800], [1, 1, 0.6, 1, 1.6, 1]
     quotes = read_quotes(pd.DataFrame({"days": days, "moneyness": moneyness, "iv": 0.2})).liquid()

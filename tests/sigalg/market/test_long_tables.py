@@ -157,6 +157,7 @@ def test_a_column_called_vol_may_be_volume(world, chain, read):
         (lambda t: t, {"as_of": "2030-01-01"}, "78 expired.*--as-of"),
         (lambda t: t, {"as_of": "15/03/2024"}, "YYYY-MM-DD"),
         (lambda t: t, {"spot": 400}, "near the first forward"),
+        (lambda t: t[t.type == "call"], {"spot": 40}, "must lie around the forward"),
         (lambda t: t, {"spot": -1}, "positive number"),
         (lambda t: t, {"rate": 4}, "write 5% as 0.05"),
         (lambda t: t, {"values": "iv"}, "'prices' or 'vols'"),
