@@ -157,7 +157,8 @@ class Element(Printable):
     def __mul__(self, factor: Any) -> Element:
         if not is_scalar(factor):
             return NotImplemented
-        scalar = as_scalar("a factor", factor)
+        if (scalar := as_scalar("a factor", factor)) is sp.S.One:
+            return self
         return _from_canonical({w: multiply_out(scalar * c) for w, c in self._terms.items()})
 
     __rmul__ = __mul__

@@ -32,11 +32,10 @@ def check_size(n_terms: float, what: str, remedy: str) -> None:
     """Refuse a derivation whose estimated number of terms is over the limit."""
     limit = _override.get() or _positive(_VARIABLE, os.environ.get(_VARIABLE) or _DEFAULT)
     if n_terms > limit:
-        size = f"{n_terms:.2g}" if n_terms < 1e300 else "1e+300"
         raise TooLargeError(
-            f"{what} would take an estimated {size} terms or more, and the limit is {limit:.2g}; "
-            f"{remedy}, or raise the limit with `with sigalg.algebra.size_limit(n):` or the "
-            f"environment variable {_VARIABLE}"
+            f"{what} would take an estimated {min(n_terms, 1e300):.2g} terms or more, and the "
+            f"limit is {limit:.2g}; {remedy}, or raise the limit with "
+            f"`with sigalg.algebra.size_limit(n):` or the environment variable {_VARIABLE}"
         )
 
 

@@ -14,7 +14,10 @@ Terms = Mapping[Word, Expr]
 WordProduct = Callable[[Word, Word], Mapping[Word, int]]
 
 # Building a symbolic term costs about as much as this many numeric ones.
-_SYMBOLIC_COST = 10
+_SYMBOLIC_COST = 4
+# Once over the limit, the estimate goes on for this many steps to say by how much.
+_PATIENCE = 10_000
+_REFUSAL = "this product", "use shorter words, fewer of them or fewer factors"
 
 
 def concat_words(left: Word, right: Word) -> Mapping[Word, int]:
@@ -66,7 +69,7 @@ def _check_cost(factors: Sequence[Terms], product: WordProduct, level: int | Non
     # Each maps the sorted letters of a word to a number of terms.
     sizes, *others = (_count_by_letters(factor) for factor in factors)
     monomials = sizes
-    cost = 0
+    cost = steps = 0
     for factor in others:
         next_sizes: Counter[Word] = Counter()
         next_monomials: Counter[Word] = Counter()
@@ -80,7 +83,9 @@ def _check_cost(factors: Sequence[Terms], product: WordProduct, level: int | Non
                 cost += terms * unit + len(letters) // 8
                 next_sizes[letters] += terms
                 next_monomials[letters] += monomials[u] * count
-            check_size(cost, "this product", "use shorter words, fewer of them or fewer factors")
+            steps += len(factor) + len(u)
+            if steps > _PATIENCE:
+                check_size(cost, *_REFUSAL)
         monomials = next_monomials
         sizes = Counter(
             {
@@ -90,6 +95,7 @@ def _check_cost(factors: Sequence[Terms], product: WordProduct, level: int | Non
                 for letters, size in next_sizes.items()
             }
         )
+    check_size(cost, *_REFUSAL)
 
 
 def _count_interleavings(left: Word, right: Word, product: WordProduct) -> int:

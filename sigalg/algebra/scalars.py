@@ -75,7 +75,9 @@ def without_floats(expression: Expr, *, whole_only: bool = False) -> Expr:
 
 def multiply_out(expression: Expr) -> Expr:
     """Bring a coefficient to the canonical form, a sum of products."""
-    if expression.is_Atom or (expression.is_Mul and all(f.is_Atom for f in expression.args)):
+    factors = (f for term in sp.Add.make_args(expression) for f in sp.Mul.make_args(term))
+    # Looking is far quicker than sympy's expand, which rebuilds every term.
+    if all(f.is_Atom or (f.is_Pow and f.base.is_Atom and f.exp.is_Atom) for f in factors):
         return expression
     return expression.expand(power_exp=False, power_base=False, log=False)
 

@@ -15,8 +15,8 @@ from sigalg.compiler.system import REMEDY, Channel, MomentSystem
 Block = list[list[Polynomial]]
 
 
-# A term of a result, with the work that leads to it, in the units of the size limit.
-COST_OF_A_TERM = 50
+# Building a sympy term, in the units of the size limit.
+_COST_OF_A_TERM = 50
 _LARGEST_BLOCK = 20
 
 
@@ -91,7 +91,7 @@ class ExactSystem:
 
     def to_expression(self, polynomial: Polynomial) -> Expr:
         """Return a solution as a sum of products, real and in floats where its inputs were."""
-        check_size(COST_OF_A_TERM * len(polynomial), "writing out this formula", REMEDY)
+        check_size(_COST_OF_A_TERM * len(polynomial), "writing out this formula", REMEDY)
         if self._rounded:
             polynomial = {
                 m: int(c) if c == int(c) and abs(c) < 1e6 else float(c)
@@ -99,6 +99,9 @@ class ExactSystem:
             }
         expression = self.variables.to_expression(polynomial)
         factors = [self.variables.labels[i] for i in self.variables.indices("factor")]
+        if any(f.is_Pow and f.base.is_Add and not f.exp.is_Integer for f in factors):
+            # The square of such a root is a sum.
+            expression = multiply_out(expression)
         if any(factor.has(sp.I) for factor in factors):
             expression = multiply_out(expression.replace(sp.exp, _with_sine_and_cosine))
             if self._rounded:

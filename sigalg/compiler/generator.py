@@ -57,6 +57,12 @@ class Generator:
             (i, j): self.element(process.covariance_element(i, j)) for i in letters for j in letters
         }
 
+    @property
+    def has_rates(self) -> bool:
+        """Whether a drift or a covariance depends on the path, which brings exponentials."""
+        mask = self.variables.mask(COORDINATE)
+        return any(m & mask for p in (*self._drift.values(), *self._covariance.values()) for m in p)
+
     def word(self, letters: Word) -> Polynomial:
         """Return a coordinate of the signature as a polynomial."""
         if letters not in self._words:

@@ -4,8 +4,8 @@ A variable stands for 1/(s - rate). Solving m' = rate * m + f is then a multipli
 coefficient is divided until the transform is inverted.
 """
 
-from fractions import Fraction
-from math import comb, factorial
+from functools import cache
+from math import factorial
 
 import sympy as sp
 
@@ -17,9 +17,9 @@ from sigalg.compiler.polynomials import (
     Variables,
     add_product,
     powers,
-    product,
     pruned,
     split,
+    unit,
 )
 
 _POLE = "pole"
@@ -34,8 +34,9 @@ class Laplace:
         self._variables = variables
         self._rounded = rounded
         self._poles: dict[frozenset[tuple[Monomial, object]], Monomial] = {}
-        self._gaps: dict[tuple[int, int], Polynomial] = {}
-        self._inverses: dict[tuple[Monomial, Expr], Polynomial] = {}
+        # Remembered for the length of one derivation.
+        for name in ("_invert_poles", "_mode", "_taylor", "_inverse_gap"):
+            setattr(self, name, cache(getattr(self, name)))
 
     def pole(self, rate: Polynomial) -> Monomial:
         """Return the variable 1/(s - rate)."""
@@ -50,50 +51,40 @@ class Laplace:
         """Return the value at time `t` of the function with this transform."""
         value: Polynomial = {}
         for poles, coefficient in split(transform, self._variables.mask(_POLE)).items():
-            if (poles, t) not in self._inverses:
-                self._inverses[poles, t] = self._invert_poles(poles, t)
-            add_product(value, self._inverses[poles, t], coefficient)
+            add_product(value, self._invert_poles(poles, t), coefficient)
         return pruned(value)
 
     def _invert_poles(self, poles: Monomial, t: Expr) -> Polynomial:
         """Sum the residues of exp(st) times a product of poles."""
         variables = self._variables
-        time = variables.from_expression(multiply_out(t))
-        multiplicities = dict(powers(poles))
         value: Polynomial = {}
-        for i, order in multiplicities.items():
-            growth = variables.from_expression(sp.exp(variables.labels[i] * t))
-            for k, coefficient in enumerate(self._taylor(i, multiplicities)):
-                if coefficient:
-                    n = order - 1 - k
-                    term = product([growth, *[time] * n])
-                    add_product(value, term, coefficient, Fraction(1, factorial(n)))
-        if (
-            self._rounded
-            and t.is_number
-            and all(variables.labels[i].is_number for i in multiplicities)
-        ):
+        for i, order in powers(poles):
+            for k in range(order):
+                if coefficient := self._taylor(i, poles - order * unit(i), k):
+                    add_product(value, self._mode(i, order - 1 - k, t), coefficient)
+        numeric = t.is_number and all(variables.labels[i].is_number for i, _ in powers(poles))
+        if self._rounded and numeric:
             number = variables.to_expression(value).evalf(17, maxn=_MOST_DIGITS)
             return variables.from_expression(number)
         return pruned(value)
 
-    def _taylor(self, i: int, multiplicities: dict[int, int]) -> list[Polynomial]:
-        """Expand the other poles around pole `i`, as far as its residue needs."""
-        order = multiplicities[i]
-        series: list[Polynomial] = [{ONE: 1}, *({} for _ in range(order - 1))]
-        for j, n in multiplicities.items():
-            if j != i:
-                previous, series = series, [{} for _ in range(order)]
-                power = product([self._inverse_gap(i, j)] * n)
-                for k in range(order):
-                    for lower, target in zip(previous, series[k:], strict=False):
-                        add_product(target, lower, power, (-1) ** k * comb(n + k - 1, k))
-                    power = product([power, self._inverse_gap(i, j)])
-        return series
+    def _mode(self, i: int, n: int, t: Expr) -> Polynomial:
+        """Return t ** n / n! times the exponential of pole `i`."""
+        growth = sp.exp(self._variables.labels[i] * t)
+        return self._variables.from_expression(multiply_out(growth * t**n / factorial(n)))
+
+    def _taylor(self, i: int, others: Monomial, k: int) -> Polynomial:
+        """Return coefficient `k` of a product of other poles, expanded around pole `i`."""
+        if others == ONE or k < 0:
+            return {} if k else {ONE: 1}
+        # Multiplying the series by (gap + ε) takes one pole j away.
+        j, _ = next(powers(others))
+        coefficient: Polynomial = {}
+        add_product(coefficient, self._inverse_gap(i, j), self._taylor(i, others - unit(j), k))
+        add_product(coefficient, self._inverse_gap(i, j), self._taylor(i, others, k - 1), -1)
+        return pruned(coefficient)
 
     def _inverse_gap(self, i: int, j: int) -> Polynomial:
-        if (i, j) not in self._gaps:
-            gap = self._variables.labels[i] - self._variables.labels[j]
-            inverse = multiply_out(sp.radsimp(1 / gap)) if gap.is_number else 1 / sp.factor(gap)
-            self._gaps[i, j] = self._variables.from_expression(inverse)
-        return self._gaps[i, j]
+        gap = self._variables.labels[i] - self._variables.labels[j]
+        inverse = multiply_out(sp.radsimp(1 / gap)) if gap.is_number else 1 / sp.factor(gap)
+        return self._variables.from_expression(inverse)

@@ -7,6 +7,8 @@ so that multiplying monomials is adding integers.
 
 from collections.abc import Hashable, Iterable, Iterator
 from fractions import Fraction
+from functools import cache
+from itertools import starmap
 from typing import Any
 
 import sympy as sp
@@ -70,9 +72,10 @@ class Variables:
 
     def to_expression(self, polynomial: Polynomial) -> Expr:
         """Return a polynomial in factors as a sum of products."""
+        power = cache(lambda i, n: self.labels[i] ** n)
         return sp.Add(
             *(
-                sp.Mul(_to_number(number), *(self.labels[i] ** n for i, n in powers(monomial)))
+                sp.Mul(_to_number(number), *starmap(power, powers(monomial)))
                 for monomial, number in polynomial.items()
             )
         )

@@ -9,7 +9,7 @@ from sigalg.algebra import Element, Word, word
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.scalars import Expr, has_floats, multiply_out
 from sigalg.compiler.dynamics import Dynamics
-from sigalg.compiler.exact_system import COST_OF_A_TERM, ExactSystem
+from sigalg.compiler.exact_system import ExactSystem
 from sigalg.compiler.expectation_function import ExpectationFunction
 from sigalg.compiler.generator import Generator
 from sigalg.compiler.polynomials import ONE, Polynomial, add_product
@@ -51,13 +51,8 @@ def _exactly(
         [generator.variables.from_expression(multiply_out(sp.sympify(c))) for c in row]
         for row in dynamics.coef[:n_slices]
     ]
-    n_symbols = len({monomial for row in coef for c in row for monomial in c} - {ONE})
     highest = max(map(degree, words), default=0)
-    check_size(
-        min(comb(n_symbols + highest, highest), 10**300) * COST_OF_A_TERM,
-        f"a formula of degree {highest} in {n_symbols} symbolic coefficients",
-        f"{REMEDY}, give numbers for symbols",
-    )
+    _check_estimate(generator, coef, highest, len(dynamics.process.free_symbols))
     system = MomentSystem(generator, dynamics.channels, [(w, ONE) for w in words])
     exact = ExactSystem(system, dynamics.channels, rounded=rounded)
 
@@ -77,6 +72,23 @@ def _exactly(
         if condition is not sp.true:
             moments = [exact.value(transform, end - start) for transform in transforms]
     return pieces
+
+
+def _check_estimate(
+    generator: Generator, coef: list[list[Polynomial]], highest: int, n_parameters: int
+) -> None:
+    """Refuse at once a formula with too many monomials in the coefficients."""
+    n_symbols = len({monomial for row in coef for c in row for monomial in c} - {ONE})
+    # Rules of thumb for the work on one monomial: it grows with the degree, with the number of
+    # exponentials, and with the parameters beyond a rate and a correlation.
+    cost = 25 * highest
+    if generator.has_rates:
+        cost *= highest**2 * comb(max(n_parameters - 2, 0) + highest, highest)
+    check_size(
+        min(comb(n_symbols + highest, highest) * cost, 10**300),
+        f"a formula of degree {highest} in {n_symbols} symbolic coefficients",
+        f"{REMEDY}, give numbers for symbols",
+    )
 
 
 def _is_by(t: Expr, end: Expr) -> Expr:

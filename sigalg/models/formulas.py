@@ -117,7 +117,7 @@ class ModelFormulas(Printable):
         def ratio(variance: Expr, moment: Expr) -> Expr:
             if sp.sympify(variance).is_zero:
                 raise ValueError(
-                    f"skewness and kurtosis need a positive variance, but it is 0 at t = {t}"
+                    f"skewness and kurtosis need a positive variance, but it can be 0 at time {t}"
                 )
             return moment / variance ** sp.Rational(n, 2)
 

@@ -242,6 +242,17 @@ class SigModel(ModelFormulas):
     def __setstate__(self, arguments: dict[str, Any]) -> None:
         SigModel.__init__(self, **arguments)
 
+    def _identity(self) -> tuple[Any, ...]:
+        return self.process, self.order, self.spot, tuple(self.breaks), tuple(self.coef.flat)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SigModel):
+            return NotImplemented
+        return self._identity() == other._identity() and self.market == other.market
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
     def __repr__(self) -> str:
         return (
             f"SigModel({self.process!r}, order={self.order}, spot={self.spot}, "

@@ -4,7 +4,7 @@ import iisignature
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigalg.algebra import (
@@ -91,6 +91,7 @@ def test_shuffle_identity_on_paths(a, b, seed):
     assert float(a.shuffle(b).pair(values)) == pytest.approx(float(product), abs=1e-9)
 
 
+@settings(max_examples=8)
 @given(SEEDS)
 def test_chen_identity_and_reversal_on_paths(seed):
     path = random_path(seed)

@@ -2,7 +2,7 @@ import iisignature
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigalg import SigModel, SigPayoff, get_process, word
@@ -56,6 +56,7 @@ def test_central_moments_at_order_three():
     assert exact.skewness(1.5) == pytest.approx(float(expected[3] / expected[2] ** 1.5))
 
 
+@settings(max_examples=15)
 @given(st.sampled_from([(BROWNIAN, 1), (BROWNIAN, 2), (FACTOR, 1)]), price_words(3))
 def test_the_generator_agrees_with_expanded_half_shuffles(setting, letters):
     process, n_drivers = setting

@@ -47,7 +47,7 @@ def test_a_model_does_not_change():
     assert model.coef[0, 0] == 1
     with pytest.raises(AttributeError, match="replace"):
         model.coef = coef
-    assert model.replace(coef=coef).coef[0, 0] == 5
+    assert model.replace(coef=coef) != model == SigModel(BROWNIAN, 2, [1, 1, 1, 1])
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 import sympy as sp
 
 from sigalg import word
 from sigalg.algebra import TooLargeError, path_signature
+from sigalg.estimators import SigSurfaceCalibrator
 from sigalg.models import SDE
 
 s, v, s0, v0, t = sp.symbols("s v s0 v0 t", positive=True)
@@ -58,6 +60,17 @@ def test_stratonovich_and_ito_readings_give_one_model():
     ito = SDE([s], [0], [[s]], [1]).signature_model(3)
     stratonovich = SDE([s], [-s / 2], [[s]], [1], calculus="stratonovich").signature_model(3)
     assert ito.coef.tolist() == stratonovich.coef.tolist()
+
+
+def test_the_expansion_starts_a_calibration():
+    parameters = {kappa: 1.0, theta: 0.04, xi: 0.3}
+    start = heston((100, 0.04), -0.5).signature_model(3).subs(parameters)
+    X = np.array([[0.25, moneyness] for moneyness in (0.9, 0.95, 1, 1.05, 1.1)])
+    # The leading terms of the model's smile, which the fit is to correct.
+    y = 0.2 - 0.5 * 0.3 / (4 * 0.2) * np.log(X[:, 1])
+    fit = SigSurfaceCalibrator(order=3, initial_model=start, n_paths=2**12).fit(X, y)
+    assert np.abs(fit.predict(X) - y).max() < 0.003
+    assert "sigma1 = 0." in str(fit.model_)
 
 
 def test_what_cannot_be_expanded_is_refused():
