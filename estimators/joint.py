@@ -131,7 +131,7 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
             return np.asarray(spot * surface.model_.coef)
 
         self._series, self._surface = series._fit(drivers, prices, groups, None, solve), surface
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         for name in ("n_features_in_", "feature_names_in_", "n_iter_"):
             if hasattr(surface, name):
                 setattr(self, name, getattr(surface, name))

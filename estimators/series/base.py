@@ -1,6 +1,5 @@
 """How the time-series estimators read paths, and when a path continues the training path."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sigalg._typing import BoolArray, FloatArray, IntArray
-from sigalg.series.checks import check_increasing, check_values
+from sigalg.series.checks import check_increasing, check_values, warn_unless_years
 
 Resume = bool | Literal["auto"]
 
@@ -92,7 +91,7 @@ class PathEstimator(BaseEstimator):
 
     def _read(self, X: Any, groups: ArrayLike | None, reset: bool) -> Paths:
         if reset:
-            vars(self).pop("_last_path", None)  # Unfitted until this fit succeeds.
+            self.__dict__.pop("_last_path", None)  # Unfitted until this fit succeeds.
         else:
             check_is_fitted(self)
         X, shape, starts = _stack(X, groups)
@@ -206,9 +205,4 @@ def _check_time_column(paths: Paths) -> None:
         advice = " (the first column), and label several paths with groups"
         for start, path in zip(paths.starts, np.split(times, paths.starts[1:]), strict=True):
             check_increasing(path, advice, int(start))
-    if steps.size and steps.min() >= 1:
-        warnings.warn(
-            f"time is in years, but its shortest step is {steps.min():g}; if it counts trading "
-            "days, divide it by 252",
-            stacklevel=2,
-        )
+    warn_unless_years(steps)

@@ -132,7 +132,7 @@ def check_law(process: Process, paths: Paths) -> None:
                 f"X^{k + 1} has the variance {realised[k]:.3g} a year, but the process "
                 f"{process.name!r} has {float(expected):.3g}, so the Itô features are off; give "
                 "time in years, and drivers such as those of sigalg.series.extract_drivers",
-                stacklevel=3,
+                stacklevel=4,
             )
 
 

@@ -146,7 +146,8 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             coef = solve(*rows(blank, paths, prices / sizes), blank, paths)
 
         models = [blank.replace(coef=c, spot=s) for c, s in zip(coef, self._spot, strict=True)]
-        self.model_, self.coef_ = (models, coef) if observed.ndim == 2 else (models[0], coef[0])
+        self.model_: Any = models if observed.ndim == 2 else models[0]
+        self.coef_: FloatArray = coef if observed.ndim == 2 else coef[0]
         self.process_ = process
         self._moves = ito_features(process, blank.order, n_drivers).combined(coef)
         self._remember(paths)
@@ -230,7 +231,7 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             return np.ones(1)
         if spots.min() <= 0:
             raise ValueError(f"relative=True needs initial prices above 0, got {spots.min():g}")
-        return spots / self._spot
+        return np.asarray(spots / self._spot)
 
     def _read_spot(self, spot: ArrayLike, n_paths: int) -> FloatArray:
         values, shape = np.asarray(spot, dtype=float), (n_paths, len(self._spot))

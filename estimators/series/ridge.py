@@ -9,7 +9,7 @@ from sigalg._typing import FloatArray
 from sigalg.algebra import Word
 
 _N_BLOCKS = 8
-_STRENGTHS = np.logspace(-9, 1, 31)
+_STRENGTHS = np.logspace(-11, 1, 37)
 _DECAY = 0.3
 _FREE = 30.0
 
@@ -54,7 +54,7 @@ def _forward_errors(rows: FloatArray, target: FloatArray, strengths: FloatArray)
         block_gram, block_moment = block.T @ block, block.T @ values
         if index >= _N_BLOCKS // 4:
             squares, axes = np.linalg.eigh(gram)
-            shrunk = (axes.T @ moment)[:, None] / (squares[:, None] + strengths)[..., None]
+            shrunk = (axes.T @ moment)[:, None] / (np.abs(squares)[:, None] + strengths)[..., None]
             coef = np.tensordot(axes, shrunk, 1)
             slope = np.tensordot(block_gram, coef, 1) - 2 * block_moment[:, None]
             errors += np.sum(coef * slope, axis=0) + np.sum(values**2, axis=0)

@@ -1,5 +1,6 @@
 """Checks of observation times and of the values observed."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,16 @@ def check_increasing(times: NDArray[Any], several_paths: str = "", first_row: in
         f"{rule} repeated: {times[row]} is at rows {first_row + row - 1} and {first_row + row}; "
         "keep one row for each time"
     )
+
+
+def warn_unless_years(steps: FloatArray) -> None:
+    """Warn of steps so long that the times probably count rows, days or seconds."""
+    if steps.size and steps.min() >= 1:
+        warnings.warn(
+            f"time is in years, but its shortest step is {steps.min():g}; if it counts trading "
+            "days, divide it by 252",
+            stacklevel=3,
+        )
 
 
 def check_values(name: str, values: ArrayLike, n_rows: int) -> FloatArray:

@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import BoolArray, FloatArray, IntArray
-from sigalg.series.checks import check_enough_rows, check_increasing, check_values
+from sigalg.series.checks import (
+    check_enough_rows,
+    check_increasing,
+    check_values,
+    warn_unless_years,
+)
 
 _TRADING_DAYS, _CALENDAR_DAYS = 252.0, 365.25
 _LONG_WEEKEND = 4.5  # days
@@ -45,6 +50,7 @@ def trading_time(times: ArrayLike, prices: ArrayLike | None = None) -> FloatArra
     if dtype.kind in "iuf":
         years = check_values("times", times, n_rows)
         check_increasing(years)
+        warn_unless_years(np.diff(years))
         return years
 
     stamps = _read_stamps(times)
