@@ -192,7 +192,7 @@ def _prices_are_volatilities(
         or any("pr" in name for name in names if table.shape != "grid")
     ):
         return False
-    if any(table.has_percent_signs(role) for role in PRICES):
+    if any(table.percent_signs(role).any() for role in PRICES):
         return True
     return are_volatilities(frame, presumed=table.shape == "grid")
 

@@ -12,7 +12,7 @@ from sigalg.market.dates import is_date, read_tenor
 from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
 from sigalg.market.options import Log, quoted
 from sigalg.market.sheets import Sheet
-from sigalg.market.table import Table
+from sigalg.market.table import Table, filled_down
 
 _AXIS_WORDS = re.compile(r"moneyness|mny|strike|vol|iv|^k|[_=:]", re.I)
 _LEADING = ("term", "expiry", "date", "forward", "spot", "underlying_price", "discount", "rate")
@@ -64,7 +64,7 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
     for role, i in leading.items():
         # A forward or a discount factor belongs to its own expiry; the rest hold for all.
         own = role in ("term", "expiry", "forward", "discount")
-        table.add(role, names[i], (body[:, i] if own else _filled_down(body[:, i]))[rows])
+        table.add(role, names[i], (body[:, i] if own else filled_down(body[:, i]))[rows])
     if not dated[0] and "spot" not in table:
         _add_spot_of_strike_row(table, axis[across], values[0], log)
     return table
@@ -134,12 +134,6 @@ def _leading_columns(names: Cells, body: Cells, across: list[int]) -> dict[str, 
         if meaning and i not in [place for role, place in found.items() if role != "date"]:
             return {role: place for role, place in found.items() if place != i} | {meaning.role: i}
     return found
-
-
-def _filled_down(cells: Cells) -> Cells:
-    known = np.array([not is_missing(cell) for cell in cells])
-    source = np.maximum.accumulate(np.where(known, np.arange(len(cells)), known.argmax()))
-    return np.asarray(cells[source])
 
 
 def _add_spot_of_strike_row(table: Table, axis: Cells, strikes: Cells, log: Log) -> None:

@@ -1,17 +1,24 @@
 """Find the table in a file: long, with calls and puts side by side, or a grid."""
 
 from collections import defaultdict
-from functools import partial
 from itertools import product
 
 import numpy as np
 
-from sigalg.market.columns import PRICES, VOLS, Meaning, meaning_of, meanings_of_name, side_of
+from sigalg.market.columns import (
+    PRICES,
+    VOLS,
+    Meaning,
+    meaning_of,
+    meanings_of_name,
+    side_of,
+    squash,
+)
 from sigalg.market.grids import merge_grids, read_grid, side_of_spread
 from sigalg.market.numerals import Cells, read_number
 from sigalg.market.options import Log, option, quoted
 from sigalg.market.sheets import MAX_TITLE_ROWS, Sheet
-from sigalg.market.table import Table, stack
+from sigalg.market.table import Table, filled_down, stack
 
 _VALUES = (*PRICES, *VOLS, "last")
 _STRIKES = ("strike", "moneyness", "log_moneyness", "symbol")
@@ -51,15 +58,15 @@ def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
             "give one quote a row"
         )
     # Names first: a title with a few rising numbers in it would pass for a grid's header.
-    readers = (_read_long, partial(read_grid, log=log))
-    for reader, header in product(readers, range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1))):
-        if table := reader(sheet, header):
+    headers = range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1))
+    for reader, header in product((_read_long, read_grid), headers):
+        if table := reader(sheet, header, log):
             table.add_title(sheet.cells[:header])
             return table
     return None
 
 
-def _read_long(sheet: Sheet, header: int) -> Table | None:
+def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
     names, body = sheet.cells[header], sheet.cells[header + 1 :]
     if not any(m.role in _VALUES for name in names for m in meanings_of_name(name)):
         return None
@@ -82,11 +89,21 @@ def _read_long(sheet: Sheet, header: int) -> Table | None:
         table = Table(shape, sheet.lines[header + 1 :][rows], broken[rows], sheet.decimal)
         if side:
             table.add("type", "column names", side)
-        for i, meaning in sorted(found.items(), key=lambda item: (not item[1].side, item[1].rank)):
-            if meaning.side in (side, "") and meaning.role not in table:
-                table.add(meaning.role, names[i], body[rows, i])
+        for i, meaning in sorted(found.items(), key=lambda m: (m[1].side != side, m[1].rank)):
+            # Failing its own symbol, a side takes expiry and strike from the other's.
+            is_shared = not meaning.side or meaning.role == "symbol"
+            if (meaning.side == side or is_shared) and meaning.role not in table:
+                table.add(meaning.role, names[i], _unmerged(body[rows, i], meaning.role, log))
         tables.append(table)
     return stack(tables)
+
+
+def _unmerged(cells: Cells, role: str, log: Log) -> Cells:
+    """A spreadsheet may state an expiry once, on the first of its rows."""
+    if role in ("expiry", "term") and len(cells) and cells[0] and (cells == "").mean() > 0.5:
+        log.note("an empty expiry repeats the one above it")
+        return filled_down(cells)
+    return cells
 
 
 def _assign_sides(found: dict[int, Meaning], headings: Cells) -> dict[int, Meaning]:
@@ -95,7 +112,11 @@ def _assign_sides(found: dict[int, Meaning], headings: Cells) -> dict[int, Meani
     for i, meaning in found.items():
         if not meaning.side:
             repeats[meaning].append(i)
-    twice = {meaning: places for meaning, places in repeats.items() if len(places) == 2}
+    twice = {
+        meaning: places
+        for meaning, places in repeats.items()
+        if len(places) == 2 and squash(headings[-1, places[0]]) == squash(headings[-1, places[1]])
+    }
     roles = {meaning.role for meaning in twice}
     if not roles & set(_VALUES) or ("bid" not in roles and any(m.role == "bid" for m in repeats)):
         return found

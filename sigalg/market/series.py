@@ -112,7 +112,7 @@ def _locate(sheets: list[Sheet]) -> tuple[Sheet, int, int]:
                 below = [is_date(cell) for cell in cells[row : row + 5, column]]
                 is_column = 2 * sum(below) > len(below) and (named or not is_number)
                 if is_column and _has_number(np.delete(cells[row], column)):
-                    return sheet, _first_data_row(cells, row, column), int(column)
+                    return sheet, _first_data_row(cells, row, int(column)), int(column)
     if not any(len(sheet.cells) for sheet in sheets):
         raise ValueError("the file is empty")
     first = ", ".join(

@@ -202,7 +202,7 @@ def _frame_sheet(frame: pd.DataFrame) -> Sheet:
     for position, (name, column) in enumerate(frame.items()):
         codes, values = pd.factorize(column.map(str) if column.dtype == object else column)
         cells[0, position] = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
-        cells[1:, position] = np.array([*map(str, values), ""], dtype=object)[codes]
+        cells[1:, position] = np.array([*map(str, values.tolist()), ""], dtype=object)[codes]
         cells[1:, position][column.isna().to_numpy()] = ""
     filled = np.flatnonzero((cells != "").any(axis=1))
     return Sheet("", cells[filled], filled + 1, np.full(len(filled), frame.shape[1]), ".")
@@ -263,9 +263,12 @@ def _workbook_rows(page: Any) -> Iterator[_Row]:
 
 
 def _cell_text(cell: Any) -> str:
-    if isinstance(cell.value, int | float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
-        return f"{100 * cell.value:.14g}%"
-    return "" if cell.value is None else str(cell.value)
+    value = cell.value
+    style = cell.number_format if isinstance(value, int | float) else ""
+    # A quoted or escaped sign is only a label, and scales nothing.
+    if "%" in style and "%" in re.sub(r'".*?"|\\.', "", style):
+        return f"{100 * value:.14g}%"
+    return "" if value is None else str(value)
 
 
 def _padded(rows: Sequence[_Row]) -> Iterator[_Row]:

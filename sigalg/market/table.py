@@ -49,8 +49,11 @@ class Table:
         self.report_unreadable(role, np.isnan(values), "a number", log)
         return values
 
-    def has_percent_signs(self, role: str) -> bool:
-        return role in self and any("%" in cell for cell in self.cells[role][:1000])
+    def percent_signs(self, role: str) -> BoolArray:
+        """Flag the cells that `numbers` has divided by 100."""
+        if role not in self:
+            return np.zeros(len(self.lines), dtype=bool)
+        return np.array(["%" in cell for cell in self.cells[role]], dtype=bool)
 
     def report_unreadable(self, role: str, failed: BoolArray, expected: str, log: Log) -> None:
         """Warn of cells that hold something other than what is expected."""
@@ -95,6 +98,13 @@ def stack(tables: list[Table]) -> Table:
         names = dict.fromkeys(table.names[role] for table in tables if role in table)
         whole.add(role, " / ".join(names), np.concatenate(parts))
     return whole
+
+
+def filled_down(cells: Cells) -> Cells:
+    """Give each empty cell the value above it, and leading ones the first value."""
+    known = np.array([not is_missing(cell) for cell in cells])
+    source = np.maximum.accumulate(np.where(known, np.arange(len(cells)), known.argmax()))
+    return np.asarray(cells[source])
 
 
 def _states_day(text: str) -> bool:

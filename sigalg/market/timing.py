@@ -51,6 +51,8 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
         utc = role == "last_trade" or venue == "crypto"
         stamps[role] = read_stamps(table.cells[role], day_first, utc)
     expiry = _days(stamps["expiry"])
+    if venue != "crypto" and (expiry == _days(stamps["date"])).mean() > 0.9:
+        stamps["date"][:] = np.datetime64("NaT")  # the expiries again, beside their symbols
     if venue == "US" and (saturday := _weekday(expiry) == 5).any():
         expiry = expiry - saturday * _DAY
         log.note("Saturday expiries are moved to the Friday on which they settle")

@@ -38,9 +38,9 @@ def read_curves(
         if getattr(options, role) is None and frame[role].notna().any():
             name = table.names[role]
             stated = "%" in name or "pct" in squash(name)
-            is_percent = stated or frame[role].abs().quantile(0.9) >= _LARGEST_RATE
-            if is_percent and not table.has_percent_signs(role):
-                frame[role] /= 100
+            bare = ~table.percent_signs(role)
+            if stated or frame[role][bare].abs().quantile(0.9) >= _LARGEST_RATE:
+                frame.loc[bare, role] /= 100
             log.note(
                 f"{role.replace('_', ' ')}: {frame[role].median():.3%} a year, from {quoted(name)}"
             )
@@ -75,7 +75,7 @@ def read_strikes(
     frame["strike"] = values
     level = spot or frame.forward.median()
     middle = values[frame.reason == ""].median()
-    signs = table.has_percent_signs(role) or (role == "strike" and "%" in name)
+    signs = table.percent_signs(role).any() or (role == "strike" and "%" in name)
     if options.strikes == "absolute" or not (
         options.strikes or signs or _is_moneyness(values, role, name, level, log)
     ):
@@ -106,9 +106,9 @@ def read_strikes(
 def read_vols(frame: pd.DataFrame, table: Table, log: Log) -> None:
     """Bring volatilities to fractions."""
     for role in VOLS:
-        values = frame[role]
-        if not table.has_percent_signs(role) and values[values > 0].median() > _LARGEST_VOL:
-            frame[role] = values / 100
+        bare = ~table.percent_signs(role) & (frame[role] > 0)
+        if frame[role][bare].median() > _LARGEST_VOL:
+            frame.loc[bare, role] /= 100
             log.note("volatilities: in percent")
 
 

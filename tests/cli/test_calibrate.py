@@ -76,7 +76,7 @@ def test_calibrate_says_what_it_left_out_and_how_well_it_fitted(calibrated):
     assert summary["mean_error_bp"] == pytest.approx(error)
     assert summary["share_inside_spread"] == 1
     row = next(line for line in result.stdout.splitlines() if line.startswith("2024-06-14"))
-    assert row.split()[2:5] == ["200", "5", f"{error:.1f}"]
+    assert row.split()[2:5] == ["200.000", "5", f"{error:.1f}"]
 
 
 def test_the_saved_model_prices_in_the_files_units(calibrated):

@@ -49,6 +49,12 @@ def test_moneyness_with_spot_and_rate_in_the_first_row(world, read):
     assert "strikes: percent of the spot" in quotes.notes
 
 
+def test_percent_signs_on_some_cells_only(world, read):
+    rows = with_leading_columns(world)
+    rows[1][4] = f"{rows[1][4]}%"
+    world.check(read(as_text(rows)), 15, two_sided=False)
+
+
 def test_columns_in_any_order_and_one_without_a_strike(world, read):
     rows = [row[::-1] for row in with_leading_columns(world)]
     world.check(read(as_text(rows)), 15, two_sided=False)

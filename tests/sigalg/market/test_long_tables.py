@@ -128,6 +128,15 @@ def test_calls_and_puts_in_columns_of_their_own(world, chain, read, form):
     world.check(read(wide.reset_index()))
 
 
+def test_two_snapshots_in_one_row_are_not_calls_and_puts(world, prices, read):
+    table = prices.rename(columns={"bid": "bid_1545", "ask": "ask_1545"})
+    world.check(read(table.assign(bid_eod=1.0, ask_eod=2.0)))
+
+
+def test_an_expiry_stated_on_its_first_row_only(world, prices, read):
+    world.check(read(prices.assign(expiry=prices.expiry.mask(prices.expiry.duplicated()))))
+
+
 def test_the_users_forwards_outrank_parity(prices, read):
     quotes = read(prices, forwards={"2024-05-17": 4020, "27W": 4050})
     assert quotes.market.forwards[:2] == (4020, 4050)

@@ -67,6 +67,7 @@ def test_cboe_with_title_rows(world, chain, read, stamp, expiry_format):
 def test_cboe_as_pandas_reads_it(world, chain, write):
     frame = pd.read_csv(write(cboe(chain, "", "%m/%d/%Y")))
     world.check(read_quotes(frame, as_of="2024-03-15"))
+    world.check(read_quotes(frame.drop(columns="Calls"), as_of="2024-03-15"))
     world.check(read_quotes(frame[frame.columns[::-1]], as_of="2024-03-15"))
 
 
@@ -91,6 +92,10 @@ def test_yfinance_is_dated_by_its_latest_trade(world, yfinance, read):
     world.check(quotes)
     assert quotes.market.as_of == world.day
     assert quotes.warnings == ()
+
+
+def test_a_date_column_that_repeats_the_expiries_is_not_the_day(world, chain, yfinance, read):
+    world.check(read(yfinance.assign(Date=chain.expiry)))
 
 
 def test_yfinance_out_of_hours_falls_back_on_the_days_trades(world, yfinance, read):
