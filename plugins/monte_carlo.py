@@ -33,9 +33,8 @@ class MonteCarlo(Pricer):
     n_paths : int
         At least 64; a power of two is best. Memory does not grow with it.
     steps : int
-        The fineness of the time grid, which also holds every date of the payoff. A process
-        whose covariance varies, or that has a sampler, is also run on a grid four times finer,
-        and the two prices are extrapolated.
+        The fineness of the time grid, which also holds every date of the payoff. Any process
+        but Brownian motion is also run on a finer grid, and the two prices are extrapolated.
     sampling : {"sobol", "pseudo"}
     random_state : int, Generator or None
     """
@@ -110,7 +109,7 @@ class MonteCarlo(Pricer):
     def _draw(
         self, model: SigModel, times: FloatArray, volatility: bool, **changes: Any
     ) -> Iterator[tuple["Batch", Paths]]:
-        options = {
+        options: dict[str, Any] = {
             "n_paths": self.n_paths,
             "n_scrambles": N_SCRAMBLES,
             "steps": self.steps,

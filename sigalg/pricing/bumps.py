@@ -64,7 +64,7 @@ class Bumps:
             scaled = None if volatility is None else ratio * volatility
             return self._payoff(Paths(self._observed, ratio * price, scaled, seed=paths.seed))
 
-        step *= self._unit[0]
+        step *= float(self._unit[0])
         return (pay(step) - pay(-step)) / (2 * step)
 
     def _bumped(self, batch: "Batch", paths: Paths, part: int, feature: int, step: float) -> Paths:

@@ -10,7 +10,6 @@ from sigalg._typing import FloatArray
 if TYPE_CHECKING:
     from sigalg.models import SigModel
 
-_REFINE = 4
 _SEED_OFFSET = 2**40
 
 # With 32, value ± 1.96 stderr covers 94% under Student's law; with 8 it would be 91%.
@@ -54,18 +53,18 @@ def estimate(batches: Iterable[tuple[int, FloatArray]]) -> Estimate:
 def without_grid_bias(
     model: "SigModel", run: Callable[[int, int], Estimate], seed: int
 ) -> Estimate:
-    """Call ``run(refine, seed)``; if the simulation is first order, twice, and extrapolate.
+    """Call ``run(refine, seed)``, and for most processes again on a finer grid, to extrapolate.
 
-    Sobol points make the standard error so small that a first-order bias would dwarf it.
+    Sobol points make the standard error so small that the bias of a first-order scheme, or of
+    fast mean reversion, would dwarf it.
     """
     from sigalg.simulation.schemes import GaussianScheme, scheme_for
 
-    coarse = run(1, seed)
-    if isinstance(scheme_for(model.process, model.n_drivers), GaussianScheme):
+    scheme, coarse = scheme_for(model.process, model.n_drivers), run(1, seed)
+    is_second_order = isinstance(scheme, GaussianScheme)
+    if is_second_order and not scheme.fastest_rate:
         return coarse
-    fine = run(_REFINE, seed + _SEED_OFFSET)
-    return Estimate(
-        (_REFINE * fine.mean - coarse.mean) / (_REFINE - 1),
-        np.hypot(_REFINE * fine.stderr, coarse.stderr) / (_REFINE - 1),
-        fine.variance,
-    )
+    # Either way the finer grid has a quarter of the bias.
+    fine = run(2 if is_second_order else 4, seed + _SEED_OFFSET)
+    stderr = np.hypot(4 * fine.stderr, coarse.stderr) / 3
+    return Estimate((4 * fine.mean - coarse.mean) / 3, stderr, fine.variance)

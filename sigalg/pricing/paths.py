@@ -56,7 +56,12 @@ def simulate_paths(
         "ask for fewer, or give a function of the path to a pricer, which keeps no paths",
     )
     seed, has_volatility = as_seed(random_state), model.process.has_formulas
-    options = {"n_paths": n_paths, "n_scrambles": 1, "steps": steps, "sampling": sampling}
+    options: dict[str, Any] = {
+        "n_paths": n_paths,
+        "n_scrambles": 1,
+        "steps": steps,
+        "sampling": sampling,
+    }
     parts = [
         paths for _, paths in draw(model, times, has_volatility, state=True, seed=seed, **options)
     ]

@@ -18,7 +18,7 @@ from sigalg.registry.verdict import require, run_checks
 from sigalg.signatures import signature
 from sigalg.simulation import simulate
 
-_TIMES = np.linspace(0, 0.5, 129)
+_TIMES = np.linspace(0, 0.5, 65)
 _N_PATHS = 2**13
 # Five standard errors, and this share of a standard deviation for the bias of the time grid.
 _TOLERANCE = 5 * np.sqrt(2 / _N_PATHS) + 0.02
@@ -40,7 +40,7 @@ def check_process(process: Process) -> None:
         checks.append(_covariance_is_semidefinite)
     if process.has_sampler:
         checks += [_sampler_is_a_function_of_past_normals, _drivers_have_no_drift]
-    if process.is_polynomial:
+    if process.is_polynomial and _has_own_expected_signature(process):
         checks.append(_expected_signature_follows_from_the_dynamics)
     run_checks(process, checks)
 
@@ -132,7 +132,7 @@ def _sources_agree(process: Process) -> None:
     if process.has_formulas:
         samples["simulation"] = _simulated(process, words)
     means = {source: values.mean(axis=0) for source, values in samples.items()}
-    if process.is_polynomial or type(process).expected_signature is not Process.expected_signature:
+    if process.is_polynomial or _has_own_expected_signature(process):
         exact = [process.expected_signature(word(*letters), _TIMES[-1]) for letters in words]
         means["expected_signature"] = np.array(exact, dtype=float)
     spread = np.max([values.std(axis=0) for values in samples.values()], axis=0)
@@ -144,6 +144,10 @@ def _sources_agree(process: Process) -> None:
             f"the mean of the word {words[worst]} is {left[worst]:.4g} by {first} and "
             f"{right[worst]:.4g} by {second}",
         )
+
+
+def _has_own_expected_signature(process: Process) -> bool:
+    return type(process).expected_signature is not Process.expected_signature
 
 
 def _normals(process: Process, n_paths: int, n_steps: int) -> FloatArray:
@@ -162,6 +166,11 @@ def _simulated(process: Process, words: list[Word]) -> FloatArray:
     driven.bounds = ((-np.inf, np.inf), *process.bounds)
     elements = [word(*(letter + (letter > 0) for letter in letters)) for letters in words]
     batches = simulate(
-        SigModel(driven, 1, [1.0]), _TIMES[-1:], n_paths=_N_PATHS, steps=128, elements=elements
+        SigModel(driven, 1, [1.0]),
+        _TIMES[-1:],
+        n_paths=_N_PATHS,
+        n_scrambles=1,
+        steps=64,
+        elements=elements,
     )
     return np.concatenate([batch.elements[:, 0] for batch in batches])

@@ -1,0 +1,73 @@
+import json
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from sigalg import SigModel, get_process
+from sigalg.cli.app import app
+from sigalg.market.curves import Market
+from sigalg.payoffs import Asian, Barrier, Digital, ForwardStart, Lookback, Put, VarianceSwap
+
+MODEL = SigModel(
+    get_process("brownian"), 1, [0.2], market=Market(4000.0, "2023-01-01", [1.0], [4100.0], [0.95])
+)
+
+
+@pytest.fixture
+def price(tmp_path):
+    MODEL.save(tmp_path / "model.json")
+    command = ["price", str(tmp_path / "model.json")]
+    return lambda line: (
+        CliRunner().invoke(app, command + line.split(), catch_exceptions=False).stdout
+    )
+
+
+def test_a_call_by_date_and_real_strike(price):
+    _, *lines = price("--strike 4100 --maturity 2024-01-01 --delta --paths 8192").splitlines()
+    figures = {name: float(value) for name, value in map(str.split, lines)}
+    time_value = 0.2 / np.sqrt(2 * np.pi)
+    assert figures["price"] == pytest.approx(0.95 * 4100 * time_value, rel=2e-3)
+    assert figures["delta"] == pytest.approx(0.95 * 1.025 * (0.5 + time_value), rel=2e-3)
+    assert (figures["maturity"], figures["forward"], figures["discount"]) == (1, 4100, 0.95)
+
+
+@pytest.mark.parametrize(
+    ("line", "payoff"),
+    [
+        ("put --strike 3900", Put(3900)),
+        ("digital --strike 3900 --put", Digital(3900, "put")),
+        ("asian --strike 3900 --dates 3", Asian(3900, dates=3)),
+        ("asian-forward --strike 3900", Asian(3900, "forward")),
+        ("lookback", Lookback()),
+        (
+            "barrier --strike 4000 --barrier 3800 --knock down-and-in",
+            Barrier(4000, 3800, "down-and-in"),
+        ),
+        ("forward-start --start 2023-01-11 --moneyness 1.01", ForwardStart(10 / 365, 1.01)),
+        ("variance-swap --strike 0.03", VarianceSwap(0.03)),
+    ],
+)
+def test_each_payoff_is_that_of_the_library(price, line, payoff):
+    printed = json.loads(price(f"{line} --maturity 0.1 --paths 64 --seed 3 --json"))
+    assert printed["price"] == MODEL.price(payoff, 0.1, n_paths=64, random_state=3).value
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("barrier --strike 4000 --maturity 1", "needs --barrier and --knock"),
+        ("call --strike 4000 --barrier 1 --maturity 1", "not --barrier"),
+        ("call --strike 4000 --maturity 2022-06-01", "after the quotes' day"),
+        ("call --strike 4000 --maturity 06/01/2023", "YYYY-MM-DD"),
+        ("call --strike 4000 --maturity 1 --pricer exakt", "did you mean 'exact'"),
+    ],
+)
+def test_mistakes_are_named(price, line, message):
+    with pytest.raises(ValueError, match=message):
+        price(line)
+
+
+def test_a_price_past_the_last_quotes_is_flagged(price):
+    with pytest.warns(UserWarning, match="extrapolation"):
+        price("asian-forward --strike 4000 --maturity 3 --dates 2 --pricer exact")

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from sigalg import SigModel, SigPayoff, get_process, word
+from sigalg.market.curves import Market
+from sigalg.payoffs import Asian, Barrier, Call, PathFunction, Paths
+from sigalg.pricing import conditional_price, hedge_ratio
+
+SQUARE = SigPayoff(2 * word(1, 1))
+MARKET = Market(100.0, None, [1.0], [110.0], [0.9])
+BACHELIER = SigModel(get_process("brownian"), 1, [0.2])
+
+
+def hedging_error(model, n_steps):
+    paths = model.simulate(np.linspace(0, 1, n_steps + 1), n_paths=2**12, sampling="sobol", steps=4)
+    gains = (hedge_ratio(model, SQUARE, 1, paths)[:, :-1] * np.diff(paths.price)).sum(axis=1)
+    return (paths.price[:, -1] - 1) ** 2 - gains
+
+
+@pytest.mark.parametrize("n_steps", [4, 16, 64])
+def test_in_a_complete_model_the_error_variance_falls_as_one_over_the_steps(n_steps):
+    assert hedging_error(BACHELIER, n_steps).var() == pytest.approx(2 * 0.2**4 / n_steps, rel=0.1)
+
+
+def test_with_unspanned_volatility_it_falls_to_the_part_that_no_hedge_reaches():
+    # With volatility a + b W, the value moves by 2 b (a + b W)(1 - t) dW; 1 - rho² of it stays.
+    a, b, rho = 0.2, 0.15, -0.6
+    model = SigModel(get_process("brownian", correlation=rho), 2, [a, 0, 0, b])
+    floor = 4 * b**2 * (1 - rho**2) * (a**2 / 3 + b**2 / 12)
+    coarse, fine = hedging_error(model, 16).var(), hedging_error(model, 64).var()
+    assert coarse > 1.3 * fine
+    assert (4 * fine - coarse) / 3 == pytest.approx(floor, rel=0.1)
+
+
+def test_the_conditional_price_is_a_martingale_from_the_price_to_the_payoff():
+    model = SigModel(
+        get_process("brownian"), 2, [[0.2, 0, -0.1, 0.1], [0.3, 0, 0, 0.1]], breaks=[0.4]
+    )
+    payoff = SigPayoff(word(1, 1, 0) + word(2))
+    paths = model.simulate(np.linspace(0, 1, 41), n_paths=2**11, sampling="sobol")
+    values = conditional_price(model, payoff, 1, paths)
+    assert values[:, 0] == pytest.approx(model.price(payoff, 1, "exact").value)
+    assert values.mean(axis=0) == pytest.approx(values[0, 0], rel=0.02)
+
+
+@pytest.mark.parametrize("market", [None, MARKET])
+@pytest.mark.parametrize(
+    "process", [get_process("brownian"), get_process("cir", vol=0.5, driver_correlation=-0.7)]
+)
+def test_simulating_on_from_a_point_agrees_with_the_formula(process, market):
+    coef = np.random.default_rng(0).normal(0, 0.05, (2, 13)) + 0.2 * np.eye(13)[0]
+    model = SigModel(process, 3, coef, breaks=[0.3], market=market)
+    paths = model.simulate([0, 0.2, 0.4, 0.5], n_paths=1)
+    square = PathFunction(lambda s: (s[:, -1] - s[:, 0]) ** 2, dates=1)
+    for function, size in [(conditional_price, 0.02), (hedge_ratio, 0.1)]:
+        exact = function(model, SQUARE, 0.5, paths)
+        simulated = function(model, square, 0.5, paths, n_paths=2**13)
+        scale = 1 if market is None else 100 ** (1 + (function is conditional_price))
+        assert simulated == pytest.approx(exact, abs=0.02 * size * scale)
+
+
+def test_calls_and_barriers_get_their_bachelier_values_and_deltas():
+    times, moves = np.array([0, 0.1]), np.array([[0, 0.02], [0, -0.08]])
+    paths = Paths(times, 1 + moves, np.full((2, 2), 0.2), moves[..., None] * [5, 0])
+    deviation = 0.2 * np.sqrt(0.25 - times)
+    direct, mirrored = moves / deviation, (-0.1 - moves) / deviation
+
+    def call(d):
+        return deviation * (norm.pdf(d) + d * norm.cdf(d))
+
+    assert conditional_price(BACHELIER, Call(1), 0.25, paths) == pytest.approx(
+        call(direct), abs=1e-4
+    )
+    assert hedge_ratio(BACHELIER, Call(1), 0.25, paths) == pytest.approx(norm.cdf(direct), abs=2e-3)
+    barrier = Barrier(1, 0.95, "down-and-out")
+    alive = np.array([[1, 1 - np.exp(-2 * 0.05 * 0.07 / 0.004)], [1, 0]])
+    values, deltas = (f(BACHELIER, barrier, 0.25, paths) for f in (conditional_price, hedge_ratio))
+    assert values == pytest.approx(alive * (call(direct) - call(mirrored)), abs=1e-3)
+    assert deltas == pytest.approx(alive * (norm.cdf(direct) + norm.cdf(mirrored)), abs=0.02)
+
+
+def test_an_asian_forward_is_replicated_exactly_with_carry():
+    model, payoff = BACHELIER.replace(market=MARKET), Asian(100, "forward", dates=4)
+    paths = model.simulate(np.linspace(0, 1, 9), n_paths=5)
+    values, ratios = (f(model, payoff, 1, paths) for f in (conditional_price, hedge_ratio))
+    discounts, forwards = MARKET.discount(paths.times), MARKET.forward(paths.times)
+    gains = (ratios * discounts * forwards)[:, :-1] * np.diff(paths.price / forwards)
+    assert np.diff(values * discounts) == pytest.approx(gains)
+    assert values[:, -1] == pytest.approx(paths.price[:, 2::2].mean(axis=1) - 100)
+
+
+@pytest.mark.parametrize(
+    ("paths", "message"),
+    [
+        (np.ones((2, 2)), "simulate_paths"),
+        (Paths([0.5, 1], np.ones((1, 2)), None, np.zeros((1, 2, 2))), "from 0"),
+        (Paths([0, 2], np.ones((1, 2)), None, np.zeros((1, 2, 2))), "at most the maturity"),
+        (Paths([0, 1], np.ones((1, 2)), None, np.zeros((1, 2, 3))), "shape"),
+        (Paths([0, 1], np.full((1, 2), 100), None, np.zeros((1, 2, 2))), "same units"),
+    ],
+)
+def test_bad_paths_are_refused(paths, message):
+    with pytest.raises(ValueError, match=message):
+        conditional_price(BACHELIER, SQUARE, 1, paths)
