@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import Lasso, Ridge
+from sklearn.linear_model import Lasso, LinearRegression, Ridge
 
 from benchmarks.common import DATA, has_data, show
 from sigalg import SigModel, get_process
@@ -118,6 +118,10 @@ def joint() -> None:
     for what, errors in (("the next six months", continued), ("six months of a new path", fresh)):
         figure = f"median {np.median(errors):.1e}, best {min(errors):.1e}"
         show(f"MSE on {what}", figure, "paper: 1.5e-05, one path")
+    drivers, prices = np.array([p.X[half_year] for p in paths]), [p.y[half_year] for p in paths]
+    closest = SigPriceRegressor(target="price", regressor=LinearRegression()).fit(drivers, prices)
+    errors = np.mean((closest.predict(drivers) - prices) ** 2, axis=1)
+    show("  least squares on those very paths, no options", f"median {np.median(errors):.1e}")
 
 
 def options() -> None:
