@@ -19,6 +19,7 @@ from sigalg.processes import Process
 
 # The options keep this much weight at option_weight=0, and settle what the series leaves open.
 _LEAST_OPTION_WEIGHT = 1e-10
+_SURFACE = SigSurfaceCalibrator()  # for its defaults
 
 
 class SigJointCalibrator(RegressorMixin, BaseEstimator):
@@ -64,8 +65,8 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
         loss: str = "vega",
         pricer: Pricer | str = "monte_carlo",
         n_paths: int | str = "auto",
-        steps: int = 10,
-        max_iter: int = 60,
+        steps: int = _SURFACE.steps,
+        max_iter: int = _SURFACE.max_iter,
         initial_model: SigModel | None = None,
         random_state: Any = 0,
     ) -> None:
