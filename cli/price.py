@@ -57,7 +57,7 @@ def price(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Price a payoff with a saved model, discounted and in the units of its market."""
-    from sigalg import load, pricing
+    from sigalg import get_pricer, load, pricing
     from sigalg.pricing.units import as_maturity, discount, forward
 
     loaded = load(model)
@@ -74,6 +74,11 @@ def price(
         },
     )
     options = {k: v for k, v in {"n_paths": paths, "random_state": seed}.items() if v is not None}
+    if options and (unused := options.keys() - get_pricer(pricer).options().keys()):
+        raise ValueError(
+            f"the pricer {pricer!r} takes no {'--paths' if 'n_paths' in unused else '--seed'}; "
+            "leave it out"
+        )
     result = pricing.price(loaded, contract, years, pricer, **options)
     figures = {
         "price": result.value,
@@ -83,7 +88,8 @@ def price(
         "discount": discount(loaded, years),
     }
     if delta:
-        figures["delta"] = pricing.sensitivities(loaded, contract, years, pricer, **options).spot
+        slopes = pricing.sensitivities(loaded, contract, years, pricer, coef=False, **options)
+        figures["delta"] = slopes.spot
     if loaded.market and years > 1.01 * (last := max(loaded.market.maturities, default=years)):
         warnings.warn(
             f"the model's last quotes are at {last:.3g} years, so this price is an extrapolation",

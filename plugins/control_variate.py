@@ -1,8 +1,8 @@
 """Monte Carlo with a sig-payoff as control variate."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,12 @@ from sigalg.models import SigModel
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.on_paths import PRICE, TIME, price_signature, spanning_words
 from sigalg.plugins.monte_carlo import MonteCarlo, amounts
-from sigalg.pricing.estimates import Estimate, estimate, without_grid_bias
+from sigalg.pricing.estimates import Estimate
 from sigalg.pricing.formulas import move_variances
 from sigalg.pricing.pricer import out_of_the_money
+
+if TYPE_CHECKING:
+    from sigalg.simulation import Batch
 
 _PILOT_PATHS = 2**13
 _PILOT_OFFSET = 2**41
@@ -65,25 +68,25 @@ class ControlVariate(MonteCarlo):
         return np.maximum(values, 0), stderrs
 
     def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
-        payoff, seed = payoffs[0], as_seed(self.random_state)
-        times = payoff.observation_times(maturity)
+        times, volatility = payoffs[0].observation_times(maturity), payoffs[0].needs_volatility
         low, low_means = _quadratic_controls(model, times)
         high, high_means = _higher_powers(model, self.degree, maturity)
         words, means = low + high, np.append(low_means, high_means)
 
-        def samples(**changes: int) -> Iterator[tuple[int, FloatArray, FloatArray]]:
-            for batch, paths in self._draw(model, times, payoff.needs_volatility, **changes):
-                controls = price_signature(Paths(times, batch.price), words) - means
-                yield batch.scramble, controls, amounts(payoffs, paths)
+        def controls(batch: "Batch") -> FloatArray:
+            return price_signature(Paths(times, batch.price), words) - means
 
-        pilot = samples(n_paths=_PILOT_PATHS, n_scrambles=1, seed=seed + _PILOT_OFFSET)
-        _, controls, paid = zip(*pilot, strict=True)
-        weights = _regress(np.vstack(controls), np.vstack(paid))
+        seed = as_seed(self.random_state) + _PILOT_OFFSET
+        pilot = self._draw(model, times, volatility, n_paths=_PILOT_PATHS, n_scrambles=1, seed=seed)
+        x, y = zip(
+            *((controls(batch), amounts(payoffs, paths)) for batch, paths in pilot), strict=True
+        )
+        weights = _regress(np.vstack(x), np.vstack(y))
 
-        def run(refine: int, seed: int) -> Estimate:
-            return estimate((i, y - x @ weights) for i, x, y in samples(refine=refine, seed=seed))
+        def residuals(batch: "Batch", paths: Paths) -> FloatArray:
+            return amounts(payoffs, paths) - controls(batch) @ weights
 
-        return without_grid_bias(model, run, seed)
+        return self._average(residuals, model, times, volatility)
 
 
 def _quadratic_controls(model: SigModel, times: FloatArray) -> tuple[list[Word], FloatArray]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigalg._checks import check_memory
+from sigalg._typing import FloatArray
 from sigalg.algebra import Element, TooLargeError, word
 from sigalg.models import SigModel
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.on_paths import SampledSigPayoff
-from sigalg.pricing import Pricer, PriceResult, Sensitivities
+from sigalg.pricing import Pricer, PriceResult
 from sigalg.pricing.formulas import move_variances, own_element
 from sigalg.pricing.units import discount, forward, unit
 
@@ -49,15 +50,18 @@ class Exact(Pricer):
         scaled = None if variance is None else factor**2 * max(float(variance), 0.0)
         return PriceResult(factor * float(mean), 0.0, scaled)
 
-    def sensitivities(self, model: SigModel, payoff: Payoff, maturity: float) -> Sensitivities:
+    def delta(self, model: SigModel, payoff: Payoff, maturity: float) -> tuple[float, float]:
+        return Pricer.delta(Exact(variance=False), model, payoff, maturity)
+
+    def gradient(
+        self, model: SigModel, payoff: Payoff, maturity: float
+    ) -> tuple[FloatArray, FloatArray]:
         from sigalg.compiler import compile_expectation
 
         slopes = np.zeros(model.coef.shape)
         if (element := _element_or_affine(model, payoff, maturity)) is not None:
-            gradient = compile_expectation(model, [element]).gradient(maturity)[0]
-            slopes = discount(model, maturity) * gradient
-        delta = Exact(variance=False)._spot_slope(model, payoff, maturity, 1e-5)
-        return Sensitivities(delta, slopes, 0.0, np.zeros_like(slopes))
+            slopes = compile_expectation(model, [element]).gradient(maturity)[0]
+        return discount(model, maturity) * slopes, np.zeros_like(slopes)
 
 
 def _element_or_affine(model: SigModel, payoff: Payoff, maturity: float) -> Element | None:

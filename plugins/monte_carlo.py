@@ -1,6 +1,6 @@
 """The Monte Carlo pricer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,8 @@ from sigalg._typing import FloatArray
 from sigalg.models import SigModel
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.base import check_choice
-from sigalg.pricing import Pricer, PriceResult, Sensitivities
-from sigalg.pricing.bumps import Bumps
+from sigalg.pricing import Pricer, PriceResult
+from sigalg.pricing.bumps import CoefficientBumps, SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, estimate, without_grid_bias
 from sigalg.pricing.paths import draw
 from sigalg.pricing.units import discount
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sigalg.simulation import Batch
 
 _MAX_PATHS = 10**10
+_MAX_BUMPED_POINTS = 2e9
 
 
 @dataclass(frozen=True)
@@ -76,33 +77,43 @@ class MonteCarlo(Pricer):
         values, stderrs, _ = without_grid_bias(model, run, as_seed(self.random_state))
         return np.maximum(values, 0), stderrs
 
-    def sensitivities(self, model: SigModel, payoff: Payoff, maturity: float) -> Sensitivities:
-        """Central differences on one set of paths, which are linear in the coefficients."""
-        bumps, volatility = Bumps(model, payoff, maturity), payoff.needs_volatility
+    def delta(self, model: SigModel, payoff: Payoff, maturity: float) -> tuple[float, float]:
+        times, bump = payoff.observation_times(maturity), SpotBump(model, payoff)
+        mean, stderr, _ = self._average(bump, model, times, payoff.needs_volatility)
+        factor = discount(model, maturity)
+        return factor * float(mean[0]), factor * float(stderr[0])
 
-        def run(refine: int, seed: int) -> Estimate:
-            outputs = {"features": True, "words": volatility}
-            batches = self._draw(
-                model, bumps.times, volatility, refine=refine, seed=seed, **outputs
+    def gradient(
+        self, model: SigModel, payoff: Payoff, maturity: float
+    ) -> tuple[FloatArray, FloatArray]:
+        bumps, volatility = CoefficientBumps(model, payoff, maturity), payoff.needs_volatility
+        if (size := self.n_paths * bumps.points_per_path) > _MAX_BUMPED_POINTS:
+            raise ValueError(
+                f"paths x dates x coefficients may be at most {_MAX_BUMPED_POINTS:.0e} for "
+                f"sensitivities, got {size:.1e}; lower n_paths, or pass coef=False"
             )
-            return estimate(
-                (batch.scramble, bumps.slopes(batch, paths)) for batch, paths in batches
-            )
-
-        mean, stderr, _ = without_grid_bias(model, run, as_seed(self.random_state))
-        mean, stderr = discount(model, maturity) * np.array([mean, stderr])
-        shape = model.coef.shape
-        return Sensitivities(
-            float(mean[0]), mean[1:].reshape(shape), float(stderr[0]), stderr[1:].reshape(shape)
+        result = self._average(
+            bumps, model, bumps.times, volatility, features=True, words=volatility
         )
+        mean, stderr = discount(model, maturity) * np.reshape(result[:2], (2, *model.coef.shape))
+        return mean, stderr
 
     def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
         """Estimate the undiscounted means of payoffs that read the same times."""
         times, volatility = payoffs[0].observation_times(maturity), payoffs[0].needs_volatility
+        return self._average(lambda _, paths: amounts(payoffs, paths), model, times, volatility)
 
+    def _average(
+        self,
+        function: Callable[["Batch", Paths], FloatArray],
+        model: SigModel,
+        times: FloatArray,
+        volatility: bool,
+        **outputs: bool,
+    ) -> Estimate:
         def run(refine: int, seed: int) -> Estimate:
-            batches = self._draw(model, times, volatility, refine=refine, seed=seed)
-            return estimate((batch.scramble, amounts(payoffs, paths)) for batch, paths in batches)
+            batches = self._draw(model, times, volatility, refine=refine, seed=seed, **outputs)
+            return estimate((batch.scramble, function(batch, paths)) for batch, paths in batches)
 
         return without_grid_bias(model, run, as_seed(self.random_state))
 

@@ -1,9 +1,9 @@
 """Prices, sensitivities, paths and hedges of a model."""
 
-from sigalg.pricing.api import price, sensitivities
+from sigalg.pricing.api import Sensitivities, price, sensitivities
 from sigalg.pricing.hedging import conditional_price, hedge_ratio
 from sigalg.pricing.paths import simulate_paths
-from sigalg.pricing.pricer import Pricer, PriceResult, Sensitivities
+from sigalg.pricing.pricer import Pricer, PriceResult
 
 __all__ = [
     "PriceResult",

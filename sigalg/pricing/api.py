@@ -1,11 +1,13 @@
 """Prices and sensitivities, by any pricer."""
 
 import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sigalg._typing import FloatArray
 from sigalg.payoffs import Payoff, VarianceSwap
 from sigalg.payoffs.on_paths import as_payoff
-from sigalg.pricing.pricer import Pricer, PriceResult, Sensitivities
+from sigalg.pricing.pricer import Pricer, PriceResult
 from sigalg.pricing.units import as_maturity, check_numeric, forward
 from sigalg.registry import get_pricer
 
@@ -13,6 +15,24 @@ if TYPE_CHECKING:
     from sigalg.models import SigModel
 
 _FAR_FROM_FORWARD = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """Derivatives of a price. A standard error is 0 for a formula, and NaN where unknown.
+
+    Attributes
+    ----------
+    spot, spot_stderr : float
+        With a market, all forwards move in proportion to the spot, so Black volatilities stay
+        put in moneyness. Without one, `model.spot` moves and the absolute volatility stays.
+    coef, coef_stderr : ndarray of the shape of `model.coef`, or None if not asked for
+    """
+
+    spot: float
+    spot_stderr: float
+    coef: FloatArray | None = None
+    coef_stderr: FloatArray | None = None
 
 
 def price(
@@ -45,11 +65,17 @@ def sensitivities(
     payoff: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
+    *,
+    coef: bool = True,
     **options: Any,
 ) -> Sensitivities:
-    """Differentiate `price`, which has the same arguments, in the spot and each coefficient."""
-    contract = check_contract(model, payoff, maturity)
-    return as_pricer(pricer, options).sensitivities(model, *contract)
+    """Differentiate `price`, which has the same arguments, in the spot and each coefficient.
+
+    `coef=False` gives the spot's alone, which is far quicker for a model with many slices.
+    """
+    contract, chosen = check_contract(model, payoff, maturity), as_pricer(pricer, options)
+    gradient = chosen.gradient(model, *contract) if coef else (None, None)
+    return Sensitivities(*chosen.delta(model, *contract), *gradient)
 
 
 def as_pricer(pricer: str | Pricer, options: dict[str, Any]) -> Pricer:

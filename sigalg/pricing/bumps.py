@@ -4,6 +4,7 @@ The price is linear in the coefficients, so a bumped model's path is the simulat
 multiple of a feature, and one simulation serves every bump.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from sigalg._typing import FloatArray
 from sigalg.payoffs import Paths, Payoff
 from sigalg.pricing.paths import total_volatility
-from sigalg.pricing.units import forward, unit
+from sigalg.pricing.units import unit
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel
@@ -22,50 +23,54 @@ if TYPE_CHECKING:
 _SHARE = 0.02
 
 
-class Bumps:
-    """The slopes of a payoff in the spot, then in each entry of ``model.coef.ravel()``."""
+def _price_move(batch: "Batch") -> float:
+    return _SHARE * float(batch.price[:, -1].std() or 0.01 * abs(batch.price[0, 0]) or 0.01)
+
+
+class SpotBump:
+    """The slope of a payoff in the spot. The first batch sets the size of the bump."""
+
+    def __init__(self, model: "SigModel", payoff: Payoff) -> None:
+        self._model, self._payoff, self._step = model, payoff, 0.0
+
+    def __call__(self, batch: "Batch", paths: Paths) -> FloatArray:
+        """Return shape (n_paths, 1)."""
+        self._step = step = self._step or _price_move(batch) * float(unit(self._model, 0.0))
+        up, down = (self._payoff(self._bumped(paths, h)) for h in (step, -step))
+        return (up - down)[:, None] / (2 * step)
+
+    def _bumped(self, paths: Paths, step: float) -> Paths:
+        if self._model.market is None:
+            return replace(paths, price=paths.price + step)
+        ratio = 1 + step / self._model.market.spot
+        volatility = None if paths.volatility is None else ratio * paths.volatility
+        return replace(paths, price=ratio * paths.price, volatility=volatility)
+
+
+class CoefficientBumps:
+    """The slopes of a payoff in ``model.coef.ravel()``, from batches with features at `times`."""
 
     def __init__(self, model: "SigModel", payoff: Payoff, maturity: float) -> None:
         self._model, self._payoff = model, payoff
         self._observed = payoff.observation_times(maturity)
         edges = [0.0, *model.breaks[model.breaks < maturity], maturity]
         self.times = np.union1d(self._observed, edges)
+        self.points_per_path = len(self._observed) * (len(edges) - 1) * model.coef.shape[1]
         self._edges = np.searchsorted(self.times, edges)
         self._columns = np.searchsorted(self.times, self._observed)
         self._unit = unit(model, self._observed)
-        self._steps: tuple[float, FloatArray] | None = None
+        self._steps: FloatArray | None = None
 
-    def slopes(self, batch: "Batch", paths: Paths) -> FloatArray:
-        """Return shape (n_paths, 1 + model.coef.size); the batch needs its features."""
-        self._steps = self._steps or self._choose_steps(batch)
-        spot_step, coef_steps = self._steps
-        slopes = np.zeros((len(batch.price), 1 + self._model.coef.size))
-        slopes[:, 0] = self._spot_slope(paths, spot_step)
-        for column, ((part, feature), step) in enumerate(np.ndenumerate(coef_steps), 1):
+    def __call__(self, batch: "Batch", paths: Paths) -> FloatArray:
+        """Return shape (n_paths, model.coef.size)."""
+        if self._steps is None:
+            sizes = np.diff(batch.features[:, self._edges], axis=1).std(axis=0)
+            self._steps = _price_move(batch) / np.where(sizes > 0, sizes, 1.0)
+        slopes = np.zeros((self._model.coef.size, len(batch.price)))
+        for row, ((part, feature), step) in enumerate(np.ndenumerate(self._steps)):
             up, down = (self._bumped(batch, paths, part, feature, h) for h in (step, -step))
-            slopes[:, column] = (self._payoff(up) - self._payoff(down)) / (2 * step)
-        return slopes
-
-    def _choose_steps(self, batch: "Batch") -> tuple[float, FloatArray]:
-        move = _SHARE * (float(batch.price[:, -1].std()) or 0.01 * abs(self._model.spot) or 0.01)
-        sizes = np.diff(batch.features[:, self._edges], axis=1).std(axis=0)
-        return move, move / np.where(sizes > 0, sizes, 1.0)
-
-    def _spot_slope(self, paths: Paths, step: float) -> FloatArray:
-        price = paths.price[:, self._columns]
-        volatility = None if paths.volatility is None else paths.volatility[:, self._columns]
-
-        def pay(change: float) -> FloatArray:
-            if self._model.market is None:
-                return self._payoff(
-                    Paths(self._observed, price + change, volatility, seed=paths.seed)
-                )
-            ratio = 1 + change / float(forward(self._model, 0.0))
-            scaled = None if volatility is None else ratio * volatility
-            return self._payoff(Paths(self._observed, ratio * price, scaled, seed=paths.seed))
-
-        step *= float(self._unit[0])
-        return (pay(step) - pay(-step)) / (2 * step)
+            slopes[row] = (self._payoff(up) - self._payoff(down)) / (2 * step)
+        return slopes.T
 
     def _bumped(self, batch: "Batch", paths: Paths, part: int, feature: int, step: float) -> Paths:
         start, end = self._edges[part : part + 2]

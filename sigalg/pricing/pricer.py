@@ -34,24 +34,6 @@ class PriceResult:
     variance: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Sensitivities:
-    """Derivatives of a price. A standard error is 0 for a formula, and NaN where unknown.
-
-    Attributes
-    ----------
-    spot, spot_stderr : float
-        With a market, all forwards move in proportion to the spot, so Black volatilities stay
-        put in moneyness. Without one, `model.spot` moves and the absolute volatility stays.
-    coef, coef_stderr : ndarray of the shape of `model.coef`
-    """
-
-    spot: float
-    coef: FloatArray
-    spot_stderr: float
-    coef_stderr: FloatArray
-
-
 class Pricer(ABC):
     """Base class of pricers.
 
@@ -91,8 +73,16 @@ class Pricer(ABC):
         ]
         return np.array([r.value for r in results]), np.array([r.stderr for r in results])
 
-    def sensitivities(self, model: "SigModel", payoff: Payoff, maturity: float) -> Sensitivities:
-        """Differentiate `price` by central differences; override it to do better."""
+    def delta(self, model: "SigModel", payoff: Payoff, maturity: float) -> tuple[float, float]:
+        """Return the slope of `price` in the spot and its standard error, by central differences."""
+        step = 1e-4 * (abs(float(forward(model, 0.0))) or 1.0)
+        up, down = (self.price(shift_spot(model, h), payoff, maturity) for h in (step, -step))
+        return (up.value - down.value) / (2 * step), np.nan if up.stderr else 0.0
+
+    def gradient(
+        self, model: "SigModel", payoff: Payoff, maturity: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the slopes of `price` in `model.coef` and their standard errors, likewise."""
         slopes, step = np.zeros(model.coef.shape), 1e-3 * (np.abs(model.coef).max() or 1.0)
         for index in np.ndindex(slopes.shape):
             change = np.zeros_like(slopes)
@@ -102,16 +92,7 @@ class Pricer(ABC):
                 for sign in (1, -1)
             )
             slopes[index] = (up.value - down.value) / (2 * step)
-        error = np.nan if up.stderr else 0.0
-        delta = self._spot_slope(model, payoff, maturity, 1e-4)
-        return Sensitivities(delta, slopes, error, np.full_like(slopes, error))
-
-    def _spot_slope(
-        self, model: "SigModel", payoff: Payoff, maturity: float, share: float
-    ) -> float:
-        step = share * (abs(float(forward(model, 0.0))) or 1.0)
-        up, down = (self.price(shift_spot(model, h), payoff, maturity) for h in (step, -step))
-        return (up.value - down.value) / (2 * step)
+        return slopes, np.full_like(slopes, np.nan if up.stderr else 0.0)
 
     def options(self) -> dict[str, Any]:
         """Return the arguments that rebuild this pricer."""

@@ -1,6 +1,5 @@
 """The contract of a pricer."""
 
-import pickle
 from contextlib import suppress
 from functools import partial, update_wrapper
 from typing import Any
@@ -13,7 +12,7 @@ from sigalg.models import SigModel
 from sigalg.payoffs import Asian, Call, Digital, Put, SigPayoff
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.registry.lookup import get_process
-from sigalg.registry.verdict import require, run_checks
+from sigalg.registry.verdict import copies, require, run_checks
 
 _VOL, _MATURITY = 0.2, 0.75
 _MARKET = Market(100.0, None, [_MATURITY], [108.0], [0.9])
@@ -45,7 +44,7 @@ def _has_a_name(pricer: Pricer) -> None:
 
 
 def _is_rebuilt_from_its_options(pricer: Pricer) -> None:
-    for copy in (pricer.with_options(no_such_option=1), pickle.loads(pickle.dumps(pricer))):
+    for copy in (pricer.with_options(no_such_option=1), *copies(pricer)):
         require(copy.options() == pricer.options(), "keep each argument of __init__ unchanged")
 
 

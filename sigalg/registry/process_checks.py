@@ -1,8 +1,6 @@
 """The contract of a process."""
 
-import copy
 import json
-import pickle
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +12,7 @@ from sigalg.models import SigModel
 from sigalg.models.encoding import decode, encode
 from sigalg.pricing.paths import covariance_at
 from sigalg.processes import Process
-from sigalg.registry.verdict import require, run_checks
+from sigalg.registry.verdict import copies, require, run_checks
 from sigalg.signatures import signature
 from sigalg.simulation import simulate
 
@@ -59,8 +57,7 @@ def _is_rebuilt_from_its_parameters(process: Process) -> None:
 
 
 def _pickles(process: Process) -> None:
-    require(copy.deepcopy(process) == process, "a deep copy differs")
-    require(pickle.loads(pickle.dumps(process)) == process, "an unpickled copy differs")
+    require(all(copy == process for copy in copies(process)), "a copy differs from the original")
 
 
 def _covariance_is_semidefinite(process: Process) -> None:

@@ -1,5 +1,7 @@
 """Running a list of checks."""
 
+import copy
+import pickle
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
@@ -10,6 +12,15 @@ def require(condition: object, message: str) -> None:
     """Like `assert`, but it also works under ``python -O``."""
     if not condition:
         raise AssertionError(message)
+
+
+def copies(subject: T) -> list[T]:
+    """A deep copy, and an unpickled one unless the class has no importable name."""
+    try:
+        pickle.dumps(type(subject))
+    except (pickle.PicklingError, AttributeError):
+        return [copy.deepcopy(subject)]
+    return [copy.deepcopy(subject), pickle.loads(pickle.dumps(subject))]
 
 
 def run_checks(subject: T, checks: Iterable[Callable[[T], None]]) -> None:

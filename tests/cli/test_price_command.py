@@ -60,6 +60,7 @@ def test_each_payoff_is_that_of_the_library(price, line, payoff):
         ("call --strike 4000 --barrier 1 --maturity 1", "not --barrier"),
         ("call --strike 4000 --maturity 2022-06-01", "after the quotes' day"),
         ("call --strike 4000 --maturity 06/01/2023", "YYYY-MM-DD"),
+        ("asian-forward --strike 4000 --maturity 1 --pricer exact --paths 99", "no --paths"),
         ("call --strike 4000 --maturity 1 --pricer exakt", "did you mean 'exact'"),
     ],
 )

@@ -54,6 +54,17 @@ def test_formula_simulation_and_plain_differences_agree(market):
     assert plain.spot == pytest.approx(exact.spot)
 
 
+def test_too_many_bumps_are_refused_but_the_spot_alone_is_not():
+    model = SigModel(
+        get_process("brownian"), 3, np.eye(13)[[0] * 900] / 5, breaks=np.arange(1, 900) / 1e3
+    )
+    barrier = Barrier(1, 0.5, "down-and-out", dates=3)
+    with pytest.raises(ValueError, match="coef=False"):
+        sensitivities(model, barrier, 1.0)
+    result = sensitivities(model, barrier, 1.0, coef=False, n_paths=2**11)
+    assert (result.spot, result.coef) == (pytest.approx(0.5, abs=0.02), None)
+
+
 def test_simulated_volatility_is_that_of_the_price():
     process = get_process("cir", vol=0.5, driver_correlation=-0.7)
     model = SigModel(process, 2, [0.2, 0, -0.1, 0.1], market=MARKET)
