@@ -1,26 +1,28 @@
 """The `sigalg` command. Each command's module imports its libraries only when it runs."""
 
+import logging
 import os
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 
 from sigalg import __version__
+from sigalg.cli.calibrate import calibrate
+from sigalg.cli.demo import demo
+from sigalg.cli.formula import formula
+from sigalg.cli.plugins import plugins
+from sigalg.cli.price import price
+from sigalg.cli.quotes import quotes
+from sigalg.cli.regress import regress
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 app.pretty_exceptions_enable = False
 
-for _name in ("demo", "calibrate", "quotes", "price", "regress", "formula", "plugins"):
-    if find_spec(f"sigalg.cli.{_name}"):
-        _command = getattr(import_module(f"sigalg.cli.{_name}"), _name)
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name)
-        else:
-            app.command(_name)(_command)
+for _command in (demo, calibrate, quotes, price, regress, plugins):
+    app.command()(_command)
+app.add_typer(formula, name="formula")
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,9 +45,18 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # sys.stderr is looked up each time, because a progress bar replaces it.
+        print(record.getMessage(), file=sys.stderr)
+
+
 def main() -> None:
     """Run the command; an error that the user can mend is one line, without a traceback."""
     warnings.showwarning = _show_warning
+    logger = logging.getLogger("sigalg")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Notices())
     try:
         app()
     except (ValueError, OSError, MemoryError, ImportError) as error:

@@ -1,5 +1,6 @@
 """The estimator that fits a signature model to implied volatilities."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,7 +31,7 @@ from sigalg.pricing import Pricer
 from sigalg.processes import Process
 from sigalg.registry import get_pricer, get_process
 
-_REPRICING_PATHS = 2**17
+_REPRICING_PATHS = 2**18
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -52,15 +53,15 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         By default two Brownian motions, or the process of `initial_model`.
     loss : {"vol", "vega", "spread", "p_norm"}
         Volatility errors, large ones counting linearly; squared price errors over vega; "vol"
-        over the bid-ask spread; or the reweighted p-norm of price errors over vega.
+        over the bid-ask spread; or the reweighted p-norm of volatility errors.
     p, reweight : float
         For "p_norm": the power, and the factor 1 + reweight * |first fit's volatility error| on
         each quote's weight.
     pricer : str or Pricer
-        Prices the vanillas of `predict` and `report_`. A name gets `n_paths`, twice the `steps`
+        Prices the vanillas of `predict` and `report_`. A name gets `n_paths`, 1.5 times the `steps`
         and fresh random numbers; an instance keeps its own options.
     n_paths : int or "auto"
-        Paths for each time scale. "auto" is 2**17, or fewer if their features would pass 1 GB.
+        Paths for each time scale. "auto" is 2**18, or fewer if their features would pass 1 GB.
     steps : int
         A time step of the fit is at most a maturity over this.
     max_iter : int
@@ -90,7 +91,7 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         reweight: float = 500.0,
         pricer: Pricer | str = "monte_carlo",
         n_paths: int | str = "auto",
-        steps: int = 10,
+        steps: int = 12,
         max_iter: int = 60,
         initial_model: SigModel | None = None,
         random_state: Any = 0,
@@ -239,7 +240,7 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         else:
             pricer = get_pricer(self.pricer).with_options(
                 n_paths=fitting.n_paths or _REPRICING_PATHS,
-                steps=2 * fitting.steps,
+                steps=math.ceil(1.5 * fitting.steps),
                 random_state=fitting.seed,
             )
         # A pricer that cannot price vanillas says so now, not after the fit.

@@ -26,8 +26,9 @@ class Coordinates:
     def __init__(self, template: SigModel, slicing: Slicing) -> None:
         self.template, self.slicing = template, slicing
         self.n_blocks, self.n_words = len(slicing.ends), len(template.words)
-        bases = np.array([_whiten(gram) for gram in _grams(template, slicing.ends)])
-        self.bases = bases[slicing.block_of] * slicing.multiple[:, None, None]
+        times, time_of = np.unique(slicing.time_scale, return_inverse=True)
+        bases = np.array([_whiten(gram) for gram in _grams(template, times)])
+        self.bases = bases[time_of] * slicing.multiple[:, None, None]
         # How much of the variance at its end a block makes.
         self.share = np.diff(slicing.ends, prepend=0) / slicing.ends
 
@@ -57,10 +58,10 @@ class Coordinates:
 
     def warm_start(self, model: SigModel) -> FloatArray:
         """The parameters closest to an earlier model on a process of the same dimension."""
-        ends, block_of = self.slicing.ends, self.slicing.block_of
+        ends = self.slicing.ends
         coef = np.zeros((model.n_slices, self.n_words))
         coef[:, : model.coef.shape[1]] = model.coef[:, : self.n_words] / model.spot
-        last_slices = np.searchsorted(block_of, np.arange(self.n_blocks), side="right") - 1
+        last_slices = np.searchsorted(self.slicing.breaks, ends)
         earlier = coef[np.searchsorted(model.breaks, ends * (1 - 1e-9))]
         parameters: FloatArray = np.linalg.solve(self.bases[last_slices], earlier[..., None])[
             ..., 0
@@ -78,7 +79,7 @@ class Coordinates:
         A wilder model fits its own paths better and every other path worse.
         """
         n = self.n_words
-        strength = 10.0 if self.template.order > 3 else 1.0
+        strength = 20.0 if self.template.order > 3 else 1.0
         ridge = np.array([3.0 ** (len(word) - 1) if word else 0 for word in self.template.words])
         form = np.zeros((len(blocks) + 1, n, len(blocks) + 1, n))
         for i, block in enumerate(blocks, 1):

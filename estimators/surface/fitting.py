@@ -5,8 +5,11 @@ paths that carry the finished earlier blocks, so their errors do not pile up, an
 features of one window only.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +23,25 @@ from sigalg.estimators.surface.window import Penalty, Window
 from sigalg.simulation.horizons import rung_of
 from sigalg.simulation.sample import FeatureSample, bytes_per_path
 
-_ROUGH_PATHS = 2**12
-_JOINT_PATHS = 2**13
-_FINE_PATHS = 2**17
+
+class _Stage(NamedTuple):
+    n_paths: int
+    fineness: float  # the share of the time steps
+    prior: float
+    trust: float
+    damping: float
+    tolerance: float
+    stream: int
+
+
+# A strong prior at first leads every seed into the same, smooth valley.
+_ROUGH = _Stage(2**12, 0.6, prior=10.0, trust=0.0, damping=1e4, tolerance=2e-2, stream=0)
+_JOINT = _Stage(2**13, 0.6, prior=1.0, trust=0.0, damping=3e3, tolerance=1e-2, stream=1)
+_FINE = _Stage(2**18, 1.0, prior=0.3, trust=30.0, damping=1e3, tolerance=2e-2, stream=2)
+
 _AUTO_BYTES = 1e9
 _MAX_WINDOW_BLOCKS = 10
 _MAX_JOINT_PARAMETERS = 200
-_TRUST = 100.0
 # Pricers number their scrambles from 0, so a fit never sees the paths that re-price it.
 _FIRST_STREAM = 2**20
 # A warm start is refitted on an eighth of the paths, unless its parameters have to move further.
@@ -58,15 +73,16 @@ class Fitting:
         for i, (blocks, n_paths) in enumerate(zip(windows, budgets, strict=True)):
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
             if start is not None:
-                few = max(n_paths // _WARM_SHARE, min(n_paths, _ROUGH_PATHS))
-                converged = self._solve(parameters, blocks, few, 3, _TRUST * _WARM_SHARE)
+                few = max(n_paths // _WARM_SHARE, min(n_paths, _ROUGH.n_paths))
+                warm = _FINE._replace(n_paths=few, trust=_FINE.trust * _WARM_SHARE, stream=3)
+                converged = self._solve(parameters, blocks, warm)
                 moves = np.linalg.norm(parameters[blocks] - start[blocks], axis=1)
                 if (
                     converged
                     and np.average(moves, weights=self.coordinates.share[blocks]) < _WARM_REACH
                 ):
                     continue
-            self.converged &= self._solve(parameters, blocks, n_paths, 2, _TRUST)
+            self.converged &= self._solve(parameters, blocks, _FINE._replace(n_paths=n_paths))
         return parameters
 
     def _rough_pass(self, windows: list[range]) -> FloatArray:
@@ -75,15 +91,13 @@ class Fitting:
             self.progress("rough fit", 0.2 * i / len(windows))
             if blocks.start:
                 parameters[blocks.start :] = parameters[blocks.start - 1]
-            self._solve(parameters, blocks, _ROUGH_PATHS, 0)
+            self._solve(parameters, blocks, _ROUGH)
         if parameters.size <= _MAX_JOINT_PARAMETERS or len(windows) == 1:
             # A small model has little slack: let the early blocks serve the late expiries too.
-            self._solve(parameters, range(len(parameters)), _JOINT_PATHS, 1)
+            self._solve(parameters, range(len(parameters)), _JOINT)
         return parameters
 
-    def _solve(
-        self, parameters: FloatArray, blocks: range, n_paths: int, stage: int, trust: float = 0.0
-    ) -> bool:
+    def _solve(self, parameters: FloatArray, blocks: range, stage: _Stage) -> bool:
         """Fit `blocks` in place; tell whether that converged."""
         coordinates, smiles = self.coordinates, self._smiles_in(blocks)
         sample = FeatureSample(
@@ -91,21 +105,36 @@ class Fitting:
             coordinates.slices_of(blocks).start,
             np.array([smile.maturity for smile in smiles]),
             [smile.knots for smile in smiles],
-            n_paths=min(n_paths, self.n_paths or n_paths),
-            seed=(self.seed, _FIRST_STREAM + stage),
-            steps=self.steps if trust else -(-2 * self.steps // 3),
+            n_paths=min(stage.n_paths, self.n_paths or stage.n_paths),
+            seed=(self.seed, _FIRST_STREAM + stage.stream),
+            steps=math.ceil(self.steps * stage.fineness),
         )
+        prior = stage.prior * coordinates.prior(parameters, blocks)
         window = Window(
-            coordinates, parameters, blocks, smiles, sample, self.loss, trust, self.penalty
+            coordinates,
+            parameters,
+            blocks,
+            smiles,
+            sample,
+            self.loss,
+            prior,
+            stage.trust,
+            self.penalty,
         )
-        options = {"damping": 1e3 if trust else 1e4, "tolerance": 2e-2 if trust else 5e-3}
-        fit, n_iter, converged = minimise(window, window.start, max_iter=self.max_iter, **options)
+        solve = partial(
+            minimise,
+            window,
+            damping=stage.damping,
+            tolerance=stage.tolerance,
+            max_iter=self.max_iter,
+        )
+        fit, n_iter, converged = solve(window.start)
         if self.p_norm:
             (p, strength), first, vols = self.p_norm, window.loss, fit.quote_vols
             # Newton's method needs a good start for a large power, so the power climbs.
             for power in np.geomspace(2, p, 2 + int(np.log(p / 2)))[1:]:
                 window.loss = first.reweighted(vols, power, strength)
-                fit, more, converged = minimise(window, fit.x, max_iter=self.max_iter, **options)
+                fit, more, converged = solve(fit.x)
                 n_iter += more
         parameters[blocks] = fit.x.reshape(len(blocks), -1)
         self.n_iter += n_iter
@@ -132,7 +161,7 @@ class Fitting:
         breaks = coordinates.slicing.breaks[coordinates.slices_of(blocks).start :]
         size = bytes_per_path(maturities, breaks, coordinates.n_words)
         n_paths = self.n_paths or int(
-            np.clip(2 ** np.floor(np.log2(_AUTO_BYTES / size)), 2**11, _FINE_PATHS)
+            np.clip(2 ** np.floor(np.log2(_AUTO_BYTES / size)), 2**11, _FINE.n_paths)
         )
         check_memory(
             size * n_paths + 8 * 8 * (len(blocks) * coordinates.n_words) ** 2,

@@ -60,9 +60,15 @@ class Loss:
         return LossValue(float(total), pull * error * rate, (self.p - 1) * pull * rate**2)
 
     def reweighted(self, vol: FloatArray, p: float, strength: float) -> "Loss":
-        """The p-norm that leans on the quotes which a first fit, `vol`, missed."""
+        """The p-norm that leans on the quotes which a first fit, `vol`, missed.
+
+        It is taken of volatility errors, which price errors over vega approximate: those level
+        off where a far option is priced too low, and a large power would give such a quote up.
+        """
         weight = self.weight * (1 + strength * np.abs(vol - self.vol))
-        return replace(self, weight=weight * (self.weight.sum() / weight.sum()), p=p)
+        return replace(
+            self, weight=weight * (self.weight.sum() / weight.sum()), p=p, in_prices=False
+        )
 
 
 def make_loss(

@@ -9,7 +9,7 @@ from sigalg._typing import BoolArray, FloatArray
 from sigalg.market.black import black_vega, implied_vol
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
-from sigalg.simulation import simulate
+from sigalg.simulation import vanilla_prices
 
 # Strikes to fall back on, in standard deviations from the money.
 _LADDER = np.arange(0, 16.1, 0.25)
@@ -92,15 +92,18 @@ class Repricer:
         seed: int,
     ) -> FitReport:
         fitted, stderr = self.vols(maturity, moneyness)
-        error, n_paths = 1e4 * np.abs(fitted - vol), 2**13
-        batches = simulate(self.model, [maturity.max()], n_paths=n_paths, n_scrambles=1, seed=seed)
+        error = 1e4 * np.abs(fitted - vol)
+        # A put spread around zero is the chance of ending below it.
+        puts, _ = vanilla_prices(
+            self.model, maturity.max(), [-0.005, 0.005], n_paths=2**14, seed=seed
+        )
         return FitReport(
             fitted_vol=fitted,
             vol_stderr=stderr,
             mean_error_bp=float(error.mean()),
             max_error_bp=float(error.max()),
             monte_carlo_error_bp=1e4 * float(np.sqrt(np.mean(stderr**2))),
-            share_below_zero=sum(int((batch.price < 0).sum()) for batch in batches) / n_paths,
+            share_below_zero=float(max(puts[1] - puts[0], 0) / 0.01),
             share_inside_spread=None
             if spread is None
             else float(np.mean((spread[0] <= fitted) & (fitted <= spread[1]))),

@@ -12,19 +12,25 @@ from sigalg.estimators.surface.smiles import Smile
 _MAX_AUTO_SLICES = 64
 # Later than this many days, a weekend moves an implied volatility by too little to matter.
 _WEEKENDS_UNTIL = 60
+# Within a slice the volatility is a polynomial in the path, so its variance grows with time.
+# Short slices keep the term structure level between expiries, and at these multiples of the last.
+_WIDEST_RATIO = 1.2
+_BEYOND = 1.2 ** np.array([1, 2, 4, 6, 9, 12])
 
 
 @dataclass(frozen=True, eq=False)
 class Slicing:
-    """The model's slices, and the free blocks of coefficients that they are multiples of.
+    """The model's slices, and the blocks of free parameters that they come from.
 
-    A block is one slice, unless it holds weekends: those are slices with a smaller multiple.
+    A block is one slice, but "auto" cuts it further without adding parameters: at weekends, and
+    so that no slice spans a wide range of time scales, between the expiries or after the last.
     """
 
     breaks: FloatArray
     block_of: IntArray  # by slice
     multiple: FloatArray  # by slice: the market's forward volatility
-    ends: FloatArray  # by block; the last ends at the last maturity
+    time_scale: FloatArray  # by slice
+    ends: FloatArray  # by block; the last is the last maturity
 
 
 def make_slicing(slices: Any, smiles: Sequence[Smile]) -> Slicing:
@@ -35,23 +41,33 @@ def make_slicing(slices: Any, smiles: Sequence[Smile]) -> Slicing:
     levels = np.interp(ends, maturities, vols)
     variances = np.interp(ends, np.append(0, maturities), np.append(0, vols**2 * maturities))
 
-    weekends, weight = np.empty((0, 2)), 1.0
+    weekends, weight, horizon = np.empty((0, 2)), 1.0, ends[-1]
     if isinstance(slices, str) and slices == "auto":
         weekends, weight = _find_weekends(maturities, vols**2 * maturities)
-        gaps = np.abs(weekends.reshape(-1, 1) - np.append(0, ends))
         # A weekend's edge within hours of an expiry is that expiry.
-        edges = np.where(
-            gaps.min(axis=1) < 0.4 / 365, np.append(0, ends)[gaps.argmin(axis=1)], weekends.ravel()
-        )
-        breaks = np.union1d(breaks, edges[(edges > 0) & (edges < ends[-1])])
+        edges = weekends[weekends > 0]
+        edges = edges[np.abs(edges[:, None] - np.append(0, ends)).min(axis=1) > 0.4 / 365]
+        cuts = np.union1d(_subdivide(np.union1d(ends, edges[edges > ends[0]])), edges)
+        *inner, horizon = np.append(cuts, ends[-1] * _BEYOND)
+        breaks = np.array(inner)
     starts = np.append(0, breaks)
     lengths = np.diff(np.minimum(np.append(starts, ends[-1]), ends[-1]))
     activity = np.where(np.searchsorted(weekends.ravel(), starts + lengths / 2) % 2, weight, 1.0)
+    activity[lengths == 0] = 1.0
     block_of = np.minimum(np.searchsorted(ends, starts, side="right"), len(ends) - 1)
     forward = np.diff(variances, prepend=0) / np.bincount(block_of, activity * lengths)
     # The floor keeps a slice free to move where the quotes have calendar arbitrage.
     forward = np.maximum(forward, (0.3 * levels) ** 2)
-    return Slicing(breaks, block_of, np.sqrt(forward[block_of] * activity), ends)
+    time_scale = np.clip(np.append(breaks, horizon), ends[0], horizon)
+    return Slicing(breaks, block_of, np.sqrt(forward[block_of] * activity), time_scale, ends)
+
+
+def _subdivide(times: FloatArray) -> FloatArray:
+    counts = np.ceil(np.diff(np.log(times)) / np.log(_WIDEST_RATIO)).astype(int)
+    gaps = zip(times, times[1:], counts, strict=False)
+    return np.unique(
+        np.concatenate([times, *(np.geomspace(a, b, n + 1)[1:-1] for a, b, n in gaps)])
+    )
 
 
 def _choose_breaks(slices: Any, maturities: FloatArray) -> FloatArray:

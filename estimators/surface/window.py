@@ -46,7 +46,7 @@ class _Linearisation:
 class Window:
     """Fits `blocks` to `smiles`, the expiries within them, while the earlier blocks stay fixed.
 
-    `trust` ties the parameters to where they start.
+    `prior` is a form as `Coordinates.prior` gives, and `trust` ties the parameters to where they start.
     """
 
     def __init__(
@@ -57,8 +57,9 @@ class Window:
         smiles: Sequence[Smile],
         sample: FeatureSample,
         loss: Loss,
-        trust: float = 0.0,
-        penalty: Penalty | None = None,
+        prior: FloatArray,
+        trust: float,
+        penalty: Penalty | None,
     ) -> None:
         self._coordinates, self._blocks = coordinates, blocks
         self._smiles, self._sample = smiles, sample
@@ -77,7 +78,7 @@ class Window:
 
         # Every term but the quotes' is one quadratic in x.
         n = coordinates.n_words
-        prior, before = coordinates.prior(parameters, blocks), parameters[blocks.start - 1]
+        before = parameters[blocks.start - 1]
         self._square = prior[n:, n:] + np.diag(trust * self.metric)
         self._linear = prior[n:, :n] @ before - trust * self.metric * self.start
         self._constant = before @ prior[:n, :n] @ before + trust * self.metric @ self.start**2

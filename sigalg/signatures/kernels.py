@@ -1,11 +1,11 @@
-"""The loops that advance signatures, `LANES` paths at a time."""
+"""The loop that advances the signatures of simulated paths, `LANES` at a time."""
 
 from typing import Any
 
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.signatures.lanes import LANES, load, multiply_add, scale, splat, store
+from sigalg.signatures.lanes import LANES, multiply_add, scale, store, vectors_of
 from sigalg.signatures.plan import Plan
 from sigalg.signatures.runtime import inline, kernel
 
@@ -18,14 +18,14 @@ CARRY = 4  # add the sum of terms a to b to the carry row
 SAVE = 5
 RESTORE = 6
 
-_RECIPROCALS = 1 / np.arange(1.0, 17.0)
+load, splat = vectors_of(LANES)
 
 
 @inline
-def _set_increment(state: FloatArray, row: int, depth: int, increment: Any) -> None:
+def _set_increment(state: FloatArray, row: int, reciprocals: FloatArray, increment: Any) -> None:
     store(state, row, increment)
-    for r in range(1, depth):
-        store(state, row + r, scale(_RECIPROCALS[r] if r < 16 else 1 / (r + 1), increment))
+    for r in range(1, len(reciprocals)):
+        store(state, row + r, scale(reciprocals[r], increment))
 
 
 @inline
@@ -36,42 +36,6 @@ def _run_updates(state: FloatArray, runs: Any, first: int, last: int) -> None:
             store(
                 state, target + k, multiply_add(load(state, left + k), right, load(state, base + k))
             )
-
-
-@kernel
-def follow_paths(
-    paths: FloatArray,
-    letters: IntArray,
-    plan: Plan,
-    rows: IntArray,
-    state: FloatArray,
-    out: FloatArray,
-) -> None:
-    """Write the words at `rows` along straight segments: `out` has every point, or the last."""
-    n_paths, n_points, _ = paths.shape
-    skipped = n_points - out.shape[1]
-    runs = plan.runs
-    for first in range(0, n_paths, LANES):
-        n_lanes = min(LANES, n_paths - first)
-        for row in range(plan.n_rows):
-            store(state, row, splat(1.0 if row == 0 else 0.0))
-        for point in range(n_points):
-            if point > 0:
-                for i in range(len(letters)):
-                    row, letter = plan.first_input + i * plan.depth, letters[i]
-                    for lane in range(n_lanes):
-                        path = first + lane
-                        state[row, lane] = (
-                            paths[path, point, letter] - paths[path, point - 1, letter]
-                        )
-                for i in range(len(letters)):
-                    row = plan.first_input + i * plan.depth
-                    _set_increment(state, row, plan.depth, load(state, row))
-                _run_updates(state, runs, 0, len(runs))
-            if point >= skipped:
-                for lane in range(n_lanes):
-                    for i in range(len(rows)):
-                        out[first + lane, point - skipped, i] = state[rows[i], lane]
 
 
 @kernel
@@ -91,20 +55,26 @@ def run_tape(
     It takes every other block, from `first_block`. After the plan's rows, `state` holds the carry row and then the saved words.
     """
     carry, saved = plan.n_rows, plan.n_rows + 1
-    runs, bounds = plan.runs, plan.bounds
+    runs, bounds, reciprocals, depth = (
+        plan.runs,
+        plan.bounds,
+        plan.reciprocals,
+        len(plan.reciprocals),
+    )
+    zero, one = splat(state.dtype.type(0)), splat(state.dtype.type(1))
     for block in range(first_block, len(inputs), 2):
         for row in range(saved):
-            store(state, row, splat(1.0 if row == 0 else 0.0))
+            store(state, row, one if row == 0 else zero)
         for i in range(len(codes)):
             code, a, b = codes[i, 0], codes[i, 1], codes[i, 2]
             if code == MOVE:
                 _run_updates(state, runs, bounds[a], bounds[a + 1])
             elif code == INPUT:
                 increment = scale(arguments[i], load(inputs, block * inputs.shape[1] + b))
-                _set_increment(state, plan.first_input + a * plan.depth, plan.depth, increment)
+                _set_increment(state, plan.first_input + a * depth, reciprocals, increment)
             elif code == CLOCK:
                 increment = splat(arguments[i])
-                _set_increment(state, plan.first_input + a * plan.depth, plan.depth, increment)
+                _set_increment(state, plan.first_input + a * depth, reciprocals, increment)
             elif code == SAVE:
                 for row in range(plan.n_words):
                     store(state, saved + row, load(state, row))
@@ -112,7 +82,7 @@ def run_tape(
                 for row in range(plan.n_words):
                     store(state, row, load(state, saved + row))
             else:
-                total = load(state, carry) if code == CARRY else splat(0.0)
+                total = load(state, carry) if code == CARRY else zero
                 for term in range(np.uintp(a), np.uintp(b)):
                     weight = splat(term_weights[term])
                     total = multiply_add(weight, load(state, term_rows[term]), total)

@@ -2,7 +2,7 @@
 
 The kernels update rows of one array in place. LLVM cannot prove that such rows are distinct and
 would fall back to scalar loops, so the vector operations are spelled out here. A row is the
-`LANES` numbers that start at `row * LANES` in a C-contiguous array.
+`width` numbers that start at `row * width` in a C-contiguous array.
 """
 
 from math import prod
@@ -15,67 +15,75 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-LANES = 16
+# The paths in a block of a simulation.
+LANES = 32
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype}, {width})")
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         number = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(number, LANES))
+        super().__init__(manager, kind, ir.VectorType(number, kind.width))
 
 
-def empty_rows(*shape: int, dtype: Any = np.float64) -> NDArray[Any]:
-    """An array of shape (*shape, LANES) whose rows do not straddle cache lines."""
-    size = prod(shape) * LANES
+def empty_rows(*shape: int, dtype: Any = np.float64, width: int = LANES) -> NDArray[Any]:
+    """An array of shape (*shape, width) whose rows do not straddle cache lines."""
+    size = prod(shape) * width
     buffer = np.empty(size + 16, dtype=dtype)
     skip = -buffer.ctypes.data % 64 // buffer.itemsize
-    return buffer[skip : skip + size].reshape(*shape, LANES)
+    return buffer[skip : skip + size].reshape(*shape, width)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: _Lanes) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    vector = context.get_value_type(_Lanes(signature.args[0].dtype))
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [arguments[1]])
+    rows = builder.bitcast(data, context.get_value_type(kind).as_pointer())
+    return builder.gep(rows, [arguments[1]])
 
 
-def _spread(builder: Any, number: Any) -> Any:
-    blank = ir.VectorType(number.type, LANES)(ir.Undefined)
+def _spread(builder: Any, number: Any, width: int) -> Any:
+    blank = ir.VectorType(number.type, width)(ir.Undefined)
     first = builder.insert_element(blank, number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
-@intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+def vectors_of(width: int) -> tuple[Any, Any]:
+    """`load(array, row)` and `splat(number)`, which make vectors of this width."""
 
-    return _Lanes(array.dtype)(array, types.intp), emit
+    @intrinsic
+    def load(_: Any, array: Any, row: Any) -> Any:
+        kind = _Lanes(array.dtype, width)
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_address(context, builder, signature, arguments, kind), align=4)
+
+        return kind(array, types.intp), emit
+
+    @intrinsic
+    def splat(_: Any, number: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _spread(builder, arguments[0], width)
+
+        return _Lanes(number, width)(number), emit
+
+    return load, splat
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    kind = _Lanes(array.dtype, value.width)
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        address = _address(context, builder, signature, arguments, kind)
+        builder.store(arguments[2], address, align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _Lanes(array.dtype)), emit
-
-
-@intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _spread(builder, arguments[0])
-
-    return _Lanes(number)(number), emit
+    return types.none(array, types.intp, kind), emit
 
 
 @intrinsic
@@ -83,7 +91,7 @@ def scale(_: Any, number: Any, vector: Any) -> Any:
     """number * vector."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(_spread(builder, arguments[0]), arguments[1])
+        return builder.fmul(_spread(builder, arguments[0], vector.width), arguments[1])
 
     return vector(vector.dtype, vector), emit
 
@@ -93,8 +101,8 @@ def multiply_add(_: Any, left: Any, right: Any, base: Any) -> Any:
     """left * right + base."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [arguments[0].type] * 3)
-        name = f"llvm.fmuladd.v{LANES}f{signature.return_type.dtype.bitwidth}"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        shape = ir.FunctionType(arguments[0].type, [arguments[0].type] * 3)
+        name = f"llvm.fmuladd.v{base.width}f{base.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
     return base(base, base, base), emit

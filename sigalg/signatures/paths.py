@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._checks import check_memory
-from sigalg._typing import FloatArray, IntArray
-from sigalg.signatures.plan import Plan, Word, plan_moves, prefix_rows
+from sigalg._typing import FloatArray
+from sigalg.signatures.plan import Word
 
-_UPDATES_PER_TASK = 2**25
+_UPDATES_PER_TASK = 2**22
 
 
 def signature(
@@ -48,10 +48,12 @@ def signature(
     shape = (prod(batch), n_points if running else 1, len(wanted))
     check_memory(8 * prod(shape), "these signatures", "ask for fewer paths or words")
     out = np.empty(shape)
+    points = points.reshape(len(out), n_points, n_letters)
     if n_points < 2 or not any(wanted):
+        _check_finite(points)
         out[...] = [word == () for word in wanted]
     elif out.size:
-        backends[backend](points.reshape(-1, n_points, n_letters), wanted, out)
+        backends[backend](points, wanted, out)
     return out.reshape(*batch, *shape[1 if running else 2 :])
 
 
@@ -64,13 +66,19 @@ def _check_paths(paths: ArrayLike) -> FloatArray:
             f"paths must have the shape (..., n_points, n_letters), got {points.shape}; "
             "give a single series as one column"
         )
-    if not np.isfinite(points.sum()) and not np.isfinite(points).all():
-        where = tuple(np.argwhere(~np.isfinite(points))[0].tolist())
-        raise ValueError(f"paths must be finite, got {points[where]} at index {where}")
     # One read-only type for every input, so that the kernel compiles once.
     points = points.view()
     points.flags.writeable = False
     return points
+
+
+def _check_finite(paths: FloatArray, first: int = 0) -> None:
+    if not np.isfinite(paths).all():
+        path, point, letter = np.argwhere(~np.isfinite(paths))[0]
+        raise ValueError(
+            f"paths must be finite, got {paths[path, point, letter]} in path {first + path} at "
+            f"point {point}, letter {letter}"
+        )
 
 
 @lru_cache(maxsize=8)
@@ -84,30 +92,22 @@ def _check_words(words: tuple[Word, ...], n_letters: int) -> tuple[Word, ...]:
     return words
 
 
-@lru_cache(maxsize=8)
-def _straight_plan(words: tuple[Word, ...]) -> tuple[IntArray, Plan, IntArray]:
-    rows = prefix_rows(words)
-    letters = sorted({word[-1] for word in rows if word})
-    wanted = np.array([rows[word] for word in words], dtype=np.int64)
-    return np.array(letters, dtype=np.int64), plan_moves(rows, [letters]), wanted
-
-
 def _with_numba(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> None:
-    from sigalg.signatures.kernels import follow_paths
-    from sigalg.signatures.lanes import LANES, empty_rows
     from sigalg.signatures.runtime import in_threads
+    from sigalg.signatures.straight import WIDTH, follow, make_tree
 
-    letters, plan, rows = _straight_plan(words)
-    size = LANES * max(1, _UPDATES_PER_TASK // (LANES * paths.shape[1] * plan.n_rows))
+    tree = make_tree(words)
+    size = WIDTH * max(1, _UPDATES_PER_TASK // (WIDTH * paths.shape[1] * len(tree.nodes)))
 
-    def follow(first: int) -> None:
+    def run(first: int) -> None:
         part = slice(first, first + size)
-        follow_paths(paths[part], letters, plan, rows, empty_rows(plan.n_rows), out[part])
+        if not follow(paths[part], tree, out[part]):
+            _check_finite(paths[part], first)
 
     if len(paths) <= size:
-        follow(0)
+        run(0)
     else:
-        list(in_threads(follow, range(0, len(paths), size)))
+        list(in_threads(run, range(0, len(paths), size)))
 
 
 def _with_iisignature(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> None:
@@ -119,6 +119,7 @@ def _with_iisignature(paths: FloatArray, words: tuple[Word, ...], out: FloatArra
             "then `pip install --no-build-isolation iisignature`"
         ) from error
 
+    _check_finite(paths)
     n_letters, level = paths.shape[2], max(map(len, words))
     running = out.shape[1] > 1
     size = sum(n_letters**length for length in range(level + 1))

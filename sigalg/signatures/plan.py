@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigalg._typing import IntArray
+from sigalg._typing import FloatArray, IntArray
 
 Word = tuple[int, ...]
 
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     bounds: IntArray
     n_words: int
     first_input: int
-    depth: int
+    reciprocals: FloatArray  # 1 / (r + 1), for r below the depth
     n_rows: int
 
 
@@ -73,7 +73,14 @@ def plan_moves(rows: dict[Word, int], moves: Sequence[Sequence[int]]) -> Plan:
         bounds.append(len(runs))
         n_rows = max(n_rows, first_scratch + len(partial))
     table = np.array(runs, dtype=np.int32).reshape(-1, 5)
-    return Plan(table, np.array(bounds, dtype=np.int64), len(rows), first_input, depth, n_rows)
+    return Plan(
+        table,
+        np.array(bounds, dtype=np.int64),
+        len(rows),
+        first_input,
+        1 / np.arange(1, depth + 1),
+        n_rows,
+    )
 
 
 def _horner_terms(rows: dict[Word, int], letters: Sequence[int]) -> list[tuple[Word, int]]:

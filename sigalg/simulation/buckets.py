@@ -6,8 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.signatures.lanes import LANES, load, multiply_add, scale, splat, store
+from sigalg.signatures.lanes import LANES, multiply_add, scale, store, vectors_of
 from sigalg.signatures.runtime import kernel
+
+# Stored features are padded to a multiple of this.
+WIDTH = 8
+load, splat = vectors_of(WIDTH)
 
 _CELLS = 1024
 # Terms rounded to multiples of 2^-32 add up exactly, so a price does not depend on where the
@@ -103,7 +107,7 @@ def add_features(
     features: Any, mean: Any, weights: FloatArray, found: Any, maturities: IntArray, sums: Any
 ) -> None:
     """Add each path's centred, weighted features to its bucket at each of `maturities`."""
-    n_rows = features.shape[1] // LANES
+    n_rows = features.shape[1] // WIDTH
     for path in range(len(features)):
         weight = np.float32(weights[path])
         for row in range(n_rows):

@@ -45,7 +45,7 @@ class Horizon:
             np.append(breaks[breaks < end], end), end / _RATIO, steps, scheme.fastest_rate
         )
         self.rung = rung
-        self.tape = Tape(scheme, grid, times, readouts, breaks)
+        self.tape = Tape(scheme, grid, times, readouts, breaks, np.float32)
         self._bridge = Bridge(grid, scheme.n_noises)
         self._spread = tuple(level[min(k, 1)] for level in _SPREAD for k in range(scheme.n_noises))
 
@@ -56,7 +56,9 @@ class Horizon:
         size = self.tape.blocks_per_chunk(count_outputs)
         for run, start in enumerate(range(0, n_paths, sobol.MAX_POINTS)):
             count = min(n_paths - start, sobol.MAX_POINTS)
-            noise = SobolNoise(self._bridge, count, (*seed, self.rung + 2**12, run), self._spread)
+            noise = SobolNoise(
+                self._bridge, count, (*seed, self.rung + 2**12, run), self._spread, np.float32
+            )
             n_blocks = 2 * -(-count // (2 * LANES))
             for first in range(0, n_blocks, size):
                 yield noise, first, min(size, n_blocks - first)

@@ -6,11 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.signatures.lanes import LANES, empty_rows, load, multiply_add, scale, splat, store
+from sigalg.signatures.lanes import LANES, empty_rows, multiply_add, scale, store, vectors_of
 from sigalg.signatures.runtime import kernel
 from sigalg.simulation import sobol
 
 Seed = tuple[int, ...]
+load, splat = vectors_of(LANES)
 
 
 class Noise(Protocol):
@@ -62,7 +63,8 @@ class Bridge:
                 heapq.heappush(longest, (grid[middle] - grid[high], middle, high))
         pairs = np.array(splits, dtype=np.int64).reshape(-1, 1, 2)
         self.pairs = (pairs * n_noises + np.arange(n_noises)[:, None]).reshape(-1, 2)
-        self.shares = np.repeat(np.array(shares, dtype=float), n_noises)
+        share = np.repeat(np.array(shares, dtype=float), n_noises)
+        self.rotations = np.sqrt(np.column_stack([share, 1 - share]))
         self.row_of_dimension = np.concatenate([np.arange(n_noises), self.pairs[:, 1]])
 
 
@@ -74,10 +76,15 @@ class SobolNoise:
     """
 
     def __init__(
-        self, bridge: Bridge, n_paths: int, seed: Seed, spread: tuple[float, ...] = ()
+        self,
+        bridge: Bridge,
+        n_paths: int,
+        seed: Seed,
+        spread: tuple[float, ...] = (),
+        dtype: type = np.float64,
     ) -> None:
         self._bridge = bridge
-        self._spread = np.array(spread[: bridge.n_rows], dtype=float)
+        self._spread = np.array(spread[: bridge.n_rows], dtype=dtype)
         numbers, shift = sobol.scramble(bridge.n_rows, n_paths, np.random.default_rng(seed))
         dimension_of_row = np.argsort(bridge.row_of_dimension)
         self._numbers = np.ascontiguousarray(numbers[dimension_of_row])
@@ -85,12 +92,18 @@ class SobolNoise:
 
     def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
         bridge = self._bridge
-        normals, log_weights = empty_rows(n_blocks, bridge.n_rows), empty_rows(n_blocks)
+        normals = empty_rows(n_blocks, bridge.n_rows, dtype=self._spread.dtype)
+        log_weights = empty_rows(n_blocks, dtype=normals.dtype)
         sobol.sobol_normals(self._numbers, self._shift, first_block, normals)
         _build_bridge(
-            normals, bridge.row_of_dimension, self._spread, bridge.pairs, bridge.shares, log_weights
+            normals,
+            bridge.row_of_dimension,
+            self._spread,
+            bridge.pairs,
+            bridge.rotations,
+            log_weights,
         )
-        return normals, np.exp(log_weights)
+        return normals, np.exp(log_weights, dtype=float)
 
 
 @kernel
@@ -99,18 +112,16 @@ def _build_bridge(
     row_of_dimension: IntArray,
     spread: FloatArray,
     pairs: IntArray,
-    shares: FloatArray,
+    rotations: FloatArray,
     log_weights: FloatArray,
 ) -> None:
-    cosine, sine = np.empty(len(shares)), np.empty(len(shares))
-    for i in range(len(shares)):
-        cosine[i], sine[i] = np.sqrt(shares[i]), np.sqrt(1 - shares[i])
+    number = normals.dtype.type
     log_volume = 0.0
     for factor in spread:
         log_volume += np.log(factor)
     for block in range(len(normals)):
         first = block * normals.shape[1]
-        log_weight = splat(log_volume)
+        log_weight = splat(number(log_volume))
         for i in range(len(spread)):
             z = load(normals, first + row_of_dimension[i])
             log_weight = multiply_add(scale((1 - spread[i] * spread[i]) / 2, z), z, log_weight)
@@ -118,6 +129,7 @@ def _build_bridge(
         store(log_weights, block, log_weight)
         for i in range(len(pairs)):
             left, right = first + pairs[i, 0], first + pairs[i, 1]
+            cosine, sine = number(rotations[i, 0]), number(rotations[i, 1])
             whole, z = load(normals, left), load(normals, right)
-            store(normals, left, multiply_add(splat(cosine[i]), whole, scale(sine[i], z)))
-            store(normals, right, multiply_add(splat(sine[i]), whole, scale(-cosine[i], z)))
+            store(normals, left, multiply_add(splat(cosine), whole, scale(sine, z)))
+            store(normals, right, multiply_add(splat(sine), whole, scale(-cosine, z)))

@@ -11,6 +11,7 @@ from sigalg.models import SigModel
 from sigalg.signatures.lanes import LANES, empty_rows
 from sigalg.signatures.runtime import in_threads
 from sigalg.simulation import buckets, readouts
+from sigalg.simulation.buckets import WIDTH
 from sigalg.simulation.horizons import Horizon, rung_of
 from sigalg.simulation.schemes import scheme_for
 
@@ -32,7 +33,7 @@ def bytes_per_path(maturities: FloatArray, breaks: FloatArray, n_features: int) 
     """The memory that a `FeatureSample` takes in use; `breaks` are those of its free slices."""
     groups = _split_by_rung(maturities)
     n_records = sum(len(_record_ends(maturities[group], breaks)) for group in groups)
-    return 4 * n_records * -(-n_features // LANES) * LANES + 24 * (len(maturities) + len(groups))
+    return 4 * n_records * -(-n_features // WIDTH) * WIDTH + 24 * (len(maturities) + len(groups))
 
 
 class FeatureSample:
@@ -125,7 +126,7 @@ class _Group:
         chunks = list(horizon.chunks(n_paths, seed, count_outputs=True))
         firsts = LANES * np.cumsum([0] + [n_blocks for _, _, n_blocks in chunks])
         records = empty_rows(
-            len(spans), firsts[-1], -(-self._n_features // LANES), dtype=np.float32
+            len(spans), firsts[-1], -(-self._n_features // WIDTH), dtype=np.float32, width=WIDTH
         )
         records = records.reshape(len(spans), firsts[-1], -1)
         weights, settled = np.empty((2, firsts[-1]))
@@ -139,7 +140,7 @@ class _Group:
 
         self._means = sum(in_threads(run, range(len(chunks)))) / weights.sum()
         self._records, self._weights = records, weights
-        self._settled = settled - np.average(settled, weights=weights)
+        self._settled = (settled - np.average(settled, weights=weights)).astype(np.float32)
 
     def prices(self, coef: FloatArray) -> tuple[FloatArray, Found]:
         rows = np.zeros((len(coef), self._records.shape[2]), dtype=np.float32)
@@ -150,7 +151,7 @@ class _Group:
                 self._records[record] @ rows[piece] - np.float32(self._means[record] @ rows[piece])
             )
 
-        values = np.empty((1, len(self._offsets), len(self._weights)))
+        values = np.empty((1, len(self._offsets), len(self._weights)), dtype=np.float32)
         settled, done = self._settled, 0
         for j, (piece, own) in enumerate(zip(self._slice_of, self._own_record, strict=True)):
             for whole in range(done, piece):
@@ -165,7 +166,9 @@ class _Group:
 
     def jacobian(self, found: Found) -> list[FloatArray]:
         starts, width = self._buckets.starts, self._records.shape[2]
-        sums = empty_rows(self._slice_of[-1] + 1, starts[-1], width // LANES, dtype=np.float32)
+        sums = empty_rows(
+            self._slice_of[-1] + 1, starts[-1], width // WIDTH, dtype=np.float32, width=WIDTH
+        )
         sums[...] = 0
         for piece, total in enumerate(sums):
             own = np.where(self._slice_of == piece, self._own_record, -1)

@@ -63,9 +63,9 @@ def _by_step(normals: FloatArray, n_steps: int) -> FloatArray:
     return normals.transpose(1, 0, 2).reshape(n_steps, -1, len(normals) * LANES)
 
 
-def _by_block(inputs: FloatArray) -> FloatArray:
+def _by_block(inputs: FloatArray, like: FloatArray) -> FloatArray:
     n_steps, n_inputs, n_paths = inputs.shape
-    out = empty_rows(n_paths // LANES, n_steps * n_inputs)
+    out = empty_rows(n_paths // LANES, n_steps * n_inputs, dtype=like.dtype)
     out[...] = inputs.reshape(n_steps * n_inputs, -1, LANES).transpose(1, 0, 2)
     return out
 
@@ -109,7 +109,7 @@ class GaussianScheme(Scheme):
             rate = half_drift(state)
             inputs[step, self.after.first_input :] = self._to_letters @ rate
             state += lengths[step] * rate
-        return _by_block(inputs)
+        return _by_block(inputs, normals)
 
     def compile(self, elements: list[Element]) -> LinearMap:
         original = compile_elements(elements)
@@ -175,7 +175,7 @@ class DiffusionScheme(_BracketScheme):
             columns = [shocks[j:, j] for j in range(self.n_noises)]
             rates = [early[dynamics.drifting], brackets, late[dynamics.drifting], brackets]
             np.concatenate(columns + rates, out=inputs[step])
-        return _by_block(inputs)
+        return _by_block(inputs, normals)
 
 
 class SamplerScheme(_BracketScheme):
@@ -190,7 +190,9 @@ class SamplerScheme(_BracketScheme):
 
     def inputs(self, grid: FloatArray, normals: FloatArray) -> FloatArray:
         process, noise = self.process, _by_step(normals, len(grid) - 1).transpose(2, 0, 1)
-        paths = np.asarray(process.sample(grid.copy(), np.ascontiguousarray(noise)), dtype=float)
+        paths = np.asarray(
+            process.sample(grid.copy(), np.ascontiguousarray(noise, dtype=float)), dtype=float
+        )
         expected = (len(noise), len(grid), process.dimension)
         if paths.shape != expected or not np.isfinite(paths).all():
             raise ValueError(
@@ -199,7 +201,7 @@ class SamplerScheme(_BracketScheme):
             )
         shocks = np.diff(paths, axis=1).transpose(1, 2, 0) / np.sqrt(np.diff(grid))[:, None, None]
         brackets = shocks[:, self._pairs[0]] * shocks[:, self._pairs[1]] / 2
-        return _by_block(np.concatenate([shocks, brackets], axis=1))
+        return _by_block(np.concatenate([shocks, brackets], axis=1), normals)
 
 
 @lru_cache(maxsize=32)

@@ -1,16 +1,14 @@
 """Scrambled Sobol points as standard normals, made a block of paths at a time."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sigalg._typing import FloatArray
 from sigalg.signatures.lanes import LANES
-from sigalg.signatures.runtime import inline, kernel
+from sigalg.signatures.runtime import kernel
 
 MAX_DIMENSION = 21201
 MAX_POINTS = 2**18
@@ -44,30 +42,18 @@ def scramble(dimension: int, n_points: int, rng: np.random.Generator) -> tuple[D
     return np.bitwise_xor.reduce(selected, axis=0), noise[0]
 
 
-def _horner(function: Any, degree: int, low: float, high: float) -> NDArray[np.float32]:
-    """Coefficients, highest first, in the distance from the middle of the interval."""
-    fit = Chebyshev.interpolate(function, degree, [low, high])
-    half = (high - low) / 2
-    power = fit.convert(kind=Polynomial, domain=[low, high], window=[-half, half])
-    return np.array(power.coef[::-1], dtype=np.float32)
+def _quantile_table() -> NDArray[np.float32]:
+    """Value and slope of |z| on cells of the two-sided tail probability, good to 1e-5.
+
+    A cell is found from the probability's floating-point bits: 128 for each halving, down to 2^-32.
+    """
+    bits = (np.arange(32 * 128 + 2, dtype=np.int32) + _FIRST_CELL) << 16
+    sizes = -ndtri(bits.view(np.float32).astype(float) / 2**32)
+    return np.column_stack([sizes[:-1], np.diff(sizes) / 2**16]).astype(np.float32).ravel()
 
 
-# libm's log and quantile do not vectorise. With p the two-sided tail probability, the quantile is
-# smooth in sqrt(-log2 p), so two polynomials give it to 1e-5, far below any Monte Carlo error.
-_LOG2 = _horner(lambda m: np.log2(m) / (m - 1), 7, 1.0, 2.0)
-_QUANTILE = _horner(lambda s: -ndtri(2.0 ** (-s * s - 1)), 15, 0.0, 5.75)
-
-
-@inline
-def _evaluate(coefficients: NDArray[np.float32], x: np.float32) -> np.float32:
-    """Horner's rule in x⁴ on four interleaved series, which shortens the dependent chain."""
-    square = x * x
-    fourth = square * square
-    a, b, c, d = coefficients[0], coefficients[1], coefficients[2], coefficients[3]
-    for k in range(4, len(coefficients), 4):
-        a, b = a * fourth + coefficients[k], b * fourth + coefficients[k + 1]
-        c, d = c * fourth + coefficients[k + 2], d * fourth + coefficients[k + 3]
-    return np.float32((a * x + b) * square + (c * x + d))
+_FIRST_CELL = 126 * 128  # that of 1/2, the smallest folded digit
+_QUANTILES = _quantile_table().view(np.int64)
 
 
 @kernel
@@ -84,7 +70,9 @@ def sobol_normals(numbers: Digits, shift: Digits, first_block: int, out: FloatAr
                 if (gray * LANES + lane) >> bit & 1:
                     digits[row, lane] ^= numbers[row, bit]
     signed = digits.reshape(-1).view(np.int32)
-    work = np.empty(dimension * LANES, dtype=np.float32)
+    # Only the look-up is scalar: it fetches a cell's two floats as one 64-bit number.
+    bits, pairs = np.empty(len(signed), dtype=np.int32), np.empty(len(signed), dtype=np.int64)
+    table, lines = _QUANTILES, pairs.view(np.float32)
     for block in range(n_blocks):
         if block > 0:
             bit = 0
@@ -94,19 +82,12 @@ def sobol_normals(numbers: Digits, shift: Digits, first_block: int, out: FloatAr
                 change = numbers[row, lane_bits + bit]
                 for lane in range(LANES):
                     digits[row, lane] ^= change
-        # Short loops of one type each: they vectorise fully and overlap their latencies.
         for i in range(len(signed)):
             folded = np.float32(np.int32(signed[i] ^ (signed[i] >> 31))) + np.float32(0.5)
-            bits = np.float32(folded).view(np.int32)
-            mantissa = np.int32(bits & 0x7FFFFF | 0x3F800000).view(np.float32)
-            series = _evaluate(_LOG2, mantissa - np.float32(1.5))
-            exponent = np.float32(np.int32(127 + 31 - (bits >> 23)))
-            work[i] = exponent - series * (mantissa - np.float32(1))
-        for i in range(len(work)):
-            work[i] = np.sqrt(abs(work[i])) - np.float32(2.875)
-        for i in range(len(work)):
-            size = _evaluate(_QUANTILE, work[i])
-            work[i] = size if signed[i] < 0 else -size
+            bits[i] = np.float32(folded).view(np.int32)
+        for i in range(len(bits)):
+            pairs[i] = table[np.uintp((bits[i] >> 16) - _FIRST_CELL)]
         normals = out[block].reshape(-1)
-        for i in range(len(work)):
-            normals[i] = work[i]
+        for i in range(len(bits)):
+            size = lines[2 * i] + lines[2 * i + 1] * np.float32(np.int32(bits[i] & 0xFFFF))
+            normals[i] = size if signed[i] < 0 else -size

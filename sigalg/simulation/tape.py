@@ -53,16 +53,18 @@ class Tape:
         times: FloatArray,
         readouts: Sequence[Readout],
         breaks: FloatArray,
+        dtype: type = np.float64,
     ) -> None:
         self._scheme, self._grid, self._times, self._breaks = scheme, grid, times, breaks
-        self._readouts = readouts
+        self._readouts, self._dtype = readouts, np.dtype(dtype)
         self._moves = (scheme.before.letters, *(move.letters for move in scheme.noises))
-        rows, self._plan = _plan(sum((readout.words for readout in readouts), ()), self._moves)
+        rows, plan = _plan(sum((readout.words for readout in readouts), ()), self._moves)
+        self._plan = plan._replace(reciprocals=plan.reciprocals.astype(dtype))
         self._terms: list[tuple[FloatArray, FloatArray]] = []
         self._n_terms = 0
         self._spans = [self._add_readout(readout, rows) for readout in readouts]
         self._term_rows = np.concatenate([term[0] for term in self._terms]).astype(np.int64)
-        self._term_weights = np.concatenate([term[1] for term in self._terms])
+        self._term_weights = np.concatenate([term[1] for term in self._terms]).astype(dtype)
         self.width = sum(len(spans[0]) for spans in self._spans)
         self._codes = [self._write(parity) for parity in (0, 1)]
 
@@ -72,13 +74,15 @@ class Tape:
         if self._scheme.n_inputs > self._scheme.n_noises:
             n_rows //= 2  # numpy steps these schemes, and needs longer arrays to be efficient
         n_rows = max(n_rows, count_outputs * len(self._times) * self.width // 4, 1)
-        return 1 << int(np.clip(np.log2(_CHUNK_BYTES / (8 * LANES * n_rows)), 1, 9))
+        return 1 << int(
+            np.clip(np.log2(_CHUNK_BYTES / (self._dtype.itemsize * LANES * n_rows)), 1, 8)
+        )
 
     def run(self, normals: FloatArray) -> FloatArray:
         """The readouts on these paths, (n_blocks, n_times, width, LANES)."""
         inputs = self._scheme.inputs(self._grid, normals)
-        out = empty_rows(len(inputs), len(self._times) * self.width)
-        state = empty_rows(self._plan.n_rows + 1 + self._plan.n_words)
+        out = empty_rows(len(inputs), len(self._times) * self.width, dtype=self._dtype)
+        state = empty_rows(self._plan.n_rows + 1 + self._plan.n_words, dtype=self._dtype)
         # Half of the paths take the noises in the opposite order, which cancels the mean of the
         # area between them on any grid.
         terms = self._term_rows, self._term_weights
@@ -153,4 +157,4 @@ class Tape:
                 write_reads(time, piece)
                 time += 1
         table = np.array(tape)
-        return table[:, :4].astype(np.int64), table[:, 4].copy()
+        return table[:, :4].astype(np.int64), table[:, 4].astype(self._dtype)
