@@ -100,13 +100,14 @@ def _decode_expression(data: Any) -> tuple[sp.Expr, int, int]:
             return sp.Rational(_bounded(top), _bounded(bottom)), 1, 1
         case {"constant": str(name)} if name in _CONSTANTS:
             return _CONSTANTS[name], 1, 1
-        case {"symbol": str(name), **rest}:
+        case {"symbol": str(name)}:
             if not _SYMBOL_NAME.fullmatch(name):
                 raise ValueError(
                     "a symbol's name may hold letters, digits and _ \\ { } ^ , only, got "
                     f"{_brief(name)}; rename it"
                 )
-            return sp.Symbol(name, **rest.get("assume", {})), 1, 1
+            fields: Any = data
+            return sp.Symbol(name, **fields.get("assume", {})), 1, 1
         case dict() if len(data) == 1:
             [(name, arguments)] = data.items()
             if name in _OPERATIONS and isinstance(arguments, list) and arguments:

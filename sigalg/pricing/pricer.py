@@ -74,7 +74,7 @@ class Pricer(ABC):
         return np.array([r.value for r in results]), np.array([r.stderr for r in results])
 
     def delta(self, model: "SigModel", payoff: Payoff, maturity: float) -> tuple[float, float]:
-        """Return the slope of `price` in the spot and its standard error, by central differences."""
+        """Return the slope of `price` in the spot, by central differences, and its error."""
         step = 1e-4 * (abs(float(forward(model, 0.0))) or 1.0)
         up, down = (self.price(shift_spot(model, h), payoff, maturity) for h in (step, -step))
         return (up.value - down.value) / (2 * step), np.nan if up.stderr else 0.0
