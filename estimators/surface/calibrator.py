@@ -19,6 +19,7 @@ from sigalg._checks import as_seed, check_count, check_memory
 from sigalg._typing import FloatArray
 from sigalg.algebra.words import count_words
 from sigalg.estimators.surface import validation
+from sigalg.estimators.surface.budget import Budget
 from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.estimators.surface.fitting import Fitting
 from sigalg.estimators.surface.losses import Loss, make_loss
@@ -31,7 +32,6 @@ from sigalg.pricing import Pricer
 from sigalg.processes import Process
 from sigalg.registry import get_pricer, get_process
 
-_REPRICING_PATHS = 2**18
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -61,7 +61,8 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         Prices the vanillas of `predict` and `report_`. A name gets `n_paths`, 1.5 times the `steps`
         and fresh random numbers; an instance keeps its own options.
     n_paths : int or "auto"
-        Paths for each time scale. "auto" is 2**18, or fewer if their features would pass 1 GB.
+        Paths for each time scale. "auto" is about 2**18 for Brownian motion and otherwise 2**16,
+        or fewer if their features would pass 0.8 GB.
     steps : int
         A time step of the fit is at most a maturity over this.
     max_iter : int
@@ -176,11 +177,12 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         # Threads go to the paths. Threaded BLAS would also make results depend on their number.
         with _thread_pools().limit(limits=1, user_api="blas"):
             fitting = self._prepare(smiles, loss, notify, penalty)
-            pricer = self._make_pricer(fitting)
-            start = self.initial_model and fitting.coordinates.warm_start(self.initial_model)
+            pricer, more_paths = self._make_pricer(fitting)
+            earlier = self.initial_model
+            start = None if earlier is None else fitting.coordinates.warm_start(earlier)
             model = fitting.coordinates.model(fitting.run(start))
             notify("re-pricing", 0.8)
-            repricer = Repricer(model, pricer, float(np.median(vol[used])))
+            repricer = Repricer(model, pricer, float(np.median(vol[used])), more_paths)
             self.report_ = repricer.report(maturity, moneyness, vol, spread, fitting.seed)
         self.model_, self.process_, self.pricer_ = model, model.process, pricer
         self.n_iter_, self._repricer = fitting.n_iter, repricer
@@ -205,10 +207,9 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         slicing = make_slicing(self.slices, smiles)
         template = self._make_template(slicing, len(loss.vol) / len(smiles))
         p_norm = (float(self.p), float(self.reweight)) if self.loss == "p_norm" else None
-        settings = n_paths, steps, max_iter, as_seed(self.random_state)
-        return Fitting(
-            Coordinates(template, slicing), smiles, loss, *settings, notify, p_norm, penalty
-        )
+        coordinates = Coordinates(template, slicing)
+        settings = Budget(coordinates, n_paths), steps, max_iter, as_seed(self.random_state)
+        return Fitting(coordinates, smiles, loss, *settings, notify, p_norm, penalty)
 
     def _make_template(self, slicing: Slicing, quotes_per_expiry: float) -> SigModel:
         earlier, process = self.initial_model, self.process
@@ -234,12 +235,13 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         )
         return SigModel(process, order)
 
-    def _make_pricer(self, fitting: Fitting) -> Pricer:
+    def _make_pricer(self, fitting: Fitting) -> tuple[Pricer, dict[int, int]]:
+        n_paths, more_paths = fitting.budget.for_pricing(fitting.smiles)
         if isinstance(self.pricer, Pricer):
-            pricer = self.pricer.with_options()
+            pricer, more_paths = self.pricer.with_options(), {}
         else:
             pricer = get_pricer(self.pricer).with_options(
-                n_paths=fitting.n_paths or _REPRICING_PATHS,
+                n_paths=n_paths,
                 steps=math.ceil(1.5 * fitting.steps),
                 random_state=fitting.seed,
             )
@@ -247,4 +249,4 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         template = fitting.coordinates.template
         flat = template.replace(coef=0.2 * np.eye(len(template.words))[0])
         pricer.with_options(n_paths=1024, steps=1).price_vanillas(flat, np.ones(1), np.ones(1))
-        return pricer
+        return pricer, more_paths

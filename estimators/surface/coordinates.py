@@ -52,8 +52,8 @@ class Coordinates:
         parameters = np.zeros((self.n_blocks, self.n_words))
         parameters[:, 0] = 0.9
         if self.template.order > 1:
-            parameters[:, 2] = -0.3
-            parameters[:, 3 : dimension + 2] = 0.3 / np.sqrt(max(dimension - 1, 1))
+            parameters[:, 2] = -0.25
+            parameters[:, 3 : dimension + 2] = 0.45 / np.sqrt(max(dimension - 1, 1))
         return parameters
 
     def warm_start(self, model: SigModel) -> FloatArray:
@@ -63,9 +63,9 @@ class Coordinates:
         coef[:, : model.coef.shape[1]] = model.coef[:, : self.n_words] / model.spot
         last_slices = np.searchsorted(self.slicing.breaks, ends)
         earlier = coef[np.searchsorted(model.breaks, ends * (1 - 1e-9))]
-        parameters: FloatArray = np.linalg.solve(self.bases[last_slices], earlier[..., None])[
-            ..., 0
-        ]
+        parameters = np.linalg.solve(self.bases[last_slices], earlier[..., None])[..., 0].astype(
+            float
+        )
         if not np.array_equal(model.breaks, self.slicing.breaks):
             # Events and weekends have moved: keep the shapes, and take the levels from today.
             sizes = np.linalg.norm(parameters, axis=1, keepdims=True)
@@ -79,7 +79,8 @@ class Coordinates:
         A wilder model fits its own paths better and every other path worse.
         """
         n = self.n_words
-        strength = 20.0 if self.template.order > 3 else 1.0
+        # The more freedom a model has, the more it can fit noise.
+        strength = 0.1 if self.n_blocks == 1 else 20.0 if self.template.order > 3 else 1.0
         ridge = np.array([3.0 ** (len(word) - 1) if word else 0 for word in self.template.words])
         form = np.zeros((len(blocks) + 1, n, len(blocks) + 1, n))
         for i, block in enumerate(blocks, 1):

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigalg._checks import check_memory
 from sigalg._typing import FloatArray
+from sigalg.estimators.surface.budget import Budget
 from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.estimators.surface.losses import Loss
 from sigalg.estimators.surface.optimiser import minimise
 from sigalg.estimators.surface.smiles import Smile
 from sigalg.estimators.surface.window import Penalty, Window
 from sigalg.simulation.horizons import rung_of
-from sigalg.simulation.sample import FeatureSample, bytes_per_path
+from sigalg.simulation.sample import FeatureSample
 
 
 class _Stage(NamedTuple):
@@ -39,9 +39,7 @@ _ROUGH = _Stage(2**12, 0.6, prior=10.0, trust=0.0, damping=1e4, tolerance=2e-2, 
 _JOINT = _Stage(2**13, 0.6, prior=1.0, trust=0.0, damping=3e3, tolerance=1e-2, stream=1)
 _FINE = _Stage(2**18, 1.0, prior=0.3, trust=30.0, damping=1e3, tolerance=2e-2, stream=2)
 
-_AUTO_BYTES = 1e9
 _MAX_WINDOW_BLOCKS = 10
-_MAX_JOINT_PARAMETERS = 200
 # Pricers number their scrambles from 0, so a fit never sees the paths that re-price it.
 _FIRST_STREAM = 2**20
 # A warm start is refitted on an eighth of the paths, unless its parameters have to move further.
@@ -50,12 +48,12 @@ _WARM_SHARE, _WARM_REACH = 8, 0.25
 
 @dataclass
 class Fitting:
-    """One run. `n_paths` is None for automatic, and `p_norm` is (p, reweighting strength)."""
+    """One run. `p_norm` is (p, reweighting strength)."""
 
     coordinates: Coordinates
     smiles: Sequence[Smile]
     loss: Loss
-    n_paths: int | None
+    budget: Budget
     steps: int
     max_iter: int
     seed: int
@@ -68,8 +66,8 @@ class Fitting:
     def run(self, start: FloatArray | None) -> FloatArray:
         """Return the parameters by block."""
         windows = self._windows()
-        budgets = [self._fine_paths(blocks) for blocks in windows]
-        parameters = self._rough_pass(windows) if start is None else start.copy()
+        budgets = [self.budget.for_fit(blocks, self._smiles_in(blocks)) for blocks in windows]
+        parameters = self._rough_pass(windows, budgets) if start is None else start.copy()
         for i, (blocks, n_paths) in enumerate(zip(windows, budgets, strict=True)):
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
             if start is not None:
@@ -85,14 +83,15 @@ class Fitting:
             self.converged &= self._solve(parameters, blocks, _FINE._replace(n_paths=n_paths))
         return parameters
 
-    def _rough_pass(self, windows: list[range]) -> FloatArray:
+    def _rough_pass(self, windows: list[range], budgets: list[int]) -> FloatArray:
         parameters = self.coordinates.cold_start()
         for i, blocks in enumerate(windows):
             self.progress("rough fit", 0.2 * i / len(windows))
             if blocks.start:
                 parameters[blocks.start :] = parameters[blocks.start - 1]
-            self._solve(parameters, blocks, _ROUGH)
-        if parameters.size <= _MAX_JOINT_PARAMETERS or len(windows) == 1:
+            n_paths = max(_ROUGH.n_paths, budgets[i] // 32 if self.budget.is_small else 0)
+            self._solve(parameters, blocks, _ROUGH._replace(n_paths=n_paths))
+        if self.budget.is_small or len(windows) == 1:
             # A small model has little slack: let the early blocks serve the late expiries too.
             self._solve(parameters, range(len(parameters)), _JOINT)
         return parameters
@@ -105,7 +104,7 @@ class Fitting:
             coordinates.slices_of(blocks).start,
             np.array([smile.maturity for smile in smiles]),
             [smile.knots for smile in smiles],
-            n_paths=min(stage.n_paths, self.n_paths or stage.n_paths),
+            n_paths=self.budget.at_most(stage.n_paths),
             seed=(self.seed, _FIRST_STREAM + stage.stream),
             steps=math.ceil(self.steps * stage.fineness),
         )
@@ -154,18 +153,3 @@ class Fitting:
         ]
         stops = [int(part[-1]) + 1 for part in parts]
         return list(map(range, [0, *stops], stops))
-
-    def _fine_paths(self, blocks: range) -> int:
-        coordinates = self.coordinates
-        maturities = np.array([smile.maturity for smile in self._smiles_in(blocks)])
-        breaks = coordinates.slicing.breaks[coordinates.slices_of(blocks).start :]
-        size = bytes_per_path(maturities, breaks, coordinates.n_words)
-        n_paths = self.n_paths or int(
-            np.clip(2 ** np.floor(np.log2(_AUTO_BYTES / size)), 2**11, _FINE.n_paths)
-        )
-        check_memory(
-            size * n_paths + 8 * 8 * (len(blocks) * coordinates.n_words) ** 2,
-            f"a fit of order {coordinates.template.order} on {n_paths:,} paths",
-            "lower order or n_paths",
-        )
-        return n_paths

@@ -44,7 +44,7 @@ def minimise(
     problem: Problem[P], start: FloatArray, *, damping: float, tolerance: float, max_iter: int
 ) -> tuple[P, int, bool]:
     """Return the best point, the iterations used, and whether progress fell below `tolerance`."""
-    point, n_small = problem.evaluate(start), 0
+    point, n_small, first_damping = problem.evaluate(start), 0, damping
     for iteration in range(1, max_iter + 1):
         local = problem.linearise(point)
         hessian = local.hessian + 1e-12 * np.diag(local.hessian.diagonal())
@@ -65,6 +65,7 @@ def minimise(
         progress, point = point.total - trial.total, trial
         damping *= max(1 / 4, 1 - (2 * progress / promised - 1) ** 3)
         n_small = n_small + 1 if progress < tolerance * (point.total + 1) else 0
-        if n_small == 2:
+        # One small gain may be due to a short step, unless the model promised no more.
+        if n_small == 2 or (n_small and damping < first_damping and promised < 2 * progress):
             return point, iteration, True
     return point, max_iter, False

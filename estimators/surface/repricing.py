@@ -10,6 +10,7 @@ from sigalg.market.black import black_vega, implied_vol
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.simulation import vanilla_prices
+from sigalg.simulation.horizons import rung_of
 
 # Strikes to fall back on, in standard deviations from the money.
 _LADDER = np.arange(0, 16.1, 0.25)
@@ -49,6 +50,7 @@ class Repricer:
     model: SigModel
     pricer: Pricer
     typical_vol: float
+    more_paths: dict[int, int]  # by rung of the ladder of horizons
 
     def vols(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Volatilities and standard errors; the smile is flat beyond the strikes it resolves."""
@@ -78,7 +80,16 @@ class Repricer:
     def _invert(
         self, maturity: FloatArray, moneyness: FloatArray
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
-        price, stderr = self.pricer.price_vanillas(self.model, maturity, moneyness)
+        price, stderr = np.empty((2, len(maturity)))
+        rungs = rung_of(maturity)
+        groups = [
+            (self.pricer.with_options(n_paths=n), rungs == r) for r, n in self.more_paths.items()
+        ]
+        for pricer, rows in [(self.pricer, ~np.isin(rungs, list(self.more_paths))), *groups]:
+            if rows.any():
+                price[rows], stderr[rows] = pricer.price_vanillas(
+                    self.model, maturity[rows], moneyness[rows]
+                )
         vol = implied_vol(price, 1.0, moneyness, maturity, moneyness >= 1)
         vega = np.maximum(black_vega(1.0, moneyness, maturity, vol), 1e-300)
         return vol, stderr / vega, (vol > 0) & (stderr <= 0.7 * price)

@@ -100,7 +100,7 @@ def _thin(maturities: FloatArray) -> FloatArray:
     while kept.sum() > _MAX_AUTO_SLICES:
         rows = np.flatnonzero(kept)
         kept[rows[1 + np.argmin(logs[rows[2:]] - logs[rows[:-2]])]] = False
-    return maturities[kept]
+    return maturities.compress(kept)
 
 
 def _find_weekends(maturities: FloatArray, variances: FloatArray) -> tuple[FloatArray, float]:

@@ -1,5 +1,6 @@
 """Quotes grouped by expiry, and the few strikes at which the optimiser prices them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,11 @@ class Smile:
     knots: FloatArray
     spline: FloatArray  # (n_rows, n_knots)
     market_at_knots: FloatArray
+
+    @property
+    def deviations(self) -> FloatArray:
+        """How many standard deviations each knot is from the money."""
+        return np.abs(np.log(self.knots)) / (self.market_at_knots * math.sqrt(self.maturity))
 
 
 def group_smiles(maturity: FloatArray, moneyness: FloatArray, vol: FloatArray) -> list[Smile]:

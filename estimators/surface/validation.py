@@ -124,7 +124,8 @@ def _days_error(maturity: FloatArray) -> ValueError:
 def _strikes_error(moneyness: FloatArray) -> ValueError:
     return ValueError(
         f"moneyness is strike / forward, near 1, but its smallest value is {moneyness.min():g} and "
-        f"its largest {moneyness.max():g}; divide absolute strikes by the forward, or percent by 100"
+        f"its largest {moneyness.max():g}; divide absolute strikes by the forward, "
+        "or percent by 100"
     )
 
 

@@ -46,7 +46,7 @@ class _Linearisation:
 class Window:
     """Fits `blocks` to `smiles`, the expiries within them, while the earlier blocks stay fixed.
 
-    `prior` is a form as `Coordinates.prior` gives, and `trust` ties the parameters to where they start.
+    `prior` is a form as `Coordinates.prior` gives; `trust` ties the parameters to their start.
     """
 
     def __init__(

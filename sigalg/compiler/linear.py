@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word
-from sigalg.signatures import signature
+from sigalg.signatures.paths import evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +29,7 @@ class LinearMap:
         self, paths: ArrayLike, running: bool = False, backend: str = "numba"
     ) -> FloatArray:
         """Evaluate on paths, as `sigalg.signatures.signature` takes them: (..., n_elements)."""
-        values = signature(paths, self.words, running=running, backend=backend)
-        flat = values.reshape(-1, len(self.words))
-        out = np.empty((len(flat), self.matrix.shape[0]))
-        # scipy transposes its dense operand, which is quick only while that fits in the cache.
-        size = max(16, 2**16 // len(self.words))
-        for first in range(0, len(flat), size):
-            out[first : first + size] = (self.matrix @ flat[first : first + size].T).T
-        return out.reshape(*values.shape[:-1], out.shape[1])
+        return evaluate(paths, self.words, self.matrix, running, backend)
 
 
 def compile_elements(elements: Iterable[Element]) -> LinearMap:

@@ -52,7 +52,8 @@ def run_tape(
 ) -> None:
     """Run a tape on `inputs` (n_blocks, n_inputs, LANES) into `out` (n_blocks, n_outputs, LANES).
 
-    It takes every other block, from `first_block`. After the plan's rows, `state` holds the carry row and then the saved words.
+    It takes every other block, from `first_block`. After the plan's rows,
+    `state` holds the carry row and then the saved words.
     """
     carry, saved = plan.n_rows, plan.n_rows + 1
     runs, bounds, reciprocals, depth = (

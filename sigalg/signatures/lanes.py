@@ -106,3 +106,37 @@ def multiply_add(_: Any, left: Any, right: Any, base: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
     return base(base, base, base), emit
+
+
+@intrinsic
+def transpose_tile(
+    _: Any, source: Any, first: Any, stride: Any, target: Any, to: Any, pitch: Any
+) -> Any:
+    """Transpose 4 by 4 float64 between flat arrays, whose rows are `stride` and `pitch` apart."""
+    quad = ir.VectorType(ir.DoubleType(), 4)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def rows(kind: Any, array: Any, start: Any, step: Any) -> list[Any]:
+            data = context.make_array(kind)(context, builder, array).data
+            places = (builder.add(start, builder.mul(step, step.type(i))) for i in range(4))
+            return [builder.bitcast(builder.gep(data, [i]), quad.as_pointer()) for i in places]
+
+        def mix(a: Any, b: Any, lanes: list[int]) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), 4)(lanes))
+
+        a, b, c, d = (builder.load(row, align=8) for row in rows(source, *arguments[:3]))
+        halves = [(mix(a, c, m), mix(b, d, m)) for m in ([0, 1, 4, 5], [2, 3, 6, 7])]
+        columns = [mix(*half, m) for half in halves for m in ([0, 4, 2, 6], [1, 5, 3, 7])]
+        for column, row in zip(columns, rows(target, *arguments[3:]), strict=True):
+            builder.store(column, row, align=8)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+@intrinsic
+def reverse_bits(_: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitreverse(arguments[0])
+
+    return number(number), emit

@@ -7,6 +7,7 @@ from operator import index
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from sigalg._checks import check_memory
 from sigalg._typing import FloatArray
@@ -39,21 +40,37 @@ def signature(
     -------
     ndarray of shape (..., n_words), or (..., n_points, n_words) if `running`
     """
+    return evaluate(paths, words, None, running, backend)
+
+
+def evaluate(
+    paths: ArrayLike,
+    words: Iterable[Sequence[int]],
+    matrix: csr_array | None,
+    running: bool,
+    backend: str,
+) -> FloatArray:
+    """`signature`, times the transpose of `matrix` if there is one."""
     backends = {"numba": _with_numba, "iisignature": _with_iisignature}
     if backend not in backends:
         raise ValueError(f"backend must be 'numba' or 'iisignature', got {backend!r}")
     points = _check_paths(paths)
     *batch, n_points, n_letters = points.shape
     wanted = _check_words(tuple(map(tuple, words)), n_letters)
-    shape = (prod(batch), n_points if running else 1, len(wanted))
+    shape = (
+        prod(batch),
+        n_points if running else 1,
+        len(wanted) if matrix is None else matrix.shape[0],
+    )
     check_memory(8 * prod(shape), "these signatures", "ask for fewer paths or words")
     out = np.empty(shape)
     points = points.reshape(len(out), n_points, n_letters)
     if n_points < 2 or not any(wanted):
         _check_finite(points)
-        out[...] = [word == () for word in wanted]
+        unit = np.array([word == () for word in wanted], dtype=float)
+        out[...] = unit if matrix is None else matrix @ unit
     elif out.size:
-        backends[backend](points, wanted, out)
+        backends[backend](points, wanted, matrix, out)
     return out.reshape(*batch, *shape[1 if running else 2 :])
 
 
@@ -92,11 +109,13 @@ def _check_words(words: tuple[Word, ...], n_letters: int) -> tuple[Word, ...]:
     return words
 
 
-def _with_numba(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> None:
+def _with_numba(
+    paths: FloatArray, words: tuple[Word, ...], matrix: csr_array | None, out: FloatArray
+) -> None:
     from sigalg.signatures.runtime import in_threads
     from sigalg.signatures.straight import WIDTH, follow, make_tree
 
-    tree = make_tree(words)
+    tree = make_tree(words) if matrix is None else make_tree(words).combined(matrix)
     size = WIDTH * max(1, _UPDATES_PER_TASK // (WIDTH * paths.shape[1] * len(tree.nodes)))
 
     def run(first: int) -> None:
@@ -104,13 +123,12 @@ def _with_numba(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> 
         if not follow(paths[part], tree, out[part]):
             _check_finite(paths[part], first)
 
-    if len(paths) <= size:
-        run(0)
-    else:
-        list(in_threads(run, range(0, len(paths), size)))
+    list(in_threads(run, range(0, len(paths), size)))
 
 
-def _with_iisignature(paths: FloatArray, words: tuple[Word, ...], out: FloatArray) -> None:
+def _with_iisignature(
+    paths: FloatArray, words: tuple[Word, ...], matrix: csr_array | None, out: FloatArray
+) -> None:
     try:
         import iisignature
     except ImportError as error:
@@ -133,4 +151,5 @@ def _with_iisignature(paths: FloatArray, words: tuple[Word, ...], out: FloatArra
     else:
         full[:, 0, 1:] = iisignature.sig(paths, level)
     places = [sum((a + 1) * n_letters**k for k, a in enumerate(reversed(w))) for w in words]
-    out[...] = full[..., places]
+    values = full[..., places].reshape(-1, len(words))
+    out[...] = (values if matrix is None else values @ matrix.T).reshape(out.shape)

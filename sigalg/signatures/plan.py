@@ -84,7 +84,7 @@ def plan_moves(rows: dict[Word, int], moves: Sequence[Sequence[int]]) -> Plan:
 
 
 def _horner_terms(rows: dict[Word, int], letters: Sequence[int]) -> list[tuple[Word, int]]:
-    """Every (word, r) for which a move needs H(word, r), in an order that allows updates in place."""
+    """Every (word, r) whose H a move needs, in an order that allows updates in place."""
     moving = [word for word in rows if word and word[-1] in letters]
     reach = dict.fromkeys(rows, 0)  # the longest run of moving letters after each word
     for word in reversed(moving):

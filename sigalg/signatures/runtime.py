@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
@@ -15,8 +15,12 @@ Result = TypeVar("Result")
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and keep the machine code on disk if possible."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    """Compile on first use, release the GIL, and keep the machine code on disk if possible.
+
+    A kernel allocates nothing. That lets it drop numba's reference counts, whose atomic
+    operations would cost as much as the arithmetic.
+    """
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
@@ -34,7 +38,7 @@ def in_threads(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Ite
     Results come in the tasks' order, so a sum of them does not depend on the number of threads.
     """
     n_threads = numba.get_num_threads()
-    if n_threads == 1:
+    if n_threads == 1 or (isinstance(tasks, Sized) and len(tasks) == 1):
         yield from map(function, tasks)
         return
     with ThreadPoolExecutor(n_threads) as pool:

@@ -48,7 +48,7 @@ def make_buckets(strikes: Sequence[FloatArray]) -> Buckets:
 
 @kernel
 def fill_buckets(
-    buckets: Buckets, values: FloatArray, weights: FloatArray, sums: FloatArray, found: Any
+    buckets: Buckets, values: Any, weights: FloatArray, sums: FloatArray, found: Any
 ) -> None:
     """Add weight and weighted value to `sums` (n_buckets, 2), and note the buckets in `found`.
 

@@ -18,7 +18,9 @@ from sigalg.simulation.schemes import Scheme
 from sigalg.simulation.tape import Readout, Tape
 
 _RATIO = 2.0
+# Just above one year, so that the usual tenors fall late in their horizons, where paths are best.
 _BASE = 1.07
+# By level of the bridge, the factors that widen the first noise and the others.
 _SPREAD = ((1.5, 1.2), (1.25, 1.1), (1.1, 1.0), (1.1, 1.0))
 
 

@@ -84,17 +84,18 @@ class SobolNoise:
         dtype: type = np.float64,
     ) -> None:
         self._bridge = bridge
-        self._spread = np.array(spread[: bridge.n_rows], dtype=dtype)
-        numbers, shift = sobol.scramble(bridge.n_rows, n_paths, np.random.default_rng(seed))
-        dimension_of_row = np.argsort(bridge.row_of_dimension)
-        self._numbers = np.ascontiguousarray(numbers[dimension_of_row])
-        self._shift = shift[dimension_of_row]
+        self._spread: FloatArray = np.array(spread[: bridge.n_rows], dtype=dtype)
+        numbers = sobol.direction_numbers(bridge.n_rows, n_paths)
+        self._numbers = np.ascontiguousarray(numbers[np.argsort(bridge.row_of_dimension)])
+        self._keys = np.random.default_rng(seed).integers(
+            2**32, size=bridge.n_rows, dtype=np.uint32
+        )
 
     def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
         bridge = self._bridge
         normals = empty_rows(n_blocks, bridge.n_rows, dtype=self._spread.dtype)
         log_weights = empty_rows(n_blocks, dtype=normals.dtype)
-        sobol.sobol_normals(self._numbers, self._shift, first_block, normals)
+        sobol.sobol_normals(self._numbers, self._keys, first_block, normals)
         _build_bridge(
             normals,
             bridge.row_of_dimension,

@@ -1,7 +1,7 @@
 """Stored Itô features, on which vanilla prices have an exact Jacobian in the coefficients."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,9 @@ from sigalg.simulation.buckets import WIDTH
 from sigalg.simulation.horizons import Horizon, rung_of
 from sigalg.simulation.schemes import scheme_for
 
-Result = TypeVar("Result")
 Found = NDArray[np.int32]
+
+_PATHS_PER_TASK = 2**15
 
 
 def _record_ends(maturities: FloatArray, breaks: FloatArray) -> FloatArray:
@@ -66,22 +67,32 @@ class FeatureSample:
             )
             for rows in _split_by_rung(maturities)
         ]
+        parts = [slice(i, i + _PATHS_PER_TASK) for i in range(0, n_paths, _PATHS_PER_TASK)]
+        self._tasks: list[tuple[_Group, slice]] = list(product(self._groups, parts))
 
     def prices(self, coef: FloatArray) -> tuple[FloatArray, list[Found]]:
         """Out-of-the-money prices, maturity after maturity, and the bucket of every path."""
-        prices, found = zip(*self._by_group(lambda i: self._groups[i].prices(coef)), strict=True)
-        return np.concatenate(prices), list(found)
+
+        def run(task: tuple[_Group, slice]) -> tuple[FloatArray, Found]:
+            return task[0].drop_paths(coef, task[1])
+
+        sums, found = zip(*in_threads(run, self._tasks), strict=True)
+        smiles = [smile for group, total in self._add_up(sums) for smile in group.prices(total)]
+        return np.concatenate(smiles), list(found)
 
     def jacobian(self, found: list[Found]) -> list[FloatArray]:
         """For each maturity, (n_strikes, free slices up to its own, n_features)."""
-        groups = self._by_group(lambda i: self._groups[i].jacobian(found[i]))
-        return [block for group in groups for block in group]
 
-    def _by_group(self, function: Callable[[int], Result]) -> list[Result]:
-        if len(self._groups) == 1:
-            return [function(0)]
-        # The last horizons have the most slices, so they start first.
-        return list(in_threads(function, reversed(range(len(self._groups)))))[::-1]
+        def run(i: int) -> FloatArray:
+            return self._tasks[i][0].drop_features(found[i], self._tasks[i][1])
+
+        sums = list(in_threads(run, range(len(found))))
+        return [block for group, total in self._add_up(sums) for block in group.jacobian(total)]
+
+    def _add_up(self, sums: Sequence[FloatArray]) -> Iterator[tuple["_Group", FloatArray]]:
+        for group in self._groups:
+            own = [part for part, task in zip(sums, self._tasks, strict=True) if task[0] is group]
+            yield group, np.sum(own, axis=0, dtype=float)
 
 
 class _Group:
@@ -138,53 +149,56 @@ class _Group:
             buckets.store_increments(values, self._n_features, spans, firsts[i], records)
             return np.asarray(weights[part].astype(np.float32) @ records[:, part], dtype=float)
 
-        self._means = sum(in_threads(run, range(len(chunks)))) / weights.sum()
+        totals = np.sum(list(in_threads(run, range(len(chunks)))), axis=0)
+        self._total_weight = weights.sum()
+        self._means = (totals / self._total_weight).astype(np.float32)
         self._records, self._weights = records, weights
         self._settled = (settled - np.average(settled, weights=weights)).astype(np.float32)
 
-    def prices(self, coef: FloatArray) -> tuple[FloatArray, Found]:
-        rows = np.zeros((len(coef), self._records.shape[2]), dtype=np.float32)
+    def drop_paths(self, coef: FloatArray, paths: slice) -> tuple[FloatArray, Found]:
+        """The buckets' sums over these paths, and the bucket of each at each maturity."""
+        records, weights = self._records[:, paths], self._weights[paths]
+        rows = np.zeros((len(coef), records.shape[2]), dtype=np.float32)
         rows[:, : self._n_features] = coef
 
         def change(record: int, piece: int) -> FloatArray:
-            return np.asarray(
-                self._records[record] @ rows[piece] - np.float32(self._means[record] @ rows[piece])
-            )
+            return np.asarray(records[record] @ rows[piece] - self._means[record] @ rows[piece])
 
-        values = np.empty((1, len(self._offsets), len(self._weights)), dtype=np.float32)
-        settled, done = self._settled, 0
+        values = np.empty((1, len(self._offsets), len(weights)), dtype=np.float32)
+        settled, done = self._settled[paths], 0
         for j, (piece, own) in enumerate(zip(self._slice_of, self._own_record, strict=True)):
             for whole in range(done, piece):
                 settled, done = settled + change(whole, whole), whole + 1
             np.add(settled, change(own, piece), out=values[0, j])
-            if own == piece and j + 1 < len(self._offsets) and self._slice_of[j + 1] > piece:
+            if j + 1 < len(self._offsets) and own == piece < self._slice_of[j + 1]:
                 settled, done = values[0, j], piece + 1
         sums, found = np.zeros((len(self._buckets.edges), 2)), np.empty(values.shape, np.int32)
-        buckets.fill_buckets(self._buckets, values, self._weights[None], sums, found)
-        smiles = np.split(sums, self._buckets.starts[1:-1])
-        return np.concatenate(list(map(buckets.option_prices, self._offsets, smiles))), found[0]
+        buckets.fill_buckets(self._buckets, values, weights[None], sums, found)
+        return sums, found[0]
 
-    def jacobian(self, found: Found) -> list[FloatArray]:
-        starts, width = self._buckets.starts, self._records.shape[2]
-        sums = empty_rows(
-            self._slice_of[-1] + 1, starts[-1], width // WIDTH, dtype=np.float32, width=WIDTH
-        )
+    def prices(self, sums: FloatArray) -> Iterator[FloatArray]:
+        return map(buckets.option_prices, self._offsets, np.split(sums, self._buckets.starts[1:-1]))
+
+    def drop_features(self, found: Found, paths: slice) -> FloatArray:
+        """The features of these paths, summed by slice and bucket."""
+        shape = self._slice_of[-1] + 1, len(self._buckets.edges), self._records.shape[2] // WIDTH
+        sums = empty_rows(*shape, dtype=np.float32, width=WIDTH)
         sums[...] = 0
         for piece, total in enumerate(sums):
             own = np.where(self._slice_of == piece, self._own_record, -1)
             record_of = np.where(self._slice_of > piece, piece, own)
-            for record in np.unique(record_of[record_of >= 0]):
-                users, mean = (
-                    np.flatnonzero(record_of == record),
-                    self._means[record].astype(np.float32),
-                )
+            for record in set(record_of.tolist()) - {-1}:
+                features, users = self._records[record, paths], np.flatnonzero(record_of == record)
                 buckets.add_features(
-                    self._records[record], mean, self._weights, found, users, total
+                    features, self._means[record], self._weights[paths], found, users, total
                 )
-        by_bucket = sums.reshape(len(sums), -1, width)[..., : self._n_features].transpose(1, 0, 2)
-        smiles = zip(self._offsets, self._slice_of, np.split(by_bucket, starts[1:-1]), strict=True)
-        total_weight = self._weights.sum()
+        return sums.reshape(*shape[:2], -1)[..., : self._n_features]
+
+    def jacobian(self, sums: FloatArray) -> list[FloatArray]:
+        by_maturity = np.split(
+            sums.transpose(1, 0, 2) / self._total_weight, self._buckets.starts[1:-1]
+        )
         return [
-            buckets.option_derivatives(offsets, part[:, : piece + 1]) / total_weight
-            for offsets, piece, part in smiles
+            buckets.option_derivatives(offsets, part[:, : piece + 1])
+            for offsets, piece, part in zip(self._offsets, self._slice_of, by_maturity, strict=True)
         ]

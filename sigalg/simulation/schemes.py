@@ -42,6 +42,11 @@ class Scheme(ABC):
     def __init__(self, process: Process) -> None:
         self.process = process
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether the normals are the inputs. Otherwise numpy steps the process, at some cost."""
+        return isinstance(self, GaussianScheme) and self.n_inputs == self.n_noises
+
     @abstractmethod
     def inputs(self, grid: FloatArray, normals: FloatArray) -> FloatArray:
         """Turn normals (n_blocks, n_steps * n_noises, LANES) into (..., n_steps * n_inputs, ...).
@@ -94,7 +99,7 @@ class GaussianScheme(Scheme):
         self.after = Move(self.before.letters, self.n_noises + len(drifting))
 
     def inputs(self, grid: FloatArray, normals: FloatArray) -> FloatArray:
-        if self.n_inputs == self.n_noises:
+        if self.is_direct:
             return normals
         lengths = np.diff(grid)
         noise = _by_step(normals, len(lengths))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from sigalg._typing import FloatArray
-from sigalg.signatures.lanes import LANES
-from sigalg.signatures.runtime import kernel
+from sigalg._typing import FloatArray, IntArray
+from sigalg.signatures.lanes import LANES, reverse_bits
+from sigalg.signatures.runtime import inline, kernel
 
 MAX_DIMENSION = 21201
 MAX_POINTS = 2**18
@@ -16,30 +16,26 @@ MAX_POINTS = 2**18
 Digits = NDArray[np.uint32]
 
 
+def direction_numbers(dimension: int, n_points: int) -> Digits:
+    """Joe and Kuo's numbers, (dimension, n_bits), with the first binary digit in the lowest bit."""
+    n_bits = 15 if n_points <= 2**15 else MAX_POINTS.bit_length() - 1
+    return _read_from_scipy(min(MAX_DIMENSION, -(-dimension // 128) * 128), n_bits)[:dimension]
+
+
 @lru_cache(maxsize=16)
-def _direction_numbers(dimension: int, n_bits: int) -> Digits:
-    """Joe and Kuo's numbers, (dimension, n_bits). Point 2^k - 1 in Gray order is number k - 1."""
+def _read_from_scipy(dimension: int, n_bits: int) -> Digits:
+    """In Gray order, point 2^(k + 1) - 1 is direction number k."""
     from scipy.stats import qmc
 
     engine = qmc.Sobol(dimension, scramble=False, bits=32)
     engine.random(1)
-    numbers = []
+    points = []
     for bit in range(n_bits):
         engine.fast_forward(2**bit - 1)
-        numbers.append(engine.random(1)[0] * 2**32)
-    return np.array(numbers).T.astype(np.uint32)
-
-
-def scramble(dimension: int, n_points: int, rng: np.random.Generator) -> tuple[Digits, Digits]:
-    """Matoušek's linear scramble with a digital shift: the direction numbers and the shift."""
-    n_bits = max(n_points - 1, 2**15 - 1).bit_length()
-    rounded = min(MAX_DIMENSION, -(-dimension // 128) * 128)
-    numbers = _direction_numbers(rounded, n_bits)[:dimension]
-    noise = rng.integers(2**32, size=(n_bits + 1, dimension), dtype=np.uint32)
-    digit = np.uint32(2**31) >> np.arange(n_bits, dtype=np.uint32)[:, None]
-    columns = digit | (noise[1:] & (digit - np.uint32(1)))  # a random unit triangular matrix
-    selected = (numbers & digit[:, :, None] != 0) * columns[:, :, None]
-    return np.bitwise_xor.reduce(selected, axis=0), noise[0]
+        points.append(engine.random(1)[0] * 2**32)
+    places = np.arange(32)
+    digits = np.array(points, dtype=np.int64).T[:, :, None] >> places[::-1] & 1
+    return np.asarray((digits << places).sum(axis=2), dtype=np.uint32)
 
 
 def _quantile_table() -> NDArray[np.float32]:
@@ -56,38 +52,62 @@ _FIRST_CELL = 126 * 128  # that of 1/2, the smallest folded digit
 _QUANTILES = _quantile_table().view(np.int64)
 
 
+def sobol_normals(numbers: Digits, keys: Digits, first_block: int, out: FloatArray) -> None:
+    """Fill `out` (n_blocks, dimension, LANES) with the points from `first_block * LANES` on.
+
+    Each dimension is scrambled by its own random key.
+    """
+    # The blocks follow a Gray code, so that one differs from the next by one direction number.
+    indices = (first_block ^ first_block >> 1) * LANES + np.arange(LANES)
+    chosen = (indices >> np.arange(numbers.shape[1])[:, None] & 1).astype(np.uint32)
+    digits = np.bitwise_xor.reduce(numbers.T[:, :, None] * chosen[:, None], axis=0).flatten()
+    pairs = np.empty(len(digits), dtype=np.int64)
+    scratch = np.empty(len(digits), dtype=np.int32), pairs, pairs.view(np.float32)
+    _fill(numbers, np.repeat(keys, LANES), digits, first_block, *scratch, out.reshape(len(out), -1))
+
+
+@inline
+def _scramble(digits: int, key: int) -> np.int32:
+    """Owen's nested scramble, by a hash in which a bit depends only on the lower ones.
+
+    A linear scramble has the same variance, but now and then an error many times as large.
+    """
+    x = np.uint32(digits + key)
+    x = np.uint32(x ^ np.uint32(x * np.uint32(0x9E3779BA)))
+    x = np.uint32(x * np.uint32(np.uint32(key >> 16) | np.uint32(1)))
+    x = np.uint32(x ^ np.uint32(x * np.uint32(0x6A09E666)))
+    x = np.uint32(x ^ np.uint32(x * np.uint32(0xBB67AE84)))
+    return np.int32(reverse_bits(x))
+
+
 @kernel
-def sobol_normals(numbers: Digits, shift: Digits, first_block: int, out: FloatArray) -> None:
-    """Fill `out` (n_blocks, dimension, LANES) with the points from `first_block * LANES` on."""
-    n_blocks, dimension, _ = out.shape
-    lane_bits = int(np.log2(LANES))
-    digits = np.empty((dimension, LANES), dtype=np.uint32)
-    gray = first_block ^ (first_block >> 1)
-    for row in range(dimension):
-        for lane in range(LANES):
-            digits[row, lane] = shift[row]
-            for bit in range(numbers.shape[1]):
-                if (gray * LANES + lane) >> bit & 1:
-                    digits[row, lane] ^= numbers[row, bit]
-    signed = digits.reshape(-1).view(np.int32)
-    # Only the look-up is scalar: it fetches a cell's two floats as one 64-bit number.
-    bits, pairs = np.empty(len(signed), dtype=np.int32), np.empty(len(signed), dtype=np.int64)
-    table, lines = _QUANTILES, pairs.view(np.float32)
-    for block in range(n_blocks):
+def _fill(
+    numbers: Digits,
+    keys: Digits,
+    digits: Digits,
+    first_block: int,
+    bits: NDArray[np.int32],
+    pairs: IntArray,
+    lines: NDArray[np.float32],
+    out: FloatArray,
+) -> None:
+    """Only the look-up is scalar: it moves a cell's two `lines` floats as one of the `pairs`."""
+    for block in range(len(out)):
         if block > 0:
             bit = 0
-            while (first_block + block) >> bit & 1 == 0:
+            while ((first_block + block) * LANES) >> bit & 1 == 0:
                 bit += 1
-            for row in range(dimension):
-                change = numbers[row, lane_bits + bit]
+            for row in range(len(numbers)):
+                change = numbers[row, bit]
                 for lane in range(LANES):
-                    digits[row, lane] ^= change
-        for i in range(len(signed)):
-            folded = np.float32(np.int32(signed[i] ^ (signed[i] >> 31))) + np.float32(0.5)
-            bits[i] = np.float32(folded).view(np.int32)
+                    digits[np.uintp(row * LANES + lane)] ^= change
+        for i in range(len(digits)):
+            point = _scramble(digits[i], keys[i])
+            # The distance from the nearer end of (0, 1), as a float, with the end in its sign bit.
+            folded = np.float32(np.int32(point ^ (point >> 31))) + np.float32(0.5)
+            bits[i] = np.float32(folded).view(np.int32) | (point & -(2**31))
         for i in range(len(bits)):
-            pairs[i] = table[np.uintp((bits[i] >> 16) - _FIRST_CELL)]
-        normals = out[block].reshape(-1)
+            pairs[i] = _QUANTILES[np.uintp((bits[i] >> 16 & 0x7FFF) - _FIRST_CELL)]
         for i in range(len(bits)):
             size = lines[2 * i] + lines[2 * i + 1] * np.float32(np.int32(bits[i] & 0xFFFF))
-            normals[i] = size if signed[i] < 0 else -size
+            out[block, i] = size if bits[i] < 0 else -size

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import Word
 from sigalg.signatures import kernels
 from sigalg.signatures.lanes import LANES, empty_rows
@@ -64,14 +64,16 @@ class Tape:
         self._n_terms = 0
         self._spans = [self._add_readout(readout, rows) for readout in readouts]
         self._term_rows = np.concatenate([term[0] for term in self._terms]).astype(np.int64)
-        self._term_weights = np.concatenate([term[1] for term in self._terms]).astype(dtype)
+        self._term_weights: FloatArray = np.concatenate([term[1] for term in self._terms]).astype(
+            dtype
+        )
         self.width = sum(len(spans[0]) for spans in self._spans)
         self._codes = [self._write(parity) for parity in (0, 1)]
 
     def blocks_per_chunk(self, count_outputs: bool) -> int:
         """How many blocks to run at once so that they stay in the cache: a power of two."""
         n_rows = (len(self._grid) - 1) * self._scheme.n_noises
-        if self._scheme.n_inputs > self._scheme.n_noises:
+        if not self._scheme.is_direct:
             n_rows //= 2  # numpy steps these schemes, and needs longer arrays to be efficient
         n_rows = max(n_rows, count_outputs * len(self._times) * self.width // 4, 1)
         return 1 << int(
@@ -108,9 +110,9 @@ class Tape:
         spans = np.column_stack([matrix.indptr[:-1], matrix.indptr[1:]]) + first
         return spans.reshape(readout.n_slices, -1, 2).tolist()  # type: ignore[no-any-return]
 
-    def _write(self, parity: int) -> tuple[FloatArray, FloatArray]:
+    def _write(self, parity: int) -> tuple[IntArray, FloatArray]:
         scheme, grid, times = self._scheme, self._grid.tolist(), self._times.tolist()
-        tape: list[tuple[int, int, int, int, float]] = []
+        tape: list[tuple[float, ...]] = []
         slice_of_step = np.searchsorted(self._breaks, grid[:-1], side="right").tolist()
         is_continuous = any(readout.continuous for readout in self._readouts)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import ndtri
+from scipy.special import ndtr
 from scipy.stats import qmc
 
 from sigalg import SigModel, get_process, word
@@ -97,20 +97,30 @@ def test_the_noise_does_not_depend_on_the_outputs(sampling):
 
 def test_a_drift_that_is_not_affine_is_followed():
     process = Process([x, v], [0, v * (1 - v)], [[1, 0], [0, 0]], [0, 0.1])
-    growth = gather(SigModel(process, 1, [0.2]), [2], "elements", n_paths=8, elements=[word(2)])
+    growth = gather(
+        SigModel(process, 1, [0.2]), [2], "elements", n_paths=8, steps=32, elements=[word(2)]
+    )
     assert_allclose(0.1 + growth, 1 / (1 + 9 * np.exp(-2)), rtol=1e-4)
 
 
-def test_sobol_normals_match_scipy():
-    numbers, shift = sobol._direction_numbers(128, 15), np.full(128, 12345, np.uint32)
-    out = empty_rows(2**12 // LANES, 128)
-    sobol.sobol_normals(np.ascontiguousarray(numbers), shift, 0, out)
-    digits = (qmc.Sobol(128, scramble=False, bits=32).random(2**12) * 2**32).astype(np.uint32)
-    expected, ours = (
-        ndtri(((digits ^ shift) + 0.5) / 2**32),
-        out.transpose(0, 2, 1).reshape(-1, 128),
+def test_sobol_normals_are_a_scrambled_net():
+    numbers = np.ascontiguousarray(sobol.direction_numbers(40, 2**8))
+    out = empty_rows(2**8 // LANES, 40)
+    sobol.sobol_normals(
+        numbers, np.random.default_rng(0).integers(2**32, size=40, dtype=np.uint32), 0, out
     )
-    assert_allclose(ours[ours[:, 0].argsort()], expected[expected[:, 0].argsort()], atol=5e-5)
+    ours = ndtr(out.transpose(0, 2, 1).reshape(-1, 40))
+    plain = qmc.Sobol(40, scramble=False).random(2**8)
+    # One point in each 256th of every axis, and boxes as evenly filled as scipy's.
+    assert_array_equal(np.sort((256 * ours).astype(int), axis=0).T, [np.arange(256)] * 40)
+    for axes in ([0, 1], [2, 17], [30, 39]):
+        counts = [np.histogram2d(*p[:, axes].T, 16, [(0, 1)] * 2)[0] for p in (ours, plain)]
+        assert_array_equal(*(np.sort(each, axis=None) for each in counts))
+
+
+def test_sobol_normals_have_normal_tails():
+    normals, _ = SobolNoise(Bridge(np.array([0.0, 1.0]), 1), 2**18, (0,)).draw(0, 2**18 // LANES)
+    assert_allclose(ndtr(np.sort(normals, axis=None)), (np.arange(2**18) + 0.5) / 2**18, atol=6e-6)
 
 
 def test_weighted_bridged_normals_are_standard():
@@ -125,7 +135,7 @@ def test_weighted_bridged_normals_are_standard():
 def test_the_grid_keeps_its_promise(rate):
     grid = time_grid([0.013, 0.5, 2], floor=0.1, steps=8, fastest_rate=rate)
     assert {0, 0.013, 0.5, 2} <= set(grid)
-    longest = np.minimum(np.maximum(grid[1:], 0.1), 4 / (rate or 1e-9)) / 8
+    longest = np.minimum(np.maximum(grid[1:], 0.1), 2 / (rate or 1e-9)) / 8
     assert (np.diff(grid) > 0).all()
     assert (np.diff(grid) <= longest * (1 + 1e-9)).all()
 

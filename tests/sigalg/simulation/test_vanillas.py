@@ -20,7 +20,7 @@ def test_constant_volatility_gives_bachelier_prices(spot):
     maturity, distance = np.array([[1 / 365], [0.37], [12.0]]), np.array([-3.5, -1, 0, 0.5, 3.5])
     deviation = 0.2 * spot * np.sqrt(maturity)
     model = SigModel(BROWNIAN, 1, [0.2 * spot], spot)
-    prices, stderr = vanilla_prices(model, maturity, spot + distance * deviation, n_paths=2**16)
+    prices, stderr = vanilla_prices(model, maturity, spot + distance * deviation, n_paths=2**19)
     exact = deviation * (norm.pdf(distance) - abs(distance) * norm.sf(abs(distance)))
     assert_allclose(prices / exact, 1, atol=0.03)
     assert_allclose((prices / exact)[:, 1:4], 1, atol=1e-3)

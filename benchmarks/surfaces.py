@@ -1,0 +1,40 @@
+"""The benchmark surfaces, and a measured fit of one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.common import DATA, timed
+from sigalg._typing import FloatArray
+from sigalg.estimators import SigSurfaceCalibrator
+
+
+class Surface(NamedTuple):
+    X: FloatArray
+    y: FloatArray
+    spread: dict[str, FloatArray]
+
+    def mean_bp(self, fitted: FloatArray) -> float:
+        return 1e4 * float(np.abs(fitted - self.y).mean())
+
+    def inside(self, fitted: FloatArray) -> float:
+        return float(np.mean((self.spread["bid"] <= fitted) & (fitted <= self.spread["ask"])))
+
+
+def load_surface(name: str) -> Surface:
+    table = np.genfromtxt(DATA / "surfaces" / f"{name}.csv", delimiter=",", names=True)
+    sides = [side for side in ("bid", "ask") if f"{side}_vol" in table.dtype.names]
+    X = np.column_stack([table["maturity"], table["moneyness"]])
+    return Surface(X, table["mid_vol"], {side: table[f"{side}_vol"] for side in sides})
+
+
+def timed_fit(X: FloatArray, y: FloatArray, **settings: Any) -> tuple[float, SigSurfaceCalibrator]:
+    """The time includes the re-pricing of the report."""
+    return timed(lambda: SigSurfaceCalibrator(**settings).fit(X, y))
+
+
+def fit_seeds(name: str, n_seeds: int, settings: dict[str, Any]) -> list[tuple[float, Any]]:
+    """A timed fit for each seed, after a small one that loads the compiled kernels."""
+    X, y, _ = load_surface(name)
+    timed_fit(X[-20:], y[-20:], order=2, slices=None, n_paths=2**14)
+    return [timed_fit(X, y, random_state=seed, **settings) for seed in range(n_seeds)]

@@ -1,0 +1,66 @@
+"""How many paths a fit and its re-pricing get."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from sigalg._checks import check_memory
+from sigalg.estimators.surface.coordinates import Coordinates
+from sigalg.estimators.surface.smiles import Smile
+from sigalg.simulation.horizons import rung_of
+from sigalg.simulation.sample import bytes_per_path
+from sigalg.simulation.schemes import scheme_for
+
+_MAX_SMALL_PARAMETERS = 200
+_AUTO_BYTES = 8e8
+_STEPPED_PATHS = 2**16  # for any process but Brownian motion, whose paths cost much less
+
+
+class Budget:
+    """`n_paths` is the user's number, or None to choose.
+
+    A small model is cheap to simulate and each of its few quotes counts, so its paths go to the
+    time scales whose strikes reach farthest.
+    """
+
+    def __init__(self, coordinates: Coordinates, n_paths: int | None) -> None:
+        self._coordinates, self._given = coordinates, n_paths
+        self.is_small = coordinates.n_blocks * coordinates.n_words <= _MAX_SMALL_PARAMETERS
+        self._is_direct = scheme_for(coordinates.template.process, 1).is_direct
+
+    def at_most(self, n_paths: int) -> int:
+        return min(n_paths, self._given or n_paths)
+
+    def for_fit(self, blocks: range, smiles: Sequence[Smile]) -> int:
+        """The paths of the fine pass over these blocks; refuses what would not fit in memory."""
+        coordinates = self._coordinates
+        breaks = coordinates.slicing.breaks[coordinates.slices_of(blocks).start :]
+        size = bytes_per_path(np.array([s.maturity for s in smiles]), breaks, coordinates.n_words)
+        wanted = min(_for_tails(smiles), 2**19) if self.is_small else 2**18
+        affordable = 2 ** max(11, int(np.log2(_AUTO_BYTES / size)))
+        n_paths: int = self._given or min(wanted if self._is_direct else _STEPPED_PATHS, affordable)
+        check_memory(
+            size * n_paths + 64 * (len(blocks) * coordinates.n_words) ** 2,
+            f"a fit of order {coordinates.template.order} on {n_paths:,} paths",
+            "lower order or n_paths",
+        )
+        return n_paths
+
+    def for_pricing(self, smiles: Sequence[Smile]) -> tuple[int, dict[int, int]]:
+        """The usual number of paths, and larger ones by rung of the ladder of horizons."""
+        if self._given or not self._is_direct:
+            return self._given or _STEPPED_PATHS, {}
+        # Constant coefficients cannot fit the noise away, and their paths have the fewest steps.
+        usual, more = 2**18 if self._coordinates.n_blocks == 1 else 2**17, dict[int, int]()
+        rungs = rung_of(np.array([smile.maturity for smile in smiles])).tolist()
+        for rung, smile in zip(rungs, smiles, strict=True):
+            if self.is_small and (wanted := _for_tails([smile])) > more.get(rung, usual):
+                more[rung] = wanted
+        return usual, more
+
+
+def _for_tails(smiles: Sequence[Smile]) -> int:
+    """Enough paths for a thousand to end beyond the farthest strike."""
+    farthest = min(max(smile.deviations.max() for smile in smiles), 5)
+    return 1 << int(np.clip(np.ceil(np.log2(1000 / ndtr(-farthest))), 17, 20))
