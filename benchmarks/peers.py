@@ -82,7 +82,8 @@ def fit_heston(X: FloatArray, y: FloatArray) -> FloatArray:
     for (maturity, moneyness), vol in zip(X.tolist(), y.tolist(), strict=True):
         helper = ql.HestonModelHelper(
             ql.Period(round(maturity * 365), ql.Days), ql.NullCalendar(), 100.0, 100 * moneyness,
-            ql.QuoteHandle(ql.SimpleQuote(vol)), flat, flat, ql.BlackCalibrationHelper.ImpliedVolError,
+            ql.QuoteHandle(ql.SimpleQuote(vol)), flat, flat,
+            ql.BlackCalibrationHelper.ImpliedVolError,
         )  # fmt: skip
         helper.setPricingEngine(engine)
         helpers.append(helper)

@@ -11,6 +11,7 @@ from sigalg.simulation.readouts import numbers_of
 
 _LAYOUT = "X must have the columns (maturity in years, strike / forward)"
 _MAX_YEARS = 30
+_QUOTED_YEARS = (*range(1, 11), 12, 15, 20, 25)
 _MAX_MONEYNESS = 20
 
 
@@ -51,7 +52,8 @@ def check_points(X: FloatArray) -> tuple[FloatArray, FloatArray]:
 def check_surface(maturity: FloatArray, moneyness: FloatArray, vol: FloatArray) -> None:
     """Catch the mistakes that show only in the quotes as a whole."""
     check_vols("y", vol)
-    if maturity.min() >= 7 or (maturity.max() > 10 and (maturity == maturity.round()).all()):
+    is_whole = (maturity == maturity.round()).all()
+    if maturity.min() >= 7 or (is_whole and not np.isin(maturity, _QUOTED_YEARS).all()):
         raise _days_error(maturity)
     if moneyness.min() > 2.5:
         raise _strikes_error(moneyness)

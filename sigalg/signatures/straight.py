@@ -72,86 +72,99 @@ def make_tree(words: tuple[Word, ...]) -> Tree:
 
 def follow(paths: FloatArray, tree: Tree, out: FloatArray) -> bool:
     """Fill `out` (n_paths, n_points or 1, n_outputs); tell whether the paths were finite."""
-    depth, n_nodes = len(tree.inverse_factorials), len(tree.nodes)
-    partial = empty_rows(depth, depth, _SEGMENTS, width=WIDTH)  # G by length and r
-    partial[0] = tree.inverse_factorials[:, None, None]
-    history = empty_rows(n_nodes if out.shape[1] > 1 else 0, _SEGMENTS, width=WIDTH)
-    history[:1] = 1
-    increments = empty_rows(paths.shape[2], _SEGMENTS, width=WIDTH)
-    points = empty_rows((_SEGMENTS + 1) * paths.shape[2], width=WIDTH)
-    points[...] = 0
-    state, results = empty_rows(n_nodes, width=WIDTH), empty_rows(out.shape[2], width=WIDTH)
-    _follow(paths, tree, points, increments, partial, state, history, results, out)
-    return not np.isnan(points[0]).any()
+    depth, n_nodes, n_letters = len(tree.inverse_factorials), len(tree.nodes), paths.shape[2]
+    work = _Work(
+        increments=empty_rows(n_letters, _SEGMENTS, width=WIDTH),
+        partial=empty_rows(depth, depth, _SEGMENTS, width=WIDTH),
+        history=empty_rows(n_nodes if out.shape[1] > 1 else 0, _SEGMENTS, width=WIDTH),
+        state=empty_rows(n_nodes, width=WIDTH),
+        points=empty_rows((_SEGMENTS + 1) * n_letters + 1, width=WIDTH),
+        results=empty_rows(out.shape[2], width=WIDTH),
+    )
+    work.partial[0] = tree.inverse_factorials[:, None, None]
+    work.history[:1], work.points[...] = 1, 0
+    _follow(paths, tree, work, out)
+    return not np.isnan(work.points[-1]).any()
+
+
+class _Work(NamedTuple):
+    """Rows of `WIDTH` paths. The first three have a row for each of the segments at hand."""
+
+    increments: FloatArray  # by letter
+    partial: FloatArray  # G, by length and r; r = 0 holds the old values
+    history: FloatArray  # by node, if the signature is wanted at every point
+    state: FloatArray  # by node
+    points: FloatArray
+    results: FloatArray
 
 
 @inline
-def _advance(
-    node: int,
-    nodes: IntArray,
-    weights: FloatArray,
-    increments: FloatArray,
-    partial: FloatArray,
-    state: FloatArray,
-    history: FloatArray,
-) -> int:
-    """Take a word and its leaves through the segments; return the next word that has children."""
-    step, row, running = _SEGMENTS, np.uintp(node), len(history) > 0
-    move, length, reach = nodes[row, 0] * step, nodes[row, 1], nodes[row, 2]
-    own, parent = length * len(weights) * step, (length - 1) * len(weights) * step
-    leaf, end = node + 1, node + 1 + nodes[row, 3]
-    if node > 0 and leaf + 1 == end and reach == 1 and not running:
-        # A word with one leaf, as most words of the Itô features are: G need not be stored.
-        value, last, last_move = load(state, node), load(state, leaf), nodes[leaf, 0] * step
+def _load_increments(paths: FloatArray, first: int, start: int, work: _Work) -> None:
+    """The segments from `start` of the paths from `first`; past its end a path stands still."""
+    n_paths, n_points, n_letters = paths.shape
+    count, points = min(_SEGMENTS, n_points - 1 - start), work.points
+    size, stride = (count + 1) * n_letters, n_points * n_letters
+    if first + WIDTH <= n_paths and size >= 4:
+        for lane in range(0, WIDTH, 4):
+            origin = (first + lane) * stride + start * n_letters
+            for tile in range(0, size, 4):
+                i = min(tile, size - 4)
+                transpose_tile(paths, origin + i, stride, points, i * WIDTH + lane, WIDTH)
+    else:
+        for path in range(first, min(first + WIDTH, n_paths)):
+            for k in range(count + 1):
+                for letter in range(n_letters):
+                    points[k * n_letters + letter, path - first] = paths[path, start + k, letter]
+    check = load(points, len(points) - 1)
+    for letter in range(n_letters):
+        for k in range(_SEGMENTS):
+            before = load(points, min(k, count) * n_letters + letter)
+            after = load(points, min(k + 1, count) * n_letters + letter)
+            change = multiply_add(splat(-1.0), before, after)
+            store(work.increments, letter * _SEGMENTS + k, change)
+            check = multiply_add(splat(0.0), change, check)
+    store(points, len(points) - 1, check)  # zero, unless an increment was infinite or NaN
+
+
+@inline
+def _advance_prefix(node: int, tree: Tree, work: _Work) -> None:
+    """Take a word through the segments, and leave its G for the words that extend it."""
+    step, row, partial, weights = _SEGMENTS, np.uintp(node), work.partial, tree.inverse_factorials
+    move, reach = tree.nodes[row, 0] * step, tree.nodes[row, 2]
+    own = tree.nodes[row, 1] * len(weights) * step
+    parent, value = own - len(weights) * step, load(work.state, node)
+    for k in range(step):
+        if len(work.history):
+            store(work.history, node * step + k, value)
+        if reach > 1:
+            store(partial, own + k, value)
+        change, inner = load(work.increments, move + k), load(partial, parent + 2 * step + k)
+        store(partial, own + step + k, multiply_add(change, inner, value))
+        value = multiply_add(change, load(partial, parent + step + k), value)
+    store(work.state, node, value)
+    for r in range(2, reach + 1):
+        weight = weights[np.uintp(r)]
         for k in range(step):
-            change = load(increments, move + k)
-            inner = multiply_add(change, load(partial, parent + 2 * step + k), value)
-            last = multiply_add(load(increments, last_move + k), inner, last)
-            value = multiply_add(change, load(partial, parent + step + k), value)
-        store(state, node, value)
-        store(state, leaf, last)
-        leaf = end
-    elif node > 0:
-        value = load(state, node)
-        for k in range(step):
-            change = load(increments, move + k)
-            if running:
-                store(history, node * step + k, value)
-            if reach > 1:
-                store(partial, own + k, value)
-            store(
-                partial,
-                own + step + k,
-                multiply_add(change, load(partial, parent + 2 * step + k), value),
-            )
-            value = multiply_add(change, load(partial, parent + step + k), value)
-        store(state, node, value)
-        for r in range(2, reach + 1):
-            weight = weights[np.uintp(r)]
-            for k in range(step):
-                inner, base = (
-                    load(partial, parent + (r + 1) * step + k),
-                    scale(weight, load(partial, own + k)),
-                )
-                store(
-                    partial,
-                    own + r * step + k,
-                    multiply_add(load(increments, move + k), inner, base),
-                )
-    # Most words are leaves, and loads are the bottleneck: three siblings share one.
-    while leaf + 3 <= end and not running:
-        row = np.uintp(leaf)
-        i, j, m = (
-            nodes[row, 0] * step,
-            nodes[np.uintp(leaf + 1), 0] * step,
-            nodes[np.uintp(leaf + 2), 0] * step,
-        )
+            change, old = load(work.increments, move + k), scale(weight, load(partial, own + k))
+            inner = load(partial, parent + (r + 1) * step + k)
+            store(partial, own + r * step + k, multiply_add(change, inner, old))
+
+
+@inline
+def _advance_leaves(node: int, tree: Tree, work: _Work) -> None:
+    """Most words are leaves, and loads are the bottleneck: three siblings share one."""
+    step, nodes, state, increments = _SEGMENTS, tree.nodes, work.state, work.increments
+    inner = (nodes[np.uintp(node), 1] * len(tree.inverse_factorials) + 1) * step
+    leaf, end = node + 1, node + 1 + nodes[np.uintp(node), 3]
+    while leaf + 3 <= end and not len(work.history):
+        i, j = nodes[np.uintp(leaf), 0] * step, nodes[np.uintp(leaf + 1), 0] * step
+        m = nodes[np.uintp(leaf + 2), 0] * step
         a, b, c = load(state, leaf), load(state, leaf + 1), load(state, leaf + 2)
         for k in range(step):
-            inner = load(partial, own + step + k)
-            a = multiply_add(load(increments, i + k), inner, a)
-            b = multiply_add(load(increments, j + k), inner, b)
-            c = multiply_add(load(increments, m + k), inner, c)
+            shared = load(work.partial, inner + k)
+            a = multiply_add(load(increments, i + k), shared, a)
+            b = multiply_add(load(increments, j + k), shared, b)
+            c = multiply_add(load(increments, m + k), shared, c)
         store(state, leaf, a)
         store(state, leaf + 1, b)
         store(state, leaf + 2, c)
@@ -159,11 +172,26 @@ def _advance(
     for single in range(leaf, end):
         move, value = nodes[np.uintp(single), 0] * step, load(state, single)
         for k in range(step):
-            if running:
-                store(history, single * step + k, value)
-            value = multiply_add(load(increments, move + k), load(partial, own + step + k), value)
+            if len(work.history):
+                store(work.history, single * step + k, value)
+            value = multiply_add(load(increments, move + k), load(work.partial, inner + k), value)
         store(state, single, value)
-    return int(end)
+
+
+@inline
+def _advance_pair(node: int, tree: Tree, work: _Work) -> None:
+    """A word and its only extension, as most Itô words come: G need not be stored."""
+    step, nodes, increments, partial = _SEGMENTS, tree.nodes, work.increments, work.partial
+    move, last_move = nodes[np.uintp(node), 0] * step, nodes[np.uintp(node + 1), 0] * step
+    parent = (nodes[np.uintp(node), 1] - 1) * len(tree.inverse_factorials) * step
+    value, last = load(work.state, node), load(work.state, node + 1)
+    for k in range(step):
+        change = load(increments, move + k)
+        inner = multiply_add(change, load(partial, parent + 2 * step + k), value)
+        last = multiply_add(load(increments, last_move + k), inner, last)
+        value = multiply_add(change, load(partial, parent + step + k), value)
+    store(work.state, node, value)
+    store(work.state, node + 1, last)
 
 
 @inline
@@ -185,52 +213,26 @@ def _read(
 
 
 @kernel
-def _follow(
-    paths: FloatArray,
-    tree: Tree,
-    points: FloatArray,
-    increments: FloatArray,
-    partial: FloatArray,
-    state: FloatArray,
-    history: FloatArray,
-    results: FloatArray,
-    out: FloatArray,
-) -> None:
-    n_paths, n_points, n_letters = paths.shape
-    nodes, weights = tree.nodes, tree.inverse_factorials
-    running, stride, total = len(history) > 0, n_points * n_letters, splat(0.0)
+def _follow(paths: FloatArray, tree: Tree, work: _Work, out: FloatArray) -> None:
+    n_paths, n_points, _ = paths.shape
+    nodes, running = tree.nodes, len(work.history) > 0
     for first in range(0, n_paths, WIDTH):
-        n_lanes = min(WIDTH, n_paths - first)
+        block = out[first : first + WIDTH]
         for node in range(len(nodes)):
-            store(state, node, splat(1.0 if node == 0 else 0.0))
+            store(work.state, node, splat(1.0 if node == 0 else 0.0))
         for start in range(0, n_points if running else n_points - 1, _SEGMENTS):
-            count = min(_SEGMENTS, n_points - 1 - start)
-            size = (count + 1) * n_letters
-            if n_lanes == WIDTH and size >= 4:
-                for lane in range(0, WIDTH, 4):
-                    origin = (first + lane) * stride + start * n_letters
-                    for tile in range(0, size, 4):
-                        i = min(tile, size - 4)
-                        transpose_tile(paths, origin + i, stride, points, i * WIDTH + lane, WIDTH)
-            else:
-                for lane in range(n_lanes):
-                    for k in range(count + 1):
-                        for letter in range(n_letters):
-                            points[k * n_letters + letter, lane] = paths[
-                                first + lane, start + k, letter
-                            ]
-            for letter in range(n_letters):
-                for k in range(_SEGMENTS):
-                    before = load(points, min(k, count) * n_letters + letter)
-                    after = load(points, min(k + 1, count) * n_letters + letter)
-                    change = multiply_add(splat(-1.0), before, after)
-                    store(increments, letter * _SEGMENTS + k, change)
-                    total = multiply_add(splat(0.0), change, total)
+            _load_increments(paths, first, start, work)
             node = 0
             while node < len(nodes):
-                node = _advance(node, nodes, weights, increments, partial, state, history)
+                reach, n_leaves = nodes[np.uintp(node), 2], nodes[np.uintp(node), 3]
+                if node > 0 and reach == 1 and n_leaves == 1 and not running:
+                    _advance_pair(node, tree, work)
+                else:
+                    if node > 0:
+                        _advance_prefix(node, tree, work)
+                    _advance_leaves(node, tree, work)
+                node += 1 + n_leaves
             for k in range(min(_SEGMENTS, n_points - start) if running else 0):
-                _read(tree, history, _SEGMENTS, k, results, out[first : first + n_lanes, start + k])
+                _read(tree, work.history, _SEGMENTS, k, work.results, block[:, start + k])
         if not running:
-            _read(tree, state, 1, 0, results, out[first : first + n_lanes, 0])
-    store(points, 0, total)  # zero, unless an increment was infinite or NaN
+            _read(tree, work.state, 1, 0, work.results, block[:, 0])

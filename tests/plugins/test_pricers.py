@@ -136,7 +136,7 @@ def test_exact_variance(bachelier):
 )
 def test_exact_and_simulated_agree_in_mean_and_variance(skewed, payoff, market):
     model = skewed.replace(market=market)
-    exact, simulated = model.price(payoff, T, "exact"), model.price(payoff, T, n_paths=2**14)
+    exact, simulated = model.price(payoff, T, "exact"), model.price(payoff, T, n_paths=2**17)
     assert_within_error(simulated, exact.value)
     assert simulated.variance == pytest.approx(exact.variance, rel=0.05)
 

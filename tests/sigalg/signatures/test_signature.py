@@ -38,9 +38,9 @@ def test_a_path_without_a_segment_has_the_unit_signature(backend, n_points):
 
 @given(st.lists(st.lists(st.integers(0, 2), max_size=5).map(tuple), max_size=6), st.booleans())
 def test_the_backends_agree_on_any_words(words, running):
-    paths = walks(2, 3, 7, 3)
+    paths = walks(2, 11, 9, 3)
     ours, theirs = (signature(paths, words, running=running, backend=name) for name in BACKENDS)
-    assert ours.shape == (2, 3, *[7] * running, len(words))
+    assert ours.shape == (2, 11, *[9] * running, len(words))
     assert_allclose(ours, theirs, atol=1e-6 if running else 1e-12)
 
 

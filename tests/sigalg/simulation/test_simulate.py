@@ -154,3 +154,10 @@ def test_the_grid_keeps_its_promise(rate):
 def test_bad_input_names_its_cause(model, times, options, cause):
     with pytest.raises(ValueError, match=cause):
         simulate(model, times, n_paths=64, **options)
+
+
+def test_a_short_early_slice_is_resolved():
+    """Its volatility runs from 1 to -1, which a single midpoint step would take for 0."""
+    model = SigModel(BROWNIAN, 2, [[1, -25, 0, 0], [0.2, 0, 0, 0]], breaks=[0.08])
+    variance = gather(model, [1], n_paths=2**16).var()
+    assert variance == pytest.approx(0.08 / 3 + 0.92 * 0.04, rel=0.015)
