@@ -16,6 +16,7 @@ from sigalg.payoffs import Paths, SigPayoff
 from sigalg.payoffs.base import check_number
 from sigalg.payoffs.on_paths import as_payoff, price_signature, spanning_words
 from sigalg.pricing import simulate_paths
+from sigalg.pricing.api import warn_if_far
 
 
 class SigPayoffRegressor(RegressorMixin, BaseEstimator):
@@ -92,6 +93,7 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         times = contract.observation_times(maturity)
         if model is None:
             paths = _black_scholes(times, spot, volatility, n_paths, as_seed(random_state))
+            warn_if_far(contract, spot, "pass spot")
         else:
             paths = simulate_paths(model, times, n_paths=n_paths, random_state=random_state)
         _, paid = validate_data(self, paths.price, contract(paths), y_numeric=True)

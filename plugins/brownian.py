@@ -41,7 +41,7 @@ class Brownian(Process):
         return {"correlation": self.correlation.tolist()}
 
     def expected_signature(self, element: Element | Sequence[int], t: Any) -> Expr:
-        time = as_time("t", t)
+        time = as_time("t", t, self.free_symbols)
         element = self.check_element(element)
         terms = element.terms
         value = sp.Add(*(multiply_out(c * self._expect(w, time)) for w, c in terms.items()))
@@ -49,7 +49,7 @@ class Brownian(Process):
 
     def conditional_expected_signature(self, element: Element | Sequence[int], t: Any) -> Element:
         # Chen's identity, and increments that are independent of the past.
-        time = as_time("t", t)
+        time = as_time("t", t, self.free_symbols)
         return total(
             Element({w[:cut]: c * self._expect(w[cut:], time) for cut in range(len(w) + 1)})
             for w, c in self.check_element(element).terms.items()

@@ -1,5 +1,6 @@
 """How the time-series estimators read paths, and when a path continues the training path."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -127,8 +128,7 @@ class PathEstimator(BaseEstimator):
         is_single = len(paths.starts) == 1
         follows = self.time_step is not None or first[0] > last[0] or np.array_equal(first, last)
         if resume == "auto":
-            restarts = np.array_equal(first[1:], self._last_path[0, 1:]) or not first[1:].any()
-            return bool(is_single and follows and not restarts)
+            return bool(is_single and follows and not self._restarts(first))
         if resume and not is_single:
             raise ValueError(f"resume=True takes one path, got {len(paths.starts)}")
         if resume and not follows:
@@ -137,6 +137,28 @@ class PathEstimator(BaseEstimator):
                 f"or repeat its last row, got the time {first[0]:g}; or use resume=False"
             )
         return bool(resume)
+
+    def _from_within(
+        self, paths: Paths, resume: Resume, evaluate: Callable[[Paths], FloatArray]
+    ) -> FloatArray | None:
+        """Evaluate a path that begins at an inner row of the last training path, after its past."""
+        if resume != "auto" or len(paths.starts) > 1:
+            return None
+        first, times = paths.points[0], self._last_path[:, 0]
+        if not times[0] < first[0] < times[-1] or self._restarts(first):
+            return None
+        row = int(np.searchsorted(times, first[0]))
+        if not np.array_equal(self._last_path[row], first):
+            warnings.warn(
+                f"X begins at time {first[0]:g}, within the training path but not on it, so it is "
+                "read as a new path; cross-validate with TimeSeriesSplit, or pass resume=False",
+                stacklevel=3,
+            )
+            return None
+        return evaluate(Paths.single(np.vstack([self._last_path[:row], paths.points])))[row:]
+
+    def _restarts(self, first: FloatArray) -> bool:
+        return np.array_equal(first[1:], self._last_path[0, 1:]) or not first[1:].any()
 
     def _continued(self, paths: Paths, evaluate: Callable[[Paths], FloatArray]) -> FloatArray:
         """Evaluate on the last training path and its sequel; keep that path's last row and on."""

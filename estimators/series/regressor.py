@@ -173,7 +173,8 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             price; X may repeat that path's last row. False starts a new path. "auto" continues
             if X is one path that begins where or after training ended, unless its drivers begin
             afresh, at zero or at the training path's start. With `time_step`, only that last
-            condition is tested.
+            condition is tested. If X begins at an inner row of that path, time included, "auto"
+            gives what the whole path gives from that row on.
 
         Returns
         -------
@@ -183,13 +184,15 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
         if self._resumes(paths, resume):
             moves = self._continued(paths, self._moves) * self._size(self._last_start)
             prices = self._last_price + (moves[1:] - moves[0])
-            if spot is not None:
-                prices += self._read_spot(spot, 1) - prices[0]
+        elif (inner := self._from_within(paths, resume, self._moves)) is not None:
+            prices = self._last_start + inner * self._size(self._last_start)
         else:
             check_start(self.process_, paths)
             firsts = self._read_spot(self._spot[None] if spot is None else spot, len(paths.starts))
             starts = np.repeat(firsts, paths.lengths, axis=0)
             prices = starts + self._moves(paths) * self._size(starts)
+        if spot is not None and len(paths.starts) == 1:
+            prices += self._read_spot(spot, 1) - prices[0]
         return paths.unflatten(prices if self.coef_.ndim == 2 else prices[:, 0])
 
     def score(

@@ -99,7 +99,8 @@ class SignatureTransformer(TransformerMixin, PathEstimator):
         paths = self._read(X, groups, reset=False)
         if self._resumes(paths, resume):
             return paths.unflatten(self._continued(paths, self._evaluate)[1:])
-        return paths.unflatten(self._evaluate(paths))
+        inner = self._from_within(paths, resume, self._evaluate)
+        return paths.unflatten(self._evaluate(paths) if inner is None else inner)
 
     def fit_transform(
         self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None

@@ -8,6 +8,9 @@ from sklearn.base import clone
 
 from sigalg._checks import check_count
 from sigalg._typing import FloatArray
+from sigalg.pricing.continuation import restart_process
+from sigalg.processes import Process
+from sigalg.registry import get_process
 from sigalg.series.checks import check_enough_rows
 
 
@@ -19,7 +22,8 @@ def walk_forward(
     Parameters
     ----------
     estimator : SigPriceRegressor
-        It is cloned for each block, which it continues from the last price that it saw.
+        It is cloned for each block, which it continues from the last price that it saw. Its
+        process starts at the first row of each fit.
     X : array-like of shape (n_rows, 1 + d)
     y : array-like of shape (n_rows,) or (n_rows, n_assets)
     train_size, test_size : int
@@ -42,6 +46,16 @@ def walk_forward(
     predicted = np.full(prices.shape, np.nan)
     for start in range(train_size, len(points), test_size):
         train, test = slice(start - train_size, start), slice(start, start + test_size)
-        fitted = clone(estimator).fit(points[train], prices[train])
+        fitted = _clone_from(estimator, points[train][0]).fit(points[train], prices[train])
         predicted[test] = fitted.predict(points[test], resume=True)
     return predicted
+
+
+def _clone_from(estimator: Any, row: FloatArray) -> Any:
+    """Clone the estimator for a path that begins at `row`, with its process started there."""
+    fresh, process = clone(estimator), getattr(estimator, "process", None)
+    if isinstance(process, str):
+        process = get_process(process)
+    if isinstance(process, Process) and process.is_polynomial and len(row) >= process.dimension:
+        fresh.set_params(process=restart_process(process, row[-process.dimension :].astype(float)))
+    return fresh

@@ -21,7 +21,7 @@ from sigalg.algebra.scalars import (
     is_scalar,
     multiply_out,
 )
-from sigalg.algebra.words import Word, as_word, shuffle_words, word_order
+from sigalg.algebra.words import Word, as_word, count_concatenations, shuffle_words, word_order
 
 
 class Element(Printable):
@@ -135,6 +135,8 @@ class Element(Printable):
     def _series(self, coefficients: Sequence[Expr]) -> Element:
         """Evaluate a power series in the non-empty part, by Horner's rule."""
         rest = _from_canonical({w: c for w, c in self._terms.items() if w})
+        n_terms = count_concatenations(rest.terms, len(coefficients) - 1)
+        check_size(n_terms, "this series", "lower the level")
         result = Element()
         for level, coefficient in enumerate(reversed(coefficients)):
             result = result.concat(rest, level) + coefficient * word()

@@ -1,6 +1,6 @@
 """Coefficients: sympy expressions at the edge, sympy.polys domains or floats inside."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from numbers import Integral, Rational, Real
 from typing import Any
 
@@ -37,11 +37,17 @@ def as_scalar(name: str, value: Any) -> Expr:
     return scalar
 
 
-def as_time(name: str, value: Any) -> Expr:
-    """Return `value` as a sympy expression that is not known to be negative."""
+def as_time(name: str, value: Any, constants: Container[Expr] = ()) -> Expr:
+    """Return `value` as an expression that is not known to be negative, nor among `constants`."""
     time = as_scalar(name, value)
     if time.is_negative or time.is_extended_real is False:
         raise ValueError(f"{name} is a time in years and must be 0 or more, got {value}")
+    if time in constants:
+        raise ValueError(
+            f"parameters and coefficients are constant in time, but they hold the time {time}; "
+            "to vary with time use the letter 0, breaks, a coordinate of drift 1 or "
+            "SDE(time=...), and for a constant use another symbol, then subs"
+        )
     return time
 
 

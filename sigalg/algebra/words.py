@@ -1,6 +1,7 @@
 """Single words: tuples of letters."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from itertools import product
 from math import comb
@@ -87,3 +88,13 @@ def _interleave(left: Word, right: Word) -> dict[Word, int]:
 
 
 _cached_interleave = lru_cache(maxsize=8192)(_interleave)
+
+
+def count_concatenations(words: Collection[Word], level: int) -> int:
+    """Bound the number of words up to `level` that are chains of these non-empty ones."""
+    lengths, n_letters = Counter(map(len, words)), len(set().union(*words))
+    counts = [1]
+    for length in range(1, level + 1):
+        chains = sum(n * counts[length - last] for last, n in lengths.items() if last <= length)
+        counts.append(min(chains, n_letters**length))
+    return sum(counts)

@@ -83,7 +83,7 @@ class ModelFormulas(Printable):
         self, words: Sequence[Element | Sequence[int]], t: Any, combine: Callable[..., Expr]
     ) -> Expr:
         """Return ``combine(*expectations)`` for several words or elements, solved together."""
-        time = as_time("t", t)
+        time = as_time("t", t, self.dynamics.free_symbols - set(self.dynamics.breaks))
         elements = [check_letters(as_element(w), 3, PRICE_ALPHABET) for w in words]
         process = self.dynamics.process
         if process.is_polynomial or len(self.dynamics.breaks):

@@ -73,6 +73,11 @@ class SigModel(ModelFormulas):
     ) -> None:
         if not isinstance(process, Process):
             raise ValueError(f"process must be a Process, got {process!r}; see get_process")
+        if not hasattr(process, "dimension"):
+            raise ValueError(
+                f"a process calls super().__init__ with its dynamics, but {type(process).__name__} "
+                "did not; add that call to its __init__"
+            )
         self.process = process
         self.order = check_count("order", order)
         self.n_drivers = check_count("n_drivers", n_drivers)
@@ -83,7 +88,7 @@ class SigModel(ModelFormulas):
             )
         for driver in range(1, n_drivers + 1):
             process.check_driver(driver)
-        self.market = market
+        self.market = None if market is None else _check_market(market)
         self.exact_spot = without_floats(as_scalar("spot", spot), whole_only=True)
         self.exact_breaks = as_breaks(breaks)
         n_words = count_words(process.n_letters, self.order - 1)
@@ -285,3 +290,11 @@ class SigModel(ModelFormulas):
         from sigalg.models import storage
 
         storage.save(self, path)
+
+
+def _check_market(market: Any) -> Market:
+    from sigalg.market.curves import Market
+
+    if not isinstance(market, Market):
+        raise ValueError(f"market must be a sigalg.market.Market or None, got {market!r}")
+    return market

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.payoffs.base import Dates, Paths, Payoff, check_dates
+
+_N_COMPARED = 64
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,36 @@ def _takes_many(pay: Callable[[FloatArray], FloatArray], prices: FloatArray) -> 
     n_rows = 3 if prices.shape[1] != 3 else 4
     probe = prices[np.arange(n_rows) % len(prices)]
     try:
-        return pay(probe).shape == (n_rows,)
+        amounts = pay(probe)
     except (ValueError, TypeError, IndexError) as error:
         try:
             pay(probe[0])
         except (ValueError, TypeError, IndexError) as other:
             raise error from other
         return False
+    if amounts.shape != (n_rows,):
+        return False
+    if not _mixes_paths(pay, prices, probe, amounts):
+        return True
+    with suppress(ValueError, TypeError, IndexError):
+        if pay(probe[0]).ndim == 0:
+            return False
+    raise ValueError(
+        "what a path pays must not depend on the other paths, but with this function it does; "
+        "give axis=1 to every mean, sum, max or min"
+    )
+
+
+def _mixes_paths(
+    pay: Callable[[FloatArray], FloatArray],
+    prices: FloatArray,
+    probe: FloatArray,
+    amounts: FloatArray,
+) -> bool:
+    """Tell whether a few paths pay otherwise among all, for a function that is not random."""
+
+    def same(other: FloatArray) -> bool:
+        tolerance = 1e-9 * np.abs(probe).max()
+        return np.allclose(other[: len(amounts)], amounts, atol=tolerance, equal_nan=True)
+
+    return len(prices) > len(probe) and not same(pay(prices[:_N_COMPARED])) and same(pay(probe))

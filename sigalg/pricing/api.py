@@ -4,6 +4,8 @@ import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sigalg._typing import FloatArray
 from sigalg.payoffs import Payoff, VarianceSwap
 from sigalg.payoffs.on_paths import as_payoff
@@ -57,7 +59,13 @@ def price(
         For the pricer, such as `n_paths` and `random_state`.
     """
     contract = check_contract(model, payoff, maturity)
-    return as_pricer(pricer, options).price(model, *contract)
+    chosen = as_pricer(pricer, options)
+    if not isinstance(result := chosen.price(model, *contract), PriceResult):
+        raise ValueError(
+            f"a pricer returns a PriceResult, but {type(chosen).__name__} gave {result!r}; "
+            "return PriceResult(value, stderr)"
+        )
+    return result
 
 
 def sensitivities(
@@ -95,14 +103,25 @@ def check_contract(model: "SigModel", payoff: Any, maturity: Any) -> tuple[Payof
     """Return a `Payoff` and a maturity in years that `model` can price."""
     check_numeric(model)
     contract, years = as_payoff(payoff), as_maturity(model, maturity)
-    if model.market is not None and not isinstance(contract, VarianceSwap):
-        level = float(forward(model, years))
-        for name in ("strike", "barrier"):
-            value = getattr(contract, name, None)
-            if value and not 1 / _FAR_FROM_FORWARD < value / level < _FAR_FROM_FORWARD:
-                warnings.warn(
-                    f"the {name} {value:g} is far from the forward {level:g}; it is read in the "
-                    "units of the price, so multiply a moneyness by the forward",
-                    stacklevel=3,
-                )
+    if model.market is not None:
+        remedy = "multiply a moneyness by the forward"
+        warn_if_far(contract, float(forward(model, years)), remedy)
+    elif model.spot == 1:
+        warn_if_far(contract, 1.0, "divide it by the real forward, or give the model a market")
     return contract, years
+
+
+def warn_if_far(payoff: Payoff, level: float, remedy: str) -> None:
+    """Warn of a strike or barrier that is probably in other units than the forward `level`."""
+    if isinstance(payoff, VarianceSwap):
+        return
+    # Beside a forward of 1, a small strike is no sign of other units.
+    lowest = -np.inf if level == 1 else level / _FAR_FROM_FORWARD
+    for name in ("strike", "barrier"):
+        value = getattr(payoff, name, None)
+        if value and not lowest < value < level * _FAR_FROM_FORWARD:
+            warnings.warn(
+                f"the {name} {value:g} is far from the forward {level:g}; it is read in the "
+                f"units of the price, so {remedy}",
+                stacklevel=4,
+            )

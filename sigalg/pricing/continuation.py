@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # The hedge is a central difference over this share of the price's remaining deviation.
 _SHARE = 0.05
 _SAME_TIME = 1e-12
+_MAX_STEPS = 2e9
+_FEWEST_STEPS = 16
 
 
 def primary_signature(paths: Paths, words: Sequence[Word]) -> FloatArray:
@@ -38,6 +40,17 @@ class Continuation:
     maturity: float
     n_paths: int
     seed: int
+
+    def check_size(self, paths: Paths) -> None:
+        """Refuse more simulation than takes a few minutes."""
+        steps = max(len(self.payoff.observation_times(self.maturity)), _FEWEST_STEPS)
+        size = paths.price.size * self.n_paths * steps
+        if size > _MAX_STEPS and not self.payoff.affine:
+            raise ValueError(
+                "this payoff has no formula, so it is simulated from each point, and points x "
+                f"n_paths x dates may be at most {_MAX_STEPS:.0e}, got {size:.1e}; lower n_paths, "
+                "give fewer paths or times, or use a SigPayoff"
+            )
 
     def along(self, paths: Paths, hedge: bool) -> FloatArray:
         """Return shape (n_paths, n_times)."""
@@ -106,7 +119,7 @@ class Continuation:
         first = np.searchsorted(model.breaks, now + _SAME_TIME)
         coef = model.coef[first:]
         return model.replace(
-            process=_restart_process(model.process, history[-1, 1:]),
+            process=restart_process(model.process, history[-1, 1:]),
             coef=(coef.reshape(-1, len(position)) @ contraction).reshape(coef.shape),
             breaks=model.breaks[first:] - now,
             spot=price,
@@ -122,7 +135,8 @@ class Continuation:
             yield Paths(later, scale * own.price, sigma, seed=own.seed)
 
 
-def _restart_process(process: Process, state: FloatArray) -> Process:
+def restart_process(process: Process, state: FloatArray) -> Process:
+    """Return a process with the same dynamics, from `state` if they depend on it."""
     if not process.has_formulas:
         raise ValueError(
             f"a conditional price restarts the process from its drift and covariance, and "

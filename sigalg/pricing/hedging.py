@@ -93,6 +93,7 @@ def _along(
         future = Continuation(
             model, contract, years, check_count("n_paths", n_paths), as_seed(random_state)
         )
+        future.check_size(paths)
         values = np.concatenate([future.along(block, hedge) for block in _blocks(paths)])
     else:
         values = _by_formula(model, element, years, paths, hedge)

@@ -13,7 +13,7 @@ from sigalg._checks import as_seed, check_count, check_memory
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import word
 from sigalg.payoffs import Paths
-from sigalg.pricing.units import unit
+from sigalg.pricing.units import as_maturity, unit
 from sigalg.processes import Process
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ def simulate_paths(
         Its volatility is None for a process with a sampler alone, whose covariance is unknown.
     """
     times = np.atleast_1d(np.asarray(times, dtype=float))
+    if (last := times.max(initial=0.0)) > 0:
+        as_maturity(model, float(last), "the last time")
     check_memory(
         16 * check_count("n_paths", n_paths) * times.size * (2 + model.process.dimension),
         f"{n_paths:,} paths at {times.size:,} times",

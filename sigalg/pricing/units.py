@@ -51,12 +51,12 @@ def as_maturity(model: "SigModel", maturity: Any, name: str = "maturity") -> flo
                 f"this model has no market and so no calendar; give {name} as a number of "
                 f"years, got {maturity!r}"
             )
-        return model.market.maturity_of(maturity)  # type: ignore[arg-type]
-    years = check_number(name, maturity, positive=True)
+        years = model.market.maturity_of(maturity)  # type: ignore[arg-type]
+        remedy = f"check the year of {maturity}"
+    else:
+        years, remedy = check_number(name, maturity, positive=True), "divide days by 365"
     if years > _MAX_YEARS:
-        raise ValueError(
-            f"{name} is in years, at most {_MAX_YEARS}, got {years:g}; divide days by 365"
-        )
+        raise ValueError(f"{name} is in years, at most {_MAX_YEARS}, got {years:g}; {remedy}")
     return years
 
 

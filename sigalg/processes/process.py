@@ -216,13 +216,15 @@ class Process(Extension):
         """
         from sigalg.compiler.process_expectations import expect_element
 
-        return expect_element(self, self.check_element(element), as_time("t", t))
+        return expect_element(self, self.check_element(element), as_time("t", t, self.free_symbols))
 
     def conditional_expected_signature(self, element: Element | Sequence[int], t: Any) -> Element:
         """Return the element whose value now is the expectation of `element` a time `t` later."""
         from sigalg.compiler.process_expectations import condition_element
 
-        return condition_element(self, self.check_element(element), as_time("t", t))
+        return condition_element(
+            self, self.check_element(element), as_time("t", t, self.free_symbols)
+        )
 
     def _linearise(self, what: str, expression: Expr) -> Element:
         if not expression.is_polynomial(*self.state):

@@ -246,3 +246,26 @@ def test_the_plot_shows_prices_and_residuals():
     top, bottom = plot_replication(X[:, 0], Y, Y + 0.1, baseline=Y - 0.2, axes=Figure().subplots(2))
     np.testing.assert_allclose([line.get_ydata() for line in top.lines], [Y, Y + 0.1])
     assert [line.get_ydata()[5] for line in bottom.lines[:2]] == pytest.approx([-0.2, 0.1])
+
+
+def test_rows_from_within_the_training_path_keep_their_past():
+    fitted = SigPriceRegressor().fit(X, Y)
+    whole = fitted.predict(X)[300:600]
+    np.testing.assert_allclose(fitted.predict(X[300:600]), whole)
+    np.testing.assert_allclose(fitted.predict(X[300:600], spot=9), whole - whole[0] + 9)
+    assert fitted.predict(X[300:600], resume=False)[0] == Y[0]
+
+
+def test_a_fold_cut_out_of_the_training_path_gets_a_warning():
+    outer = np.r_[:300, 600 : len(X)]
+    with pytest.warns(UserWarning, match="TimeSeriesSplit"):
+        SigPriceRegressor().fit(X[outer], Y[outer]).predict(X[300:600])
+
+
+def test_walking_forward_restarts_a_process_whose_covariance_depends_on_its_state():
+    process = get_process("geometric_brownian", vol=0.3, initial=50)
+    paths = SigModel(process, 2, [1, 0, 0.01], spot=50).simulate(np.linspace(0, 1, 901), n_paths=1)
+    rows, prices = np.column_stack([paths.times, paths.state[0]]), paths.price[0]
+    estimator = SigPriceRegressor(2, process=process)
+    predicted = walk_forward(estimator, rows, prices, train_size=300, test_size=200)
+    np.testing.assert_allclose(predicted[300:], prices[300:], rtol=2e-3)

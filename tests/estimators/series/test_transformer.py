@@ -50,3 +50,9 @@ def test_a_pipeline_cross_validates_in_time_order():
 def test_an_unknown_kind_of_feature_is_refused():
     with pytest.raises(ValueError, match="features must be"):
         SignatureTransformer(features="log").fit(X)
+
+
+def test_rows_from_within_the_training_path_keep_their_past():
+    path = np.random.default_rng(0).random((20, 3)).cumsum(axis=0) / 20
+    fitted = SignatureTransformer().fit(path)
+    np.testing.assert_allclose(fitted.transform(path[5:9]), fitted.transform(path)[5:9])

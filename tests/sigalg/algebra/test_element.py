@@ -125,3 +125,10 @@ def test_parsing():
 def test_parsing_refuses_anything_else(text):
     with pytest.raises(ValueError, match=r"cannot read|finite"):
         parse_value(text)
+
+
+def test_a_series_is_sized_before_it_starts():
+    with pytest.raises(TooLargeError, match=r"this series .* 2.2e\+12"):
+        (word(1) + word(2)).exp(40)
+    assert len((word(1) + word(1, 1)).exp(40).terms) == 41
+    assert len(word(1, 2).exp(40).terms) == 21

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 from sigalg import SigModel, SigPayoff, get_process, word
+from sigalg.processes import Process
 
 rho, t = sp.symbols("rho t")
 BROWNIAN = get_process("brownian")
@@ -117,3 +118,28 @@ def test_sig_payoffs_form_an_algebra():
 def test_a_users_symbol_is_not_taken_for_the_maturity():
     mine = sp.Symbol("T", positive=True)
     assert SigPayoff.asian_forward(mine).element(2, 1) == word(1, 0) / 2 + (1 - mine) * word()
+
+
+def test_time_is_not_taken_for_a_constant():
+    x = sp.Symbol("x")
+    ageing = get_process("polynomial", state=[x], drift=[0], covariance=[[1 + t]], initial=[0])
+    for formula in (
+        lambda: SigModel(BROWNIAN, 1, [t]).variance(t),
+        lambda: SigModel(ageing, 1, [1]).variance(t),
+        lambda: ageing.expected_signature((1, 1), t),
+        lambda: get_process("brownian", correlation=t).conditional_expected_signature((1, 2), t),
+    ):
+        with pytest.raises(ValueError, match="constant in time"):
+            formula()
+    assert SigModel(BROWNIAN, 2, [0, 1, 0, 0]).variance(t) == t**3 / 3
+
+
+def test_a_wrong_market_and_an_unbuilt_process_are_named():
+    class Unbuilt(Process):
+        def __init__(self):
+            pass
+
+    with pytest.raises(ValueError, match="market must be"):
+        SigModel(BROWNIAN, market={"spot": 100})
+    with pytest.raises(ValueError, match="Unbuilt did not"):
+        SigModel(Unbuilt())

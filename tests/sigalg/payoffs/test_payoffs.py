@@ -87,3 +87,13 @@ def test_a_function_of_one_path_or_of_all_gives_the_same(function, shape):
 def test_bad_terms_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_function_never_mixes_paths():
+    price = np.random.default_rng(0).random((50, 5))
+    paths, expected = Paths(TIMES, price), price[:, -1] - price.mean(axis=1)
+    assert PathFunction(lambda s: s[..., -1] - s.mean())(paths) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="axis=1"):
+        PathFunction(lambda s: s[:, -1] - s.mean())(paths)
+    rng = np.random.default_rng(0)
+    assert PathFunction(lambda s: s[:, -1] * rng.random(len(s)))(paths).shape == (50,)

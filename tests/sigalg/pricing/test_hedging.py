@@ -103,3 +103,9 @@ def test_an_asian_forward_is_replicated_exactly_with_carry():
 def test_bad_paths_are_refused(paths, message):
     with pytest.raises(ValueError, match=message):
         conditional_price(BACHELIER, SQUARE, 1, paths)
+
+
+def test_too_many_simulations_are_refused():
+    paths = BACHELIER.simulate(np.linspace(0, 1, 101), n_paths=1000)
+    with pytest.raises(ValueError, match="simulated from each point"):
+        hedge_ratio(BACHELIER, Call(1), 1, paths)
