@@ -128,7 +128,7 @@ def factor_fits(seed: int = 0) -> None:
         ("slow, fast and decaying factors", with_factors(0.5, 10), 3, 15),
         ("slow and decaying factors", with_factors(0.3), 4, 15),
     ]:
-        options = {"process": process, "n_paths": 2**15, "steps": 30, "random_state": seed}
+        options = {"process": process, "random_state": seed}
         report = SigSurfaceCalibrator(order, slices=None, **options).fit(*quotes).report_
         show(
             f"constant fit, {label}, order {order}",

@@ -10,7 +10,6 @@ from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.estimators.surface.smiles import Smile
 from sigalg.simulation.horizons import rung_of
 from sigalg.simulation.sample import bytes_per_path
-from sigalg.simulation.schemes import scheme_for
 
 _MAX_SMALL_PARAMETERS = 200
 _AUTO_BYTES = 8e8
@@ -27,7 +26,7 @@ class Budget:
     def __init__(self, coordinates: Coordinates, n_paths: int | None) -> None:
         self._coordinates, self._given = coordinates, n_paths
         self.is_small = coordinates.n_blocks * coordinates.n_words <= _MAX_SMALL_PARAMETERS
-        self._is_direct = scheme_for(coordinates.template.process, 1).is_direct
+        self._is_direct = coordinates.is_direct
 
     def at_most(self, n_paths: int) -> int:
         return min(n_paths, self._given or n_paths)

@@ -13,9 +13,11 @@ from sigalg.compiler import gram_function
 from sigalg.estimators.surface.slices import Slicing
 from sigalg.models import SigModel
 from sigalg.simulation import simulate
+from sigalg.simulation.schemes import scheme_for
 
-# Bounds the basis where words are (nearly) linearly dependent, as with a correlation of one.
-_GRAM_FLOOR = 1e-6
+# Bounds the basis where words are nearly dependent, as with a correlation of one. With a drift
+# the difference of such words is mostly the error of the time steps, which a fit would exploit.
+_GRAM_FLOOR, _STEPPED_GRAM_FLOOR = 1e-6, 1e-3
 
 # The prior's weights at order 3, against squared errors in basis points by expiry.
 _SMOOTHNESS = 25.0
@@ -26,8 +28,10 @@ class Coordinates:
     def __init__(self, template: SigModel, slicing: Slicing) -> None:
         self.template, self.slicing = template, slicing
         self.n_blocks, self.n_words = len(slicing.ends), len(template.words)
+        self.is_direct = scheme_for(template.process, 1).is_direct
+        floor = _GRAM_FLOOR if self.is_direct else _STEPPED_GRAM_FLOOR
         times, time_of = np.unique(slicing.time_scale, return_inverse=True)
-        bases = np.array([_whiten(gram) for gram in _grams(template, times)])
+        bases = np.array([_whiten(gram, floor) for gram in _grams(template, times)])
         self.bases = bases[time_of] * slicing.multiple[:, None, None]
         # How much of the variance at its end a block makes.
         self.share = np.diff(slicing.ends, prepend=0) / slicing.ends
@@ -79,8 +83,6 @@ class Coordinates:
         A wilder model fits its own paths better and every other path worse.
         """
         n = self.n_words
-        # The more freedom a model has, the more it can fit noise.
-        strength = 0.1 if self.n_blocks == 1 else 20.0 if self.template.order > 3 else 1.0
         ridge = np.array([3.0 ** (len(word) - 1) if word else 0 for word in self.template.words])
         form = np.zeros((len(blocks) + 1, n, len(blocks) + 1, n))
         for i, block in enumerate(blocks, 1):
@@ -92,7 +94,13 @@ class Coordinates:
                 form[i - 1 : i + 1, :, i - 1 : i + 1] += np.einsum(
                     "ab,ij->aibj", [[1, -1], [-1, 1]], tie
                 )
-        return strength * form.reshape(n * len(form), -1)
+        return self._prior_strength() * form.reshape(n * len(form), -1)
+
+    def _prior_strength(self) -> float:
+        """The more freedom a model has, and the fewer paths, the more it can fit their noise."""
+        if self.n_blocks == 1:
+            return 0.1 if self.is_direct else 3.0
+        return 20.0 if self.template.order > 3 else 1.0 if self.is_direct else 3.0
 
 
 def _grams(template: SigModel, times: FloatArray) -> FloatArray:
@@ -111,7 +119,7 @@ def _grams(template: SigModel, times: FloatArray) -> FloatArray:
     )
 
 
-def _whiten(gram: FloatArray) -> FloatArray:
+def _whiten(gram: FloatArray, floor: float) -> FloatArray:
     sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-    factor = np.linalg.cholesky(gram / np.outer(sizes, sizes) + _GRAM_FLOOR * np.eye(len(gram)))
+    factor = np.linalg.cholesky(gram / np.outer(sizes, sizes) + floor * np.eye(len(gram)))
     return np.asarray(solve_triangular(factor, np.diag(1 / sizes), lower=True).T)

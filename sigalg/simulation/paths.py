@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,7 +102,7 @@ def simulate(
     bridge = Bridge(grid, scheme.n_noises) if sampling == "sobol" else None
     chunk = tape.blocks_per_chunk(count_outputs=True) * LANES
 
-    def tasks() -> Iterator[tuple[int, Noise, int, int]]:
+    def split() -> Iterator[_Piece]:
         for scramble in range(n_scrambles):
             share = (n_paths + n_scrambles - 1 - scramble) // n_scrambles
             for run, start in enumerate(range(0, share, sobol.MAX_POINTS)):
@@ -112,16 +113,45 @@ def simulate(
                     else PseudoNoise((len(grid) - 1) * scheme.n_noises, key)
                 )
                 for first in range(0, size, chunk):
-                    yield scramble, noise, first, min(size - first, chunk)
+                    yield _Piece(scramble, noise, first, min(size - first, chunk))
 
-    def run_task(task: tuple[int, Noise, int, int]) -> Batch:
-        scramble, noise, first, count = task
-        normals, _ = noise.draw(first // LANES, 2 * -(-count // (2 * LANES)))
-        values = tape.run(normals).transpose(2, 0, 3, 1).reshape(tape.width, -1, len(instants))
-        price, *others = np.split(values[:, :count].transpose(1, 2, 0), np.cumsum(widths)[:-1], 2)
-        return Batch(scramble, price[..., 0] + spot, *others)
+    def run(pieces: list[_Piece]) -> list[Batch]:
+        draws = [piece.noise.draw(piece.first // LANES, piece.n_blocks)[0] for piece in pieces]
+        values = tape.run(draws[0] if len(draws) == 1 else np.concatenate(draws))
+        values = values.transpose(2, 0, 3, 1).reshape(tape.width, -1, len(instants))
+        batches, start = [], 0
+        for piece in pieces:
+            own = values[:, start : start + piece.n_paths].transpose(1, 2, 0)
+            price, *others = np.split(own, np.cumsum(widths)[:-1], axis=2)
+            batches.append(Batch(piece.scramble, price[..., 0] + spot, *others))
+            start += piece.n_blocks * LANES
+        return batches
 
-    return in_threads(run_task, tasks())
+    return chain.from_iterable(in_threads(run, _bundle(split(), chunk // LANES)))
+
+
+class _Piece(NamedTuple):
+    """Consecutive paths of one scramble."""
+
+    scramble: int
+    noise: Noise
+    first: int
+    n_paths: int
+
+    @property
+    def n_blocks(self) -> int:
+        return 2 * -(-self.n_paths // (2 * LANES))
+
+
+def _bundle(pieces: Iterator[_Piece], n_blocks: int) -> Iterator[list[_Piece]]:
+    """Run small scrambles together: a step in numpy costs as much for few paths as for many."""
+    bundle: list[_Piece] = []
+    for piece in pieces:
+        if sum(each.n_blocks for each in bundle) + piece.n_blocks > n_blocks:
+            yield bundle
+            bundle = []
+        bundle.append(piece)
+    yield bundle
 
 
 def _check_times(times: ArrayLike) -> FloatArray:

@@ -89,20 +89,23 @@ def test_auto_slices_learn_quiet_weekends():
     assert_allclose(calibrator.predict(points[held_out]), vols[held_out], atol=12e-4)
 
 
-def test_each_loss_wins_by_its_own_measure():
-    wide = X[:, 0] > 0.3
-    half = np.where(wide, 0.02, 0.001)
-    errors = {
-        loss: np.abs(
-            quick(loss=loss, p=30, n_paths=2**16).fit(X, y, bid=y - half, ask=y + half).predict(X)
-            - y
-        )
-        for loss in ("vol", "vega", "spread", "p_norm")
-    }
-    assert errors["p_norm"].max() < min(errors["vol"].max(), errors["vega"].max())
-    assert errors["spread"][~wide].mean() < 0.8 * errors["vol"][~wide].mean()
-    assert errors["vol"].mean() < errors["p_norm"].mean()
-    assert (errors["vega"] ** 2).mean() < (errors["p_norm"] ** 2).mean()
+@pytest.mark.parametrize(
+    ("loss", "level"),
+    [("vol", 0.2), ("vega", 0.21), ("spread", 0.24), ("p_norm", 0.22)],
+)
+def test_each_loss_finds_its_own_centre(loss, level):
+    """Four quotes of one option: the median, the mean, the tightest quote and the mid-range."""
+    vols, half = np.array([0.2, 0.2, 0.2, 0.24]), np.array([0.02, 0.02, 0.02, 0.001])
+    calibrator = quick(order=1, loss=loss, p=100, reweight=0)
+    calibrator.fit([[0.5, 1]] * 4, vols, bid=vols - half, ask=vols + half)
+    assert calibrator.predict([[0.5, 1]])[0] == pytest.approx(level, abs=5e-4)
+
+
+def test_reweighting_leans_on_the_quotes_that_a_first_fit_missed():
+    vols = np.array([0.2, 0.2, 0.2, 0.24])
+    calibrator = quick(order=1, loss="p_norm", p=2, reweight=500).fit([[0.5, 1]] * 4, vols)
+    expected = np.average(vols, weights=1 + 500 * np.abs(vols - 0.21))
+    assert calibrator.predict([[0.5, 1]])[0] == pytest.approx(expected, abs=3e-4)
 
 
 def test_a_weight_of_zero_leaves_a_quote_out():
