@@ -13,7 +13,7 @@ from sigalg._checks import check_memory
 from sigalg._typing import FloatArray
 from sigalg.signatures.plan import Word
 
-_UPDATES_PER_TASK = 2**22
+_UPDATES_PER_TASK = 2**23
 
 
 def signature(

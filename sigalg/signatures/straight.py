@@ -19,6 +19,7 @@ from sigalg._typing import FloatArray, IntArray
 from sigalg.signatures.lanes import (
     empty_rows,
     multiply_add,
+    prefetch,
     scale,
     store,
     transpose_tile,
@@ -105,6 +106,10 @@ def _load_increments(paths: FloatArray, first: int, start: int, work: _Work) -> 
     count, points = min(_SEGMENTS, n_points - 1 - start), work.points
     size, stride = (count + 1) * n_letters, n_points * n_letters
     if first + WIDTH <= n_paths and size >= 4:
+        # The processor cannot foresee these interleaved reads, so fetch the next paths by parts.
+        ahead = (first + WIDTH) * stride + start * n_letters * WIDTH
+        for place in range(ahead, ahead + count * n_letters * WIDTH, 8):
+            prefetch(paths, place)
         for lane in range(0, WIDTH, 4):
             origin = (first + lane) * stride + start * n_letters
             for tile in range(0, size, 4):
@@ -195,6 +200,28 @@ def _advance_pair(node: int, tree: Tree, work: _Work) -> None:
 
 
 @inline
+def _advance_fork(node: int, tree: Tree, work: _Work) -> None:
+    """The same for a word and three extensions, as with time and two drivers."""
+    step, nodes, increments, state = _SEGMENTS, tree.nodes, work.increments, work.state
+    move, i = nodes[np.uintp(node), 0] * step, nodes[np.uintp(node + 1), 0] * step
+    j, m = nodes[np.uintp(node + 2), 0] * step, nodes[np.uintp(node + 3), 0] * step
+    parent = (nodes[np.uintp(node), 1] - 1) * len(tree.inverse_factorials) * step
+    value = load(state, node)
+    a, b, c = load(state, node + 1), load(state, node + 2), load(state, node + 3)
+    for k in range(step):
+        change = load(increments, move + k)
+        inner = multiply_add(change, load(work.partial, parent + 2 * step + k), value)
+        value = multiply_add(change, load(work.partial, parent + step + k), value)
+        a = multiply_add(load(increments, i + k), inner, a)
+        b = multiply_add(load(increments, j + k), inner, b)
+        c = multiply_add(load(increments, m + k), inner, c)
+    store(state, node, value)
+    store(state, node + 1, a)
+    store(state, node + 2, b)
+    store(state, node + 3, c)
+
+
+@inline
 def _read(
     tree: Tree, words: FloatArray, stride: int, offset: int, results: FloatArray, out: FloatArray
 ) -> None:
@@ -225,8 +252,11 @@ def _follow(paths: FloatArray, tree: Tree, work: _Work, out: FloatArray) -> None
             node = 0
             while node < len(nodes):
                 reach, n_leaves = nodes[np.uintp(node), 2], nodes[np.uintp(node), 3]
-                if node > 0 and reach == 1 and n_leaves == 1 and not running:
+                twig = node > 0 and reach == 1 and not running
+                if twig and n_leaves == 1:
                     _advance_pair(node, tree, work)
+                elif twig and n_leaves == 3:
+                    _advance_fork(node, tree, work)
                 else:
                     if node > 0:
                         _advance_prefix(node, tree, work)
