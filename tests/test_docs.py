@@ -1,11 +1,19 @@
-"""Every Python sample in the README and the docs runs, and every link leads somewhere."""
+"""Every Python sample and `sigalg` command in the docs runs, and every link leads somewhere."""
 
 import re
+import shlex
 import subprocess
 import sys
+from glob import glob
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
+
+from sigalg.cli.app import app
+from sigalg.datasets import make_heston_paths, make_heston_surface
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -38,3 +46,39 @@ def test_the_links_lead_to_files(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def commands(page):
+    """A page's `sigalg` commands. The one for a cluster has its own test, with a cluster."""
+    text = page.read_text(encoding="utf-8").replace("\\\n", "")
+    fenced = "".join(text.split("```")[1::2])
+    lines = re.findall(r"^sigalg (.*?)(?: > \S+.*)?$", fenced, re.M)
+    return [shlex.split(line, comments=True) for line in lines if "--scheduler" not in line]
+
+
+@pytest.fixture(scope="module")
+def downloads(tmp_path_factory):
+    """Generated files, under the names that the docs use."""
+    folder, today = tmp_path_factory.mktemp("downloads"), pd.Timestamp("2023-02-15")
+    X, y = make_heston_surface(np.array([121, 492]) / 365.25)
+    expiry = today + pd.to_timedelta(np.round(365.25 * X[:, 0]), "D")
+    chain = {"date": today, "expiry": expiry, "spot": 4100, "strike": 4100 * X[:, 1], "iv": y}
+    (folder / "chains").mkdir()
+    for name in ("chain.csv", "next.csv", "chains/a.csv", "chains/b.csv"):
+        pd.DataFrame(chain).to_csv(folder / name, index=False)
+    _, price, variance = make_heston_paths(500, 2, spot=100, return_factor=True, random_state=0)
+    dates = pd.bdate_range("2020-01-01", periods=501, name="Date")
+    pd.DataFrame({"Close": price}, dates).to_csv(folder / "spx.csv")
+    pd.DataFrame({"Close": 100 * np.sqrt(variance)}, dates).to_csv(folder / "vix.csv")
+    calibrate = ["calibrate", str(folder / "chain.csv"), "--out", str(folder / "out")]
+    assert CliRunner().invoke(app, calibrate).exit_code == 0
+    return folder
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
+def test_the_commands_run(page, downloads, monkeypatch):
+    monkeypatch.chdir(downloads)
+    for command in commands(page):
+        words = [name for word in command for name in (glob(word) if "*." in word else [word])]
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code == 0, (command, result.output)
