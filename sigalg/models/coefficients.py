@@ -43,8 +43,9 @@ def as_floats_if_numeric(array: NDArray[Any]) -> NDArray[Any]:
 def as_breaks(breaks: Any) -> NDArray[Any]:
     """Return break times that are positive and increasing, as far as their symbols tell."""
     array = as_array("breaks", () if breaks is None else breaks)
+    gaps = (later - earlier for earlier, later in pairwise([0, *array.flat]))
     if array.ndim != 1 or any(
-        sp.sympify(later - earlier).is_positive is False for earlier, later in pairwise([0, *array])
+        gap.is_positive is False if isinstance(gap, sp.Expr) else gap <= 0 for gap in gaps
     ):
         raise ValueError(
             f"breaks must be a list of positive, strictly increasing times, got {array.tolist()}"
