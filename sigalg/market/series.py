@@ -40,7 +40,7 @@ def read_series(
     DataFrame
         Floats, NaN where a value is missing, on an ascending DatetimeIndex without a time zone.
         A name that two files share is prefixed with each file's. `attrs["notes"]` lists what
-        was inferred.
+        was inferred, and after a join `attrs["files"]` gives each column's file.
     """
     if not sources:
         raise ValueError("read_series needs at least one file")
@@ -62,14 +62,14 @@ def read_series(
 
 def _read_one(sheets: list[Sheet], options: ReadOptions, log: Log) -> pd.DataFrame:
     sheet, start, dates = _locate(sheets)
-    header = _header_row(sheet.cells[:start], sheet.cells[start])
-    names = [name.strip() for name in sheet.cells[header]] if start else [""] * sheet.cells.shape[1]
+    header, names = _header(sheet.cells[:start], sheet.cells[start])
     body, lines = sheet.cells[start:], sheet.lines[start:]
     texts = body[:, dates]
     clock = next((i for i, cell in enumerate(body[0]) if _CLOCK.fullmatch(cell.strip())), None)
     if clock is not None:
         texts = texts + " " + body[:, clock]
     stamps = read_stamps(texts, settle_day_first([texts], options.day_first, log), utc=True)
+    _check_one_calendar(names, body, lines, dates)
     if (
         re.search(r":\d\d ?[-+](?!00:?00)\d\d", texts[0])
         and (stamps > stamps.astype("M8[D]")).any()
@@ -97,7 +97,33 @@ def _read_one(sheets: list[Sheet], options: ReadOptions, log: Log) -> pd.DataFra
             columns[f"{name} ({i + 1})" if name in columns else name] = values
     if not columns:
         raise ValueError("found dates but no column of numbers beside them")
-    return _in_order(pd.DataFrame(columns, index=pd.DatetimeIndex(stamps[:end], name="date")), log)
+    index = _in_their_century(pd.DatetimeIndex(stamps[:end], name="date"), log)
+    return _in_order(pd.DataFrame(columns, index=index), log)
+
+
+def _check_one_calendar(names: list[str], body: Cells, lines: np.ndarray, dates: int) -> None:
+    """Series pasted side by side, each with its dates, drift apart at every holiday."""
+    for i in range(dates + 1, len(names)):
+        is_twin = names[i] == names[dates] or squash(names[i]).startswith("date")
+        if is_twin and math.isnan(read_number(body[0, i])) and is_date(body[0, i]):
+            first, other = (read_stamps(body[:, k], True).astype("M8[D]") for k in (dates, i))
+            if (differs := np.abs(first - other) > np.timedelta64(0)).any():
+                raise ValueError(
+                    f"line {lines[differs.argmax()]} has two dates, in columns {dates + 1} and "
+                    f"{i + 1}; give each series a file of its own, and they are joined by date"
+                )
+
+
+def _in_their_century(index: pd.DatetimeIndex, log: Log) -> pd.DatetimeIndex:
+    """With two digits for the year, 1968 comes out as 2068, next to the rows of 1969."""
+    steps = np.diff(index.year)
+    if (np.abs(steps) == 99).sum() != 1:
+        return index
+    jump = int(np.abs(steps).argmax())
+    early = (np.arange(len(index)) <= jump) == (steps[jump] < 0)
+    index = index.where(~early, index - pd.DateOffset(years=100))
+    log.note(f"years of two digits: from {index.year.min()}, by the order of the rows")
+    return index
 
 
 def _locate(sheets: list[Sheet]) -> tuple[Sheet, int, int]:
@@ -141,13 +167,21 @@ def _first_data_row(cells: Cells, row: int, dates: int) -> int:
     return row
 
 
-def _header_row(above: Cells, first: Cells) -> int:
+def _header(above: Cells, first: Cells) -> tuple[int, list[str]]:
     """The row of names: the last full one, passing over rows of tickers or units below it."""
+    if not len(above):
+        return -1, [""] * len(first)
+    # yfinance heads a download of several tickers with a row of fields and one of tickers.
+    levels = {squash(row[0]): i for i, row in enumerate(above)}
+    if {"price", "ticker"} <= levels.keys() and len(set(above[levels["ticker"], 1:])) > 1:
+        pairs = zip(above[levels["ticker"]], above[levels["price"]], strict=True)
+        return levels["price"], [f"{ticker.strip()} {name.strip()}" for ticker, name in pairs]
     needed = sum(bool(cell.strip()) for cell in first) - 1
     distinct = [len({cell.strip() for cell in row[1:]} - {""}) for row in above]
     full = [i for i, count in enumerate(distinct) if count >= max(needed, 1)]
     names = [i for i in full if not re.match(r"ticker|unit|[(\[]", "".join(above[i]).strip(), re.I)]
-    return (names or full or [len(above) - 1])[-1]
+    header = (names or full or [len(above) - 1])[-1]
+    return header, [name.strip() for name in above[header]]
 
 
 def _read_column(
@@ -197,6 +231,9 @@ def _join(frames: list[pd.DataFrame], labels: list[str], log: Log) -> pd.DataFra
     if joined.empty:
         spans = [f"{n} {f.index[0]} to {f.index[-1]}" for n, f in zip(labels, frames, strict=True)]
         raise ValueError(f"files are joined by date, but these share none: {'; '.join(spans)}")
+    joined.attrs["files"] = {
+        name: label for frame, label in zip(renamed, labels, strict=True) for name in frame.columns
+    }
     sizes = " and ".join(f"{len(frame):,}" for frame in frames)
     log.note(f"joined on the {len(joined):,} dates common to files of {sizes} rows")
     return joined

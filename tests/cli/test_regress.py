@@ -59,3 +59,10 @@ def test_a_training_window_longer_than_the_series_is_refused(files):
 def test_real_series_beat_constant_volatility(market_data, name):
     signature, constant = errors(regress(market_data / "raw" / name))
     assert signature < constant
+
+
+def test_the_close_of_a_volatility_file_is_not_the_price(files):
+    pd.read_csv(files[0]).iloc[:, :2].rename(columns={"Close": "IDX"}).to_csv(files[0], index=False)
+    assert "price: 'IDX'; volatility proxy: 'Close'" in regress(*files, "--train", 250)
+    with pytest.raises(ValueError, match=r"what each file is for.*--price.*--proxy"):
+        regress(files[0], files[1].rename(files[1].with_name("download.csv")))

@@ -69,3 +69,27 @@ def test_text_among_the_numbers_is_warned_of(write):
 def test_bad_series(write, content, message):
     with pytest.raises(ValueError, match=message):
         read_series(write(content))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_yfinance_download_of_several_tickers(write, order):
+    levels = ["Price,Close,Close,Open,Open", "Ticker,^X,^VIX,^X,^VIX"][::order]
+    rows = ["Date,,,,", "2024-03-12,100,15,99,16", "2024-03-13,101,14,100,15"]
+    frame = read_series(write("\n".join(levels + rows)))
+    assert frame["^X Close"].tolist() == [100, 101]
+    assert frame["^VIX Open"].tolist() == [16, 15]
+
+
+def test_series_side_by_side_must_share_their_dates(write):
+    text = "Date,X,Date,Y\n2024-03-12,1,2024-03-12,5\n2024-03-13,2,2024-03-13,6\n"
+    assert read_series(write(text)).Y.tolist() == [5, 6]
+    with pytest.raises(ValueError, match="line 3 has two dates"):
+        read_series(write(text.replace("13,6", "14,6")))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_two_digit_years_before_1969(write, order):
+    rows = ["12/30/68,1", "12/31/68,2", "01/02/69,3"][::order]
+    frame = read_series(write("\n".join(["Date,Close", *rows])))
+    assert frame.index.year.tolist() == [1968, 1968, 1969]
+    assert frame.Close.tolist() == [1, 2, 3]
