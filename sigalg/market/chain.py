@@ -13,7 +13,7 @@ from sigalg.market.shapes import are_volatilities, infer_types
 from sigalg.market.symbols import Contract, read_symbol
 from sigalg.market.table import Table
 from sigalg.market.timing import Timing, read_timing
-from sigalg.market.units import read_curves, read_strikes, read_vols, to_currency
+from sigalg.market.units import read_curves, read_strikes, read_vols, spot_of_moneyness, to_currency
 
 _NO_CONTRACT = Contract("", "", np.nan, np.nan, "")  # type: ignore[arg-type]
 # US options on anything but these indices are American.
@@ -66,6 +66,7 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
         frame[role] = np.where(wanted, table.numbers(role, options.decimal, log), np.nan)
     spot = read_curves(frame, table, layout == "Deribit", options, log)
     relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
+    spot = spot or spot_of_moneyness(frame, log)
     frame["value"] = _typical_value(frame)
     if _prices_are_volatilities(frame, table, layout, options):
         for price, vol in zip(PRICES, VOLS, strict=True):
@@ -99,9 +100,10 @@ def _read_contracts(table: Table) -> pd.DataFrame:
     # A symbol's date is never ambiguous, so it outranks the column's.
     known = (contracts.expiry != "").to_numpy()
     if "expiry" not in table or known.mean() > 0.9:
-        table.add(
-            "expiry", table.names["symbol"], _spread(contracts.expiry.to_numpy(), known, table)
-        )
+        expiry = _spread(contracts.expiry.to_numpy(), known, table)
+        if "expiry" in table:
+            table.rename("expiry", "stated_expiry")
+        table.add("expiry", table.names["symbol"], expiry)
     return contracts
 
 
@@ -120,7 +122,8 @@ def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
     venue = str(contracts.venue.mode()[0])
     if venue == "crypto" or {"underlyingprice", "markiv"} <= names:
         return "Deribit", "crypto"
-    if len(names & {"cpflag", "exdate", "bestoffer", "secid"}) > ("strikeprice" not in names):
+    marks = names & {"cpflag", "exdate", "bestoffer", "secid", "securityid"}
+    if len(marks) > ("strikeprice" not in names) or any("times1000" in name for name in names):
         return "OptionMetrics", "US"
     if table.shape == "side by side" and ("lastsale" in names or (venue and "stamp" in table)):
         return "CBOE quote table", "US"
@@ -201,6 +204,12 @@ def _is_volume(frame: pd.DataFrame) -> bool:
     return bool(frame.value.notna().any() and (frame.mid_vol.dropna() % 1 == 0).all())
 
 
+def _has_smile(frame: pd.DataFrame) -> bool:
+    """One volatility for all strikes is a historical one or a model's input, and no quote."""
+    by_expiry = frame[frame.mid_vol > 0].groupby("maturity")
+    return bool((by_expiry.mid_vol.nunique() > 1).any() or (by_expiry.size() == 1).all())
+
+
 def _choose_quotes(
     frame: pd.DataFrame, table: Table, timing: Timing, in_coin: bool, options: ReadOptions, log: Log
 ) -> tuple[str, ...]:
@@ -218,7 +227,7 @@ def _choose_quotes(
     order = list(counts)
     if in_coin:
         order[:2] = order[1::-1]
-    if in_coin or frame.is_call.nunique() < 2:
+    if in_coin or (frame.is_call.nunique() < 2 and _has_smile(frame)):
         order[2:] = order[:1:-1]
     if options.values is not None:
         order = [c for c in order if (c[0] in VOLS) == (options.values == "vols")]

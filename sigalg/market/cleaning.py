@@ -7,6 +7,7 @@ from sigalg._typing import FloatArray
 from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC, implied_vol
 from sigalg.market.chain import Chain
 from sigalg.market.curves import Market
+from sigalg.market.options import Log
 from sigalg.market.timing import LONGEST_YEARS
 
 IN_THE_MONEY = "in the money"
@@ -28,7 +29,7 @@ def kept(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame.reason.to_numpy() == ""]
 
 
-def screen(chain: Chain) -> None:
+def screen(chain: Chain, log: Log) -> None:
     """Drop what is unusable whatever the forward, and add each quote's `price` and `spread`."""
     frame = chain.frame
     drop(frame, frame.maturity.isna(), "no expiry")
@@ -52,6 +53,14 @@ def screen(chain: Chain) -> None:
     ranked = ranked.sort_values(["age", "width"], ascending=[False, True], kind="stable")
     repeats = ranked.duplicated(["maturity", "strike", "is_call"])
     drop(frame, repeats.reindex(frame.index, fill_value=False), "duplicate")
+    same_time = ["maturity", "strike", "is_call", "age"]
+    rivals = ranked.duplicated(same_time) & ~ranked.duplicated([*same_time, *chain.quoted])
+    if rivals.mean() > 0.2:
+        log.warn(
+            f"{rivals.sum():,} quotes, as on line {ranked.line[rivals].min()}, give another value "
+            "for the same option, and only one is kept; if the file holds several days, "
+            "underlyings or tables, split it"
+        )
 
     two_sided = (frame.bid > 0) & (frame.ask >= frame.bid) & (chain.quoted != ("mid",))
     single = frame.mid if not two_sided.any() else np.nan

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sigalg.market.dates import is_date, read_tenor
 from sigalg.market.numerals import Cells, is_missing, read_number
+from sigalg.market.options import quoted
 from sigalg.market.symbols import read_symbol
 
 PRICES = ("bid", "ask", "mid")
@@ -16,7 +17,8 @@ CALL_WORDS = frozenset({"c", "call", "calls", "ce"})
 PUT_WORDS = frozenset({"p", "put", "puts", "pe"})
 
 _VOL = (
-    r"(?:(?:black(?:scholes)?|bs)?(?:impl?|implied)?(?:vols?|volatility|volatilite)|ivol|iv|sigma)"
+    r"(?:(?:black(?:scholes)?|bs)?(?:impl?|implied)?"
+    r"(?:vols?|volatility|volatilite|ivol|iv|sigma))"
 )
 _ASK = r"(?:ask|offer)"
 _PRICE = r"(?:price|px|prc|premium)"
@@ -38,19 +40,23 @@ _NAMES = [
     ("mid", rf"(mark|market|mkt|option|opt)?{_PRICE}|mark|(option|market)?value|quote|prix|preis"),
     ("mid", rf"settle(ment)?{_PRICE}?"),
     ("last", rf"(px)?(last(sale|trade|traded)?|close|closing){_PRICE}?|ltp"),
-    ("strike", rf"(option)?(strikes?|strk|exercise(?=p)){_PRICE}?|strikepr|basispreis"),
+    ("strike", rf"(option)?(strikes?|strk|exercise(?=p))({_PRICE}|level|k)?|strikepr|basispreis"),
     ("strike", r"k"),
     ("moneyness", r"(fwd|forward|spot)?(moneyness|mny)(fwd|forward|spot|k[fs])?|k(over)?[fs]0?"),
     ("moneyness", r"(rel|relative)strike|strike(ratio|rel)"),
     ("log_moneyness", r"(log|ln)(fwd|forward)?(moneyness|strike|m|k[fs]?)"),
-    ("term", rf"(option|contract)?{_EXPIRY}({_STAMP}|{_UNIT})?|ex(ercise)?date"),
+    ("term", rf"(option|contract|dt|date)?{_EXPIRY}({_STAMP}|{_UNIT}|t)?|ex(ercise)?date"),
     ("term", rf"(time|years?|yrs|days?|months?)(to|until|till)({_EXPIRY}|ex){_UNIT}?"),
     ("term", rf"(t|tt[mex]|texp|tau|tenors?|term|[dy]t[em])({_UNIT})?"),
-    ("term", r"days|years|months|period|yearfrac"),
+    ("term", rf"(n|remaining)?(days|years|months)(left|remaining)?|yearfrac(tion)?|time{_UNIT}"),
+    ("term", r"period"),
     ("term", r"echeance|maturite|falligkeit|laufzeit|verfall|vencimi?ento|scadenza"),
     ("date", rf"(quote|trade|trading|act|ref|valuation|value|pricing|price|data|obs|eval){_STAMP}"),
     ("date", rf"(asof|snapshot|snap|observation|download|fetch|current)({_STAMP})?|today"),
-    ("date", rf"{_STAMP}|datum|(creation|quoteread){_STAMP}|(fetched|downloaded|retrieved)at"),
+    ("date", r"(dt|date)(quote|trade|price)"),
+    ("date", rf"{_STAMP}|datum|quoteread{_STAMP}|(fetched|downloaded|retrieved)at"),
+    ("date", rf"creation{_STAMP}"),
+    ("time", r"time"),
     ("last_trade", rf"last(traded?)?{_STAMP}(edt|est|et)?"),
     ("forward", rf"(impl?|implied|atm)?(forwards?|fwd|futures?)({_PRICE}|level)?|f0?"),
     ("spot", rf"({_UNDERLYING}|ref)?spot({_PRICE}|level|ref)?|s0?|index{_PRICE}"),
@@ -59,15 +65,17 @@ _NAMES = [
         rf"(active)?{_UNDERLYING}({_PRICE}|last|close|mid|level|value)*(eod|1545)?",
     ),
     ("discount", r"discount(factor)?|df"),
-    ("rate", r"(riskfree|interest|zero|rf|int)?rates?|riskfree|rfr?|r"),
-    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(yield|yld|rate)?|implyld|q"),
+    ("rate", r"(riskfree|interest|zero|rf|int|i)?rates?|riskfree|rfr?|r"),
+    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(yield|yld|rate)?|implyld|drate|q"),
     ("style", r"(exercise|option|ex)?style|exercise(type)?|(is)?american"),
     ("root", r"(option)?root(symbol)?|amsettlement|amsetflag"),
-    ("ticker", rf"secid|({_UNDERLYING}|act)?(ticker|symbol)|{_UNDERLYING}"),
+    ("ticker", rf"sec(urity)?id|({_UNDERLYING}|act)?(ticker|symbol)|{_UNDERLYING}"),
     ("type", r"(option|opt)?(type|right|flag)|cp(flag)?|callput|iscall|call"),
 ]
 _PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMES]
 _SIDE = re.compile(r"(calls?|puts?|ce|pe|c|p)(.*)|(.*?)(calls?|puts?|ce|pe|c|p)")
+# Words of OptionMetrics' long labels, as in "Highest Closing Bid Across All Exchanges".
+_FILLER = re.compile(r"^(the|highest|lowest)|ofth(eoption|is)|acrossallexchanges|times1000")
 _TEXT_ROLES = ("style", "root", "ticker")
 
 
@@ -94,12 +102,15 @@ def side_of(word: str) -> str:
 def meanings_of_name(name: str) -> list[Meaning]:
     """Return every role that a name could stand for, the likeliest first."""
     without_unit = squash(re.sub(r"(?<=\S)\s*[(\[].*", "", name[:100]))
-    for text in (squash(name), re.sub(r"(in)?(pct|percent|usd|eur)$", "", without_unit)):
+    plain = _FILLER.sub("", re.sub(r"(in)?(pct|percent|usd|eur)$", "", without_unit))
+    for text in (squash(name), plain):
         found = _matches(text)
         if match := _SIDE.fullmatch(text):
             side, rest = side_of(match[1] or match[4]), match[2] or match[3] or "price"
             if not found or rest == "price":
-                sided = [m for m in _matches(rest) if m.role in (*PRICES, *VOLS, "last")]
+                sided = [
+                    m for m in _matches(rest) if m.role in (*PRICES, *VOLS, "last", "last_trade")
+                ]
                 found = [meaning._replace(side=side) for meaning in sided] + found
         if found:
             return found
@@ -136,7 +147,16 @@ def meaning_of(name: str, cells: Cells) -> Meaning | None:
                 return meaning._replace(rank=len(_NAMES))
         elif numeric or meaning.role in _TEXT_ROLES:
             return meaning
-    return None
+    return Meaning("unread_term") if any(m.role == "term" for m in meanings) else None
+
+
+def unread_expiries(name: str, cells: Cells) -> str:
+    """Say what is wrong with a column that is named for expiries, but holds none."""
+    cell = next((cell for cell in cells if not is_missing(cell)), "")
+    return (
+        f"the column {quoted(name)} must hold whole dates, tenors or numbers, but has "
+        f"{quoted(cell)}; write expiries as YYYY-MM-DD"
+    )
 
 
 def _matches(text: str) -> list[Meaning]:

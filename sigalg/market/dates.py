@@ -19,18 +19,18 @@ DAYS_PER_YEAR = 365.0
 
 # Exchanges' web pages write the month in the browser's language.
 _MONTH_NAMES = (
-    "january janvier januar enero janeiro gennaio",
-    "february fevrier februar febrero fevereiro febbraio",
-    "march mars marz marzo marco mrz",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei",
-    "june juin juni junio junho giugno",
-    "july juillet juli julio julho luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setembro settembre",
-    "october octobre oktober octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december decembre dezember diciembre dezembro dicembre",
+    "january janvier januar enero janeiro gennaio stycznia января",
+    "february fevrier februar febrero fevereiro febbraio lutego февраля",
+    "march mars marz marzo marco mrz maart marca марта",
+    "april avril abril aprile kwietnia апреля",
+    "may mai mayo maio maggio mei maja мая",
+    "june juin juni junio junho giugno czerwca июня",
+    "july juillet juli julio julho luglio lipca июля",
+    "august aout agosto augustus augusti sierpnia августа",
+    "september septembre septiembre setembro settembre wrzesnia сентября",
+    "october octobre oktober octubre outubro ottobre pazdziernika октября",
+    "november novembre noviembre novembro listopada ноября",
+    "december decembre dezember diciembre dezembro dicembre grudnia декабря",
 )
 MONTHS = {
     name[:length]: number
@@ -49,7 +49,7 @@ _FORMS = [
     re.compile(r"(?<!\d)(?P<year>\d{4})[- /](?P<month>[a-z]{3,})[- /](?P<day>\d\d?)(?![\d:])"),
     re.compile(
         r"(?<![\d:])(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[- /]?(?:de )?"
-        rf"(?P<month>[a-z]{{3,}})\.?,?[- /]?(?:de )?{_YEAR}"
+        rf"(?P<month>[^\W\d_]{{3,}})\.?,?[- /]?(?:de )?{_YEAR}"
     ),
     re.compile(rf"(?P<month>[a-z]{{3,}})\.?[- /]?(?P<day>\d\d?)(?:st|nd|rd|th)?[-,/ ]+'?{_YEAR}"),
     _NUMERIC,
@@ -83,12 +83,23 @@ def is_date(cell: str) -> bool:
     return any(read_stamp(cell, day_first) for day_first in (True, False))
 
 
-def settle_day_first(columns: Iterable[Cells], day_first: bool | None, log: Log) -> bool:
-    """Decide from all of a file's dates whether 01/02/2024 is in February, or refuse to."""
+def _numeric_dates(columns: Iterable[Cells]) -> list[re.Match[str]]:
     texts = [text for cells in columns for text in pd.unique(cells) if not _ISO.match(text)]
-    found = [match for text in texts if (match := _NUMERIC.search(text[:80]))]
+    return [match for text in texts if (match := _NUMERIC.search(text[:80]))]
+
+
+def settle_day_first(
+    columns: Iterable[Cells], day_first: bool | None, log: Log, unused: Iterable[Cells] = ()
+) -> bool:
+    """Decide from all of a file's dates whether 01/02/2024 is in February, or refuse to.
+
+    `unused` columns need no reading themselves, and are consulted if the others do not tell.
+    """
+    found = _numeric_dates(columns)
     if day_first is not None or not found:
         return bool(day_first)
+    if all(max(int(m["first"]), int(m["second"])) <= 12 for m in found):
+        found += _numeric_dates(unused)
     day = next((m[0] for m in found if int(m["first"]) > 12 >= int(m["second"])), None)
     month = next((m[0] for m in found if int(m["second"]) > 12 >= int(m["first"])), None)
     if day and month:

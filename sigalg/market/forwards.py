@@ -33,6 +33,8 @@ def find_market(chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: L
 
     from_rate = np.exp(-curve.rate * maturity)
     from_parity = pd.Series(implied_rates(parities) if parities else {}, dtype=float)
+    if options.rate is None and curve.discount.isna().all():
+        _check_rate(curve.rate, from_parity, log)
     discounts = {
         "the rate given": from_rate if options.rate is not None else None,
         "the file": curve.discount,
@@ -75,6 +77,17 @@ def find_market(chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: L
     forward = _completed(forward, spot)
     timing = chain.timing
     return Market(spot, timing.as_of, maturity, forward, discount, timing.days_per_year)
+
+
+def _check_rate(stated: pd.Series, implied: pd.Series, log: Log) -> None:
+    """A rate of 0.05 may be 5% or 0.05%, and the prices know which."""
+    both = pd.DataFrame({"stated": stated, "implied": implied}).dropna()
+    rate, parity = both[both.index > 0.1].median()
+    if abs(rate - parity) > 0.025:
+        log.warn(
+            f"the file's rate is read as {rate:.2%}, but put-call parity implies {parity:.2%}; "
+            f"if it is wrong, give {option('rate')}"
+        )
 
 
 def _first_known(

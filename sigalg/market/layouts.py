@@ -13,6 +13,7 @@ from sigalg.market.columns import (
     meanings_of_name,
     side_of,
     squash,
+    unread_expiries,
 )
 from sigalg.market.grids import merge_grids, read_grid, side_of_spread
 from sigalg.market.numerals import Cells, read_number
@@ -36,6 +37,9 @@ def find_table(sheets: list[Sheet], log: Log) -> Table:
     if "mid" in spread or len(spread) > 1:
         used = list(spread.values())
         table = merge_grids({role: tables[name] for role, name in spread.items()})
+    elif len(tables) > 1 and not sides and _share_no_contract(list(tables.values())):
+        used = list(tables)
+        table = stack(list(tables.values()))
     elif sides:
         used = list(sides.values())
         for side, name in sides.items():
@@ -49,6 +53,15 @@ def find_table(sheets: list[Sheet], log: Log) -> Table:
     if unused := [quoted(name) for name in tables if name not in used]:
         log.warn(f"quotes on {', '.join(unused)} were not read; choose with {option('sheet')}")
     return table
+
+
+def _share_no_contract(tables: list[Table]) -> bool:
+    """Tell whether sheets are parts of one chain, as with a sheet for each expiry."""
+    key = "symbol" if "symbol" in tables[0] else "expiry"
+    if any(t.shape == "grid" or key not in t or t.names != tables[0].names for t in tables):
+        return False
+    keys = [set(table.cells[key]) - {""} for table in tables]
+    return sum(map(len, keys)) == len(set().union(*keys))
 
 
 def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
@@ -80,6 +93,9 @@ def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
     sides = sorted({m.side for m in found.values() if m.side and m.role in _VALUES})
     if len(sides) == 1 and any(m.role in PRICES and not m.side for m in found.values()):
         sides = []
+    elif len(sides) == 1 and "type" in roles:
+        # Beside a column of types, the P of "PBid" stands for price.
+        sides, found = [], {i: meaning._replace(side="") for i, meaning in found.items()}
     shape, broken = "side by side" if len(sides) == 2 else "long", sheet.misaligned(header)
     # A header may be repeated further down, where files were joined.
     key = min(found)
@@ -140,6 +156,8 @@ def _explain(sheet: Sheet) -> str:
     if not len(body):
         return f"there are no quotes below the header ({shown})"
     for name, cells in zip(names, body.T, strict=True):
+        if meaning_of(name, cells) == Meaning("unread_term"):
+            return unread_expiries(name, cells)
         needed = any(m.role in (*_VALUES, *_STRIKES) for m in meanings_of_name(name))
         if needed and meaning_of(name, cells) is None:
             return (

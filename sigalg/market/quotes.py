@@ -159,7 +159,7 @@ def load_quotes(
     log = Log()
     chain = read_chain(find_table(read_sheets(source, options, log), log), options, log)
     frame = chain.frame
-    screen(chain)
+    screen(chain, log)
     market = find_market(chain, _survivors(frame, log), options, log)
     if not chain.relative:
         _check_level(kept(frame).strike, market)

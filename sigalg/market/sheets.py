@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -83,11 +83,24 @@ def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
         raise ValueError(f"expected a path or a DataFrame, got {type(source).__name__}")
     content = source if isinstance(source, bytes) else read_bytes(Path(source))
     if content.startswith(b"PK\x03\x04"):
-        return _workbook_sheets(content, options.sheet)
+        return [_unwrapped(sheet) for sheet in _workbook_sheets(content, options.sheet)]
     text = _decode(content, log)
     if re.match(r'\s*(\[\s*\{|\{\s*")', text):
         return [_json_sheet(text)]
-    return [_text_sheet(text, log)]
+    return [_unwrapped(_text_sheet(text, log))]
+
+
+def _unwrapped(sheet: Sheet) -> Sheet:
+    """A spreadsheet that expects another separator puts each line into its first cell."""
+    rest = sheet.cells[:, 1:].flat
+    if len(sheet.cells) < 2 or any(rest) or not re.search(r"[,;\t]", sheet.cells[-1, 0]):
+        return sheet
+    gaps = np.diff(sheet.lines, prepend=1)
+    text = "".join("\n" * gap + cell for gap, cell in zip(gaps, sheet.cells[:, 0], strict=True))
+    try:
+        return replace(_text_sheet(text, Log()), name=sheet.name)
+    except ValueError:
+        return sheet  # prose, as on a sheet of notes
 
 
 def _too_large(what: str) -> ValueError:
@@ -210,7 +223,9 @@ def _frame_sheet(frame: pd.DataFrame) -> Sheet:
 
 def _json_sheet(text: str) -> Sheet:
     try:
-        records = json.loads(text)
+        lines = text.strip().splitlines()
+        one_a_line = len(lines) > 1 and all(s[:1] == "{" and s[-1] == "}" for s in lines if s)
+        records = [json.loads(s) for s in lines if s] if one_a_line else json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"the file starts as JSON but is not valid: {error}") from None
     if isinstance(records, dict):

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
 from sigalg.market.options import Log, quoted
 
 _TITLE_ROLES = ("spot", "underlying_price", "rate", "dividend_yield", "expiry", "style")
+_SPOT_IN_PROSE = re.compile(r"\b(spot)(?: price)? ?[:=]? ?(\d[\d.,]*\d)(?=$|[);]|, )", re.I)
 
 
 @dataclass
@@ -69,9 +71,12 @@ class Table:
 
     def add_title(self, rows: Cells) -> None:
         """Take the spot, the date and the like from the rows above the header."""
-        for row in rows:
+        for row, below in zip_longest(rows, rows[1:]):
             cells = [cell.strip() for cell in row if cell.strip()]
-            for label, value in _labelled(cells):
+            pairs = _labelled(cells)
+            if below is not None and not any(re.search(r"\d\b", cell) for cell in cells):
+                pairs += zip(row, below, strict=True)  # labels, with their values underneath
+            for label, value in pairs:
                 meaning = meaning_of(label, np.array([value], dtype=object))
                 role = "spot" if label.lower() == "last" else meaning.role if meaning else ""
                 if role in _TITLE_ROLES and role not in self:
@@ -117,4 +122,5 @@ def _labelled(cells: list[str]) -> list[tuple[str, str]]:
     for cell, following in zip(cells, [*cells[1:], ""], strict=True):
         label, *value = re.split(r"\s*[:=]\s*", cell[:200].lstrip("# "), maxsplit=1)
         pairs.append((label, "".join(value) or following))
+        pairs += _SPOT_IN_PROSE.findall(cell[:200])
     return pairs

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sigalg._typing import BoolArray, FloatArray
-from sigalg.market.columns import squash
+from sigalg.market.columns import squash, unread_expiries
 from sigalg.market.curves import as_date
 from sigalg.market.dates import DAYS_PER_YEAR, Stamps, read_stamps, read_tenor, settle_day_first
 from sigalg.market.numerals import read_numbers
@@ -17,6 +17,7 @@ from sigalg.market.table import Table
 _DAY = np.timedelta64(1, "D")
 _PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
 _DATE_ROLES = ("expiry", "date", "last_trade", "stamp")
+_MINUTE = 1 / (DAYS_PER_YEAR * 24 * 60)
 LONGEST_YEARS = 30
 
 
@@ -38,14 +39,23 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
     if "expiry" not in table and _date_is_expiry(table):
         log.note(f"expiries: under {quoted(table.names['date'])}")
         table.rename("date", "expiry")
+    if "expiry" not in table and "term" not in table and "time" in table:
+        table.rename("time", "term")
     if "expiry" not in table and "term" not in table:
+        if "unread_term" in table:
+            raise ValueError(
+                unread_expiries(table.names["unread_term"], table.cells["unread_term"])
+            )
         raise ValueError(
             "found no column of expiries, as dates, tenors, years or days; "
             "name it 'expiry' or 'maturity'"
         )
+    if "date" in table and _is_listing_date(table):
+        del table.cells["date"]
     needs_title = options.as_of is None and "date" not in table and "last_trade" not in table
     roles = [role for role in _DATE_ROLES if role in table and (role != "stamp" or needs_title)]
-    day_first = settle_day_first([table.cells[role] for role in roles], options.day_first, log)
+    unused = [table.cells["stated_expiry"]] if "stated_expiry" in table else []
+    day_first = settle_day_first([table.cells[r] for r in roles], options.day_first, log, unused)
     stamps = {role: np.full(len(table.lines), "NaT", "datetime64[us]") for role in _DATE_ROLES}
     for role in roles:
         utc = role == "last_trade" or venue == "crypto"
@@ -53,7 +63,8 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
     expiry = _days(stamps["expiry"])
     if venue != "crypto" and (expiry == _days(stamps["date"])).mean() > 0.9:
         stamps["date"][:] = np.datetime64("NaT")  # the expiries again, beside their symbols
-    if venue == "US" and (saturday := _weekday(expiry) == 5).any():
+    saturday = (_weekday(expiry) == 5) & (venue == "US")
+    if saturday.any():
         expiry = expiry - saturday * _DAY
         log.note("Saturday expiries are moved to the Friday on which they settle")
     as_of, source, other_day = _quote_day(stamps, table, venue, options)
@@ -62,6 +73,7 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
         implied = _implied_day(table, stamps["expiry"], options)
         if implied and (as_of in (None, implied[0]) or source == "the title"):
             as_of, basis, maturity = implied
+            maturity = maturity - saturday / basis
             source = f"{quoted(table.names['expiry'])} less {quoted(table.names['term'])}"
         elif as_of is None or "expiry" not in table:
             maturity = _read_terms(table, as_of, options, log)
@@ -79,6 +91,8 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
             pd.Series(np.where(other_day, np.nan, maturity)).groupby(expiry).transform("median")
         )
         maturity = np.where(typical.isna(), maturity, typical)
+    else:
+        maturity = _merge_close(maturity)
     if as_of is not None:
         log.note(f"date: {as_of}, from {source}; a year has {basis:g} days")
     day = None if as_of is None else as_date(as_of, "the day of the quotes")
@@ -97,6 +111,22 @@ def _date_is_expiry(table: Table) -> bool:
     pairs = pd.DataFrame({"date": dates, "term": np.fmax(terms, _tenors(table, "term"))})
     steps = pairs.dropna().drop_duplicates().sort_values(["date", "term"]).diff()[1:]
     return len(steps) > 0 and bool(((steps.term > 0) & (steps.date > pd.Timedelta(0))).all())
+
+
+def _is_listing_date(table: Table) -> bool:
+    """Deribit's "creation" is now in a book summary, but the listing in a list of instruments."""
+    if "creation" not in squash(table.names["date"]):
+        return False
+    stamps = pd.Series(read_stamps(table.cells["date"], day_first=True))
+    repeats = "symbol" in table and pd.Index(table.cells["symbol"]).has_duplicates
+    return bool(stamps.max() - stamps.min() > _DAY) and not repeats
+
+
+def _merge_close(maturity: FloatArray) -> FloatArray:
+    """Times to one expiry differ by seconds if each row read the clock anew."""
+    ordered = pd.Series(maturity).dropna().sort_values()
+    merged = ordered.groupby((ordered.diff() > _MINUTE).cumsum()).transform("median")
+    return np.asarray(merged.reindex(range(len(maturity))))
 
 
 def _no_day() -> ValueError:
@@ -214,7 +244,7 @@ def _read_terms(
         if np.nanmedian(years) > LONGEST_YEARS:
             raise ValueError(
                 f"{name} is read in {unit}, but its median is {np.nanmedian(numbers):g}; "
-                f"give the unit with {option('maturity_unit')}"
+                f"give the unit with {option('maturity_unit')}, or write dates as YYYY-MM-DD"
             )
     table.report_unreadable("term", np.isnan(years), "a maturity", log)
     return years

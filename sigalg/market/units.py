@@ -11,6 +11,8 @@ from sigalg.market.table import Table
 # Typical values above these are in percent.
 _LARGEST_VOL = 3.0
 _LARGEST_RATE = 0.2
+# Above this, a rate may be a small one in percent, and a yield may be an amount of cash.
+_USUAL_RATE = 0.1
 
 
 def read_curves(
@@ -41,9 +43,11 @@ def read_curves(
             bare = ~table.percent_signs(role)
             if stated or frame[role][bare].abs().quantile(0.9) >= _LARGEST_RATE:
                 frame.loc[bare, role] /= 100
-            log.note(
-                f"{role.replace('_', ' ')}: {frame[role].median():.3%} a year, from {quoted(name)}"
-            )
+            typical = frame[role].median()
+            text = f"{role.replace('_', ' ')}: {typical:.3%} a year, from {quoted(name)}"
+            log.note(text)
+            if abs(typical) > _USUAL_RATE and not stated and bare.all():
+                log.warn(f"{text}; if the column has another unit, give {option(role)}")
     spots = positive("spot", *(() if underlying_is_forward else either))
     if options.spot is None and spots.isna().all():
         return None
@@ -92,6 +96,7 @@ def read_strikes(
     frame["strike"] = values / (100 if middle > 3 else 1)
     in_file = "spot" in table or "underlying_price" in table
     of_spot = spot is not None and (role == "axis" or (in_file and "forward" not in table))
+    of_spot |= spot is not None and _names_spot(name)
     base = options.strikes or ("spot" if of_spot and not _names_forward(name) else "forward")
     log.note(f"strikes: {'percent' if middle > 3 or signs else 'fractions'} of the {base}")
     if base == "spot":
@@ -114,9 +119,13 @@ def read_vols(frame: pd.DataFrame, table: Table, log: Log) -> None:
 
 def to_currency(frame: pd.DataFrame, spot: float | None, is_crypto: bool, log: Log) -> bool:
     """Convert prices that are in units of the underlying, and tell whether they were."""
-    level = frame.forward if spot is None else frame.forward.fillna(spot)
     if not (is_crypto and frame.value.median() < 1 and frame.strike.median() > 50):
         return False
+    if frame.forward.isna().all():
+        frame["forward"] = _forwards_in_coin(frame)
+        if frame.forward.notna().any():
+            log.note("forwards: the file's prices in coin imply them by put-call parity")
+    level = frame.forward if spot is None else frame.forward.fillna(spot)
     if level.isna().all():
         raise ValueError(f"prices are in coin, but the file lacks its price; give {option('spot')}")
     for role in (*PRICES, "last"):
@@ -125,6 +134,31 @@ def to_currency(frame: pd.DataFrame, spot: float | None, is_crypto: bool, log: L
     frame["discount"] = 1.0
     log.note("prices: in coin, converted at each quote's forward")
     return True
+
+
+def _forwards_in_coin(frame: pd.DataFrame) -> pd.Series:
+    """In coin, a call less a put is 1 - strike / forward."""
+    prices = frame[frame.value > 0].groupby(["maturity", "strike", "is_call"]).value.median()
+    pairs = prices.unstack().reindex(columns=[0.0, 1.0]).dropna()
+    gap = pairs[1.0] - pairs[0.0]
+    near = gap[gap.abs().groupby("maturity").rank() <= 7]
+    forwards = near.index.get_level_values("strike").to_numpy() / (1 - near)
+    return frame.maturity.map(forwards.groupby("maturity").median())
+
+
+def spot_of_moneyness(frame: pd.DataFrame, log: Log) -> float | None:
+    """If strike over moneyness is the same at every expiry, it is the spot and no forward."""
+    if "level" not in frame or frame.maturity.nunique() < 2:
+        return None
+    spot = float(frame.level.median())
+    if not frame.level.max() - frame.level.min() < 2e-4 * spot:
+        return None
+    log.note(f"spot: {spot:.6g}, from strike over moneyness")
+    return spot
+
+
+def _names_spot(name: str) -> bool:
+    return "spot" in squash(name) or squash(name).rstrip("0").endswith(("ks", "kovers"))
 
 
 def _names_forward(name: str) -> bool:
@@ -138,10 +172,17 @@ def _is_logarithm(values: pd.Series, name: str) -> bool:
 
 def _is_moneyness(values: pd.Series, role: str, name: str, level: float, log: Log) -> bool:
     """Decide for numbers without a percent sign; `level` is the spot or forward, or NaN."""
-    if "moneyness" in (role, squash(name)):
+    if role == "moneyness" or "moneyness" in squash(name):
         return True
     low, high = values.min(), values.max()
-    if low / 1.25 <= level <= high * 1.25:
+    like_percent = role == "axis" and (values == 100).any() and abs(values.median() - 100) <= 5
+    if low <= level <= high and like_percent and abs(level - 100) > 2:
+        log.warn(
+            f"strikes from {low:g} to {high:g} are read as currency; if they are percent, "
+            f"give 'spot' or 'forward' to {option('strikes')}"
+        )
+    margin = 1 if like_percent else 1.25
+    if low / margin <= level <= high * margin:
         return False
     if role == "strike" and np.isnan(level):
         return False

@@ -135,3 +135,91 @@ def test_a_grid_of_prices_is_not_taken_for_volatilities(world, chain, read):
 def test_a_grid_by_delta_is_refused(read):
     with pytest.raises(ValueError, match="a grid needs strikes or moneyness across"):
         read("Tenor,10DP,25DP,ATM,25DC,10DC\n1M,14,13,12,11,10\n3M,15,14,13,12,11")
+
+
+def plain(world, corner="Tenor", header=PERCENT, shift=0.0):
+    return [[corner, *header], *([tenor, *vols(world, t, shift)] for tenor, t in TENORS.items())]
+
+
+CARRY = {"rate": 0.04, "dividend_yield": 0.015}
+STRIKES = [4000 * level for level in LEVELS]
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        ("Tenor/Delta,10%,25%,50%,75%,90%", "deltas"),
+        ("Call delta,,,,,\nTenor,10,25,50,75,90", "deltas"),
+        ("Tenor,-0.2,0,0.4,0.8,1.2", "offsets or logarithms"),
+    ],
+)
+def test_an_axis_that_would_pass_for_strikes_is_refused(world, read, header, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(f"{header}\n{as_text(plain(world)[1:])}", spot=50)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        [["Spot", "Currency"], [4000, "USD"], ["", *PERCENT]],
+        [["Delta Corp (spot 4000)"], ["", *PERCENT]],
+        [["", *STRIKES], ["Tenor", *PERCENT]],
+        [["Tenor", *PERCENT], ["Strike", *STRIKES]],
+    ],
+)
+def test_the_spot_around_the_header(world, read, top):
+    world.check(read(as_text(top + plain(world)[1:]), **CARRY), 15, two_sided=False)
+
+
+def test_the_corner_may_name_either_axis(world, read):
+    rows = plain(world, "Strike", STRIKES)
+    in_days = [rows[0], *([365 * TENORS[row[0]], *row[1:]] for row in rows[1:])]
+    two_rows = [rows[0], ["maturity", *[""] * 5], *rows[1:]]
+    unnamed = [["", *STRIKES], *in_days[1:]]
+    flipped = [zip(*grid, strict=True) for grid in (rows, in_days, unnamed)]
+    for grid in (rows, in_days, two_rows, *flipped):
+        world.check(read(as_text(grid), spot=4000, **CARRY), 15, two_sided=False)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        [["Forward moneyness"], ["Tenor", *PERCENT]],
+        [["K/F", *PERCENT]],
+        [["Tenor", *(f"{label} Fwd" for label in PERCENT)]],
+    ],
+)
+def test_a_heading_that_names_the_forward_outranks_the_spot(world, read, top):
+    table = read(as_text(top + plain(world)[1:]), spot=4000, **CARRY).table
+    assert table.moneyness.tolist() == pytest.approx(LEVELS * 3)
+
+
+def test_levels_around_100_with_a_spot_nearby(world, read):
+    text = as_text(plain(world, header=[100 * level for level in LEVELS]))
+    assert read(text, spot=120, **CARRY).table.strike.max() == pytest.approx(132)
+    assert "read as currency" in read(text, spot=107, **CARRY).warnings[0]
+    assert read(text, spot=100, **CARRY).warnings == ()
+
+
+@pytest.mark.parametrize("name", ["ATM", "OIS"])
+def test_a_leading_column_of_unknown_use_is_warned_of(world, read, name):
+    rows = with_leading_columns(world)
+    rows = [[row[0], cell, *row[1:]] for row, cell in zip(rows, [name, 20, "", ""], strict=True)]
+    quotes = read(as_text(rows))
+    world.check(quotes, 15, two_sided=False)
+    assert name in quotes.warnings[0]
+
+
+def test_the_forwards_may_be_on_any_sheet(world, read):
+    sheets = {
+        "VolMid": plain(world),
+        "VolBid": with_leading_columns(world, -world.half_spread),
+        "VolAsk": plain(world, shift=world.half_spread),
+        "Notes": [['"Indicative, not'], ["for trading,"], ["or for resale,"]],
+    }
+    world.check(read(as_workbook(sheets)), 15)
+
+
+def test_tables_one_below_the_other_are_warned_of(world, read):
+    quotes = read(as_text(plain(world) + plain(world, shift=0.01)[1:]))
+    assert "15 quotes, as on line 5, give another value" in quotes.warnings[0]

@@ -182,3 +182,49 @@ def test_options_settle_what_is_ambiguous(world, chain, prices, read):
     world.check(read(prices.drop(columns="date"), as_of="2024-03-15"))
     months = chain[["strike", "type", "mid_vol", "forward"]].assign(T=np.repeat([1, 3, 12], 26))
     assert read(months, maturity_unit="months").market.maturities == (1 / 12, 0.25, 1)
+
+
+@pytest.mark.parametrize("name", ["Days Left", "Remaining days", "Time (days)", "Time"])
+def test_other_names_for_the_days_to_expiry(world, chain, read, name):
+    table = chain[["days", "strike", "type", "bid", "ask"]]
+    world.check(read(table.rename(columns={"days": name, "strike": "Strike Level"})))
+
+
+def test_a_column_of_types_outranks_a_prefix(world, prices, read):
+    names = {"expiry": "dtExpiry", "date": "dtTrade", "bid": "PBid", "ask": "PAsk"}
+    world.check(read(prices.rename(columns=names)))
+
+
+def test_one_volatility_for_all_strikes_yields_to_prices(world, chain, read):
+    calls = chain.loc[chain.type == "call", ["years", "strike", "mid"]]
+    world.check(read(calls.assign(sigma=0.13), **RATES), two_sided=False)
+
+
+def test_maturities_seconds_apart_are_one_expiry(world, chain, read):
+    table = chain[["years", "strike", "type", "bid", "ask"]]
+    quotes = read(table.assign(years=chain.years + 1e-9 * np.arange(len(chain))))
+    world.check(quotes)
+    assert len(quotes.market.maturities) == 3
+
+
+@pytest.mark.parametrize("name", ["K/S", "Spot moneyness"])
+def test_moneyness_named_for_the_spot(world, chain, read, name):
+    table = chain[["years", "forward", "mid_vol"]].assign(**{name: chain.strike / world.spot})
+    world.check(read(table, spot=world.spot), two_sided=False)
+
+
+def test_a_level_that_no_expiry_changes_is_the_spot(world, chain, read):
+    table = chain[["years", "strike", "mid_vol"]].assign(moneyness=chain.strike / world.spot)
+    world.check(read(table, rate=0.04, dividend_yield=0.015), two_sided=False)
+    assert "zero is assumed" in read(table).warnings[0]
+
+
+def test_a_rate_in_doubtful_units_is_warned_of(world, prices, read):
+    assert read(prices.assign(rate=0.04)).warnings == ()
+    assert "parity implies 4.00%" in read(prices.assign(rate=0.08)).warnings[0]
+    assert "--dividend-yield" in read(prices.assign(dividend=25.0)).warnings[0]
+
+
+def test_expiries_without_a_day_are_named_in_the_error(prices, read):
+    with pytest.raises(ValueError, match=r"'expiry' must hold whole dates.*'May-24'"):
+        read(prices.assign(expiry=prices.expiry.dt.strftime("%b-%y")))

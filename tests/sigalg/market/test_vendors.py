@@ -211,3 +211,70 @@ def test_deribit_counts_hours_and_trades_at_weekends(deribit, read):
 )
 def test_symbols(symbol, contract):
     assert read_symbol(symbol)[:4] == contract
+
+
+@pytest.mark.parametrize("day", ["16 марта 2024 г. в 13:49 GMT-4", "15 marca 2024 16:20 GMT-4"])
+def test_cboe_stamped_in_a_slavic_language(world, chain, read, day):
+    quotes = read(cboe(chain, f"INDEX,Last: 4000,Change: 1\nDate: {day},Bid: 3990", "%a %b %d %Y"))
+    assert quotes.market.as_of == world.day
+
+
+@pytest.mark.parametrize("wrap", ['"{}"', "{};;"])
+def test_lines_that_a_spreadsheet_kept_in_one_cell(world, chain, read, wrap):
+    text = cboe(chain, "\nINDEX,Last: 4000,Change: 1\nMar 15 2024 @ 16:20 ET,", "%m/%d/%Y")
+    quotes = read("\n".join(map(wrap.format, text.split("\n"))))
+    world.check(quotes)
+    assert quotes.table.line.tolist() == read(text).table.line.tolist()
+
+
+def test_expiries_beside_symbols_still_tell_day_from_month(chain, optionmetrics, read):
+    table = optionmetrics.assign(symbol=chain.symbol, date="03/04/2024")
+    for form, day in (("%m/%d/%Y", "2024-03-04"), ("%d/%m/%Y", "2024-04-03")):
+        assert str(read(table.assign(exdate=chain.expiry.dt.strftime(form))).market.as_of) == day
+
+
+def test_yfinance_with_calls_and_puts_merged(world, chain, yfinance, read):
+    table = yfinance.assign(expiry=chain.expiry)
+    both = table[::2].merge(table[1::2], on=["expiry", "strike"], suffixes=("_call", "_put"))
+    world.check(read(both))
+
+
+def test_yfinance_with_a_sheet_for_each_expiry(world, chain, yfinance, tmp_path):
+    with pd.ExcelWriter(tmp_path / "chain.xlsx") as book:
+        for expiry, rows in yfinance.groupby(chain.expiry):
+            rows.to_excel(book, sheet_name=f"{expiry:%Y-%m-%d}")
+    world.check(read_quotes(tmp_path / "chain.xlsx"))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "SecurityID|Date|Expiration|CallPut|Strike|BestBid|BestOffer",
+        "Security ID|The Date of this Price|Expiration Date of the Option|C=Call, P=Put|"
+        "Strike Price of the Option Times 1000|Highest Closing Bid Across All Exchanges|"
+        "Lowest Closing Ask Across All Exchanges",
+    ],
+)
+def test_optionmetrics_under_other_names(world, optionmetrics, read, names):
+    world.check(read(optionmetrics.iloc[:, :7].set_axis(names.split("|"), axis=1)))
+
+
+def test_days_to_a_saturday_expiry_end_on_friday(world, chain, optionmetrics, read):
+    saturday = chain.expiry + pd.Timedelta(days=1)
+    world.check(read(optionmetrics.assign(exdate=saturday, days=chain.days + 1)))
+
+
+def test_deribit_listing_dates_are_not_the_day(world, chain, deribit, read):
+    deribit.insert(0, "creation_timestamp", 1700000000000 - 86_400_000 * chain.days)
+    world.check(read(deribit))
+    world.check(read(deribit.drop(columns="timestamp"), as_of=world.day))
+
+
+def test_deribit_records_one_a_line(world, deribit, read):
+    world.check(read(deribit.to_json(orient="records", lines=True)))
+
+
+@pytest.mark.parametrize("spot", [[], ["index_price"]])
+def test_prices_in_coin_imply_their_forward(world, chain, deribit, read, spot):
+    table = deribit[["instrument_name", "timestamp", "best_bid_price", "best_ask_price", *spot]]
+    world.check(read(table))
