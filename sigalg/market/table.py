@@ -81,6 +81,8 @@ class Table:
                 role = "spot" if label.lower() == "last" else meaning.role if meaning else ""
                 if role in _TITLE_ROLES and role not in self:
                     self.add(role, f"title: {label}", value)
+                elif role == "date" and _states_day(label):
+                    self.add("stamp", "title", value)
             # An exchange's table opens with the name of the underlying, its price and the change.
             opens = self.shape == "side by side" and len(cells) == 3 and "spot" not in self
             if opens and read_number(cells[1]) > 0 and not math.isnan(read_number(cells[2])):

@@ -70,6 +70,12 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
     as_of, source, other_day = _quote_day(stamps, table, venue, options)
     maturity, basis = None, DAYS_PER_YEAR
     if "term" in table:
+        if source == "the title" and as_of is not None and _belies(table, expiry - as_of):
+            log.warn(
+                f"the title's date, {as_of}, does not fit the tenors and their dates, so the "
+                f"tenors are used; give the day with {option('as_of')}"
+            )
+            as_of = None
         implied = _implied_day(table, stamps["expiry"], options)
         if implied and (as_of in (None, implied[0]) or source == "the title"):
             as_of, basis, maturity = implied
@@ -111,6 +117,12 @@ def _date_is_expiry(table: Table) -> bool:
     pairs = pd.DataFrame({"date": dates, "term": np.fmax(terms, _tenors(table, "term"))})
     steps = pairs.dropna().drop_duplicates().sort_values(["date", "term"]).diff()[1:]
     return len(steps) > 0 and bool(((steps.term > 0) & (steps.date > pd.Timedelta(0))).all())
+
+
+def _belies(table: Table, to_expiry: np.ndarray) -> bool:
+    """Tell whether even the nearest tenor is weeks from its date; listed expiries are inexact."""
+    gaps = pd.Series(to_expiry / _DAY - _tenors(table, "term") * DAYS_PER_YEAR)
+    return bool(gaps.abs().min() > 20)
 
 
 def _is_listing_date(table: Table) -> bool:

@@ -223,3 +223,17 @@ def test_the_forwards_may_be_on_any_sheet(world, read):
 def test_tables_one_below_the_other_are_warned_of(world, read):
     quotes = read(as_text(plain(world) + plain(world, shift=0.01)[1:]))
     assert "15 quotes, as on line 5, give another value" in quotes.warnings[0]
+
+
+def test_the_day_of_an_export_is_not_the_day_of_the_quotes(world, read):
+    printed = [["Printed 2024-05-02 10:00"]]
+    rows = [["", *PERCENT]]
+    rows += [[day, *vols(world, (day - world.day).days / 365)] for day in world.expiries]
+    labelled = [["Date", "Spot"], [world.day, 4000]]
+    world.check(read(as_text(printed + labelled + rows), **CARRY), 15, two_sided=False)
+
+    dates = ["Exp Date", "2024-03-22", "2024-06-14", "2025-09-15"]
+    rows = [[day, *row] for day, row in zip(dates, with_leading_columns(world), strict=True)]
+    quotes = read(as_text(printed + rows))
+    world.check(quotes, 15, two_sided=False)
+    assert "does not fit the tenors" in quotes.warnings[0]
