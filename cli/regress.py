@@ -76,11 +76,13 @@ def _choose(
     table: "pd.DataFrame", prices: list[str], proxy: str | None, find_proxy: bool
 ) -> tuple[list[str], str | None]:
     """Choose the columns; a guess that leaves one of several files unused is a wrong one."""
-    from sigalg.series.columns import choose_columns
+    from sigalg.series.columns import choose_columns, volumes
 
-    files: dict[str, str] = table.attrs.get("files", {})
+    asked = {name.lower() for name in (*prices, proxy or "")}
+    unused = {name for name in volumes(table) if name.lower() not in asked}
+    files = {n: file for n, file in table.attrs.get("files", {}).items() if n not in unused}
     if prices or proxy or not files:
-        return choose_columns(list(table.columns), prices, proxy, find_proxy)
+        return choose_columns([n for n in table if n not in unused], prices, proxy, find_proxy)
     # The "Close" of vix.csv is known for what it is only by the name of its file.
     in_full = {n if n.startswith(f"{file} ") else f"{file} {n}": n for n, file in files.items()}
     for names in (in_full, {name: name for name in files}):

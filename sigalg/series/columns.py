@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import pandas as pd
+
 _PROXY = "vix|vxn|vxd|vstoxx|v2t?x|vdax|vsmi|vhsi|volatilit|variance"
 _PROXY_WORDS = "[dir]?vol|iv|rvx"
-_NEITHER_WORDS = "open|high|low|volume|change|chg|returns?|dividends?|splits?"
+_NEITHER_WORDS = "open|high|low|volume|change|chg|returns?|dividends?|splits?|time"
 
 
 def choose_columns(
@@ -18,7 +20,9 @@ def choose_columns(
     if len({*chosen, proxy}) <= len(chosen):
         raise ValueError(f"a column can be used once, got --price {chosen} and --proxy {proxy!r}")
     # In a table of bars, "vol" is the volume.
-    neither = _NEITHER_WORDS + ("|^vol" if any(_has_word("open|high", n) for n in names) else "")
+    neither = _NEITHER_WORDS + (
+        r"|^\W*vol" if any(_has_word("open|high", n) for n in names) else ""
+    )
     free = [n for n in names if n not in (*chosen, proxy) and not _has_word(neither, n)]
     proxies = [n for n in free if re.search(_PROXY, n.lower()) or _has_word(_PROXY_WORDS, n)]
     if not chosen and len(free) == 1:
@@ -40,17 +44,24 @@ def choose_columns(
     return chosen, proxy
 
 
+def volumes(table: pd.DataFrame) -> list[str]:
+    """The columns named "vol" that hold counts, or numbers too large for a volatility."""
+    named = {name: table[name].dropna() for name in table.columns if _has_word("vol", name)}
+    return [name for name, v in named.items() if (v % 1 == 0).all() or v.median() > 500]
+
+
 def _has_word(words: str, name: str) -> bool:
     return re.search(f"(?<![a-z])({words})(?![a-z])", name.lower()) is not None
 
 
 def _best(names: list[str]) -> list[str]:
     """Closing prices before others, and an adjusted column before its unadjusted twin."""
-    for pattern in ("close|last|settle", "price|mid", ""):
+    for pattern in ("close|last|settle|zuletzt|schluss", "price|prc|mid", ""):
         if found := [name for name in names if re.search(pattern, name.lower())]:
             break
-    twins = {re.sub(r"adj(usted)?[ _.]*", "", n.lower()) for n in found if "adj" in n.lower()}
-    return [name for name in found if name.lower() not in twins]
+    bare = {name: re.sub(r"[\W_]", "", name.lower()) for name in found}
+    twins = {re.sub("adj(usted)?", "", text) for text in bare.values() if "adj" in text}
+    return [name for name in found if bare[name] not in twins]
 
 
 def _look_up(option: str, wanted: str, names: Sequence[str]) -> str:

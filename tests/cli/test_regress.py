@@ -66,3 +66,18 @@ def test_the_close_of_a_volatility_file_is_not_the_price(files):
     assert "price: 'IDX'; volatility proxy: 'Close'" in regress(*files, "--train", 250)
     with pytest.raises(ValueError, match=r"what each file is for.*--price.*--proxy"):
         regress(files[0], files[1].rename(files[1].with_name("download.csv")))
+
+
+@pytest.mark.parametrize(
+    ("vol", "options", "proxy"),
+    [
+        (lambda vix: vix, [], "'vol'"),
+        (lambda vix: vix * 1e5, [], "None"),
+        (np.ceil, [], "None"),
+        (np.ceil, ["--proxy", "vol"], "'vol'"),
+    ],
+)
+def test_a_volume_is_not_taken_for_a_volatility(files, tmp_path, vol, options, proxy):
+    index, vix = (pd.read_csv(file, index_col=0, na_values=".").Close for file in files)
+    pd.DataFrame({"price": index, "vol": vol(vix)}).to_csv(tmp_path / "one.csv")
+    assert f"volatility proxy: {proxy}" in regress(tmp_path / "one.csv", "--train", 400, *options)

@@ -12,6 +12,11 @@ from sigalg.series.columns import choose_columns
         (["spx Open", "spx Close", "vix Open", "vix Close"], "spx Close", "vix Close"),
         (["NVDA", "implied_vol"], "NVDA", "implied_vol"),
         (["VIXCLS"], "VIXCLS", None),
+        (["<OPEN>", "<CLOSE>", "<VOL>"], "<CLOSE>", None),
+        (["Close*", "Adj Close**"], "Adj Close**", None),
+        (["Open", "Close", "Close time", "Number of trades"], "Close", None),
+        (["PERMNO", "PRC", "RET"], "PRC", None),
+        (["Zuletzt", "Hoch", "Tief"], "Zuletzt", None),
     ],
 )
 def test_columns_are_found_by_meaning(names, price, proxy):
