@@ -124,7 +124,7 @@ def read_stamps(cells: Cells, day_first: bool, utc: bool = False) -> Stamps:
     and so are dates.
     """
     codes, texts = pd.factorize(cells)
-    stamps = np.full(len(texts), np.datetime64("NaT"), dtype="datetime64[us]")
+    stamps = np.full(len(texts), np.datetime64("NaT", "us"), dtype="datetime64[us]")
     offsets = np.zeros(len(texts), dtype="timedelta64[us]")
     iso = np.array([_ISO.fullmatch(text) is not None for text in texts], dtype=bool)
     parsed = pd.to_datetime(texts[iso], format="ISO8601", utc=True, errors="coerce")

@@ -17,6 +17,7 @@ from sigalg.market.sheets import MAX_TITLE_ROWS, Sheet, read_sheets
 
 _DATE_NAME = re.compile(r"date|time|day|datum|fecha|period|^t$|^ts$|^index$|^$")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?", re.I)
+_COMPACT_CLOCK = re.compile(r"^([0-2]\d)([0-5]\d)([0-5]\d)$")
 
 
 def read_series(
@@ -64,10 +65,8 @@ def _read_one(sheets: list[Sheet], options: ReadOptions, log: Log) -> pd.DataFra
     sheet, start, dates = _locate(sheets)
     header, names = _header(sheet.cells[:start], sheet.cells[start])
     body, lines = sheet.cells[start:], sheet.lines[start:]
-    texts = body[:, dates]
-    clock = next((i for i, cell in enumerate(body[0]) if _CLOCK.fullmatch(cell.strip())), None)
-    if clock is not None:
-        texts = texts + " " + body[:, clock]
+    clock, times = _find_clock(names, body, dates)
+    texts = body[:, dates] + times
     stamps = read_stamps(texts, settle_day_first([texts], options.day_first, log), utc=True)
     _check_one_calendar(names, body, lines, dates)
     if (
@@ -101,13 +100,24 @@ def _read_one(sheets: list[Sheet], options: ReadOptions, log: Log) -> pd.DataFra
     return _in_order(pd.DataFrame(columns, index=index), log)
 
 
+def _find_clock(names: list[str], body: Cells, dates: int) -> tuple[int | None, Cells | str]:
+    """The column with the time of day, if any, and the text that it adds to the dates."""
+    for i, cell in enumerate(body[0]):
+        if _CLOCK.fullmatch(cell.strip()):
+            return i, " " + body[:, i]
+        if i != dates and squash(names[i]) == "time" and _COMPACT_CLOCK.fullmatch(cell.strip()):
+            spelt = [_COMPACT_CLOCK.sub(r" \1:\2:\3", text.strip()) for text in body[:, i]]
+            return i, np.array(spelt, dtype=object)
+    return None, ""
+
+
 def _check_one_calendar(names: list[str], body: Cells, lines: np.ndarray, dates: int) -> None:
     """Series pasted side by side, each with its dates, drift apart at every holiday."""
     for i in range(dates + 1, len(names)):
         is_twin = names[i] == names[dates] or squash(names[i]).startswith("date")
         if is_twin and math.isnan(read_number(body[0, i])) and is_date(body[0, i]):
             first, other = (read_stamps(body[:, k], True).astype("M8[D]") for k in (dates, i))
-            if (differs := np.abs(first - other) > np.timedelta64(0)).any():
+            if (differs := np.abs(first - other) > np.timedelta64(0, "D")).any():
                 raise ValueError(
                     f"line {lines[differs.argmax()]} has two dates, in columns {dates + 1} and "
                     f"{i + 1}; give each series a file of its own, and they are joined by date"

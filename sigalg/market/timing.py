@@ -62,7 +62,7 @@ def read_timing(table: Table, venue: str, options: ReadOptions, log: Log) -> Tim
         stamps[role] = read_stamps(table.cells[role], day_first, utc)
     expiry = _days(stamps["expiry"])
     if venue != "crypto" and (expiry == _days(stamps["date"])).mean() > 0.9:
-        stamps["date"][:] = np.datetime64("NaT")  # the expiries again, beside their symbols
+        stamps["date"][:] = np.datetime64("NaT", "us")  # the expiries again, beside their symbols
     saturday = (_weekday(expiry) == 5) & (venue == "US")
     if saturday.any():
         expiry = expiry - saturday * _DAY

@@ -27,14 +27,14 @@ class Estimate(NamedTuple):
 def estimate(batches: Iterable[tuple[int, FloatArray]]) -> Estimate:
     """Average pairs of a scramble's number and values of shape (n_paths, n_columns)."""
     counts = np.zeros((N_SCRAMBLES, 1))
-    centre = None
+    centre = np.empty(0)
     for scramble, values in batches:
         if not np.isfinite(values).all():
             raise ValueError(
                 "the payoff is NaN or infinite on some paths; the model's price can go below "
                 "zero, so floor it before a logarithm, a root or a ratio"
             )
-        if centre is None:
+        if not counts.any():
             # Sums about a first guess of the mean keep the variance free of cancellation.
             centre = values.mean(axis=0)
             sums, squares = np.zeros((N_SCRAMBLES, len(centre))), np.zeros(len(centre))

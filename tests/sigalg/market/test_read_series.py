@@ -93,3 +93,9 @@ def test_two_digit_years_before_1969(write, order):
     frame = read_series(write("\n".join(["Date,Close", *rows])))
     assert frame.index.year.tolist() == [1968, 1968, 1969]
     assert frame.Close.tolist() == [1, 2, 3]
+
+
+def test_a_time_column_without_colons(write):
+    frame = read_series(write("<DATE>,<TIME>,<CLOSE>\n20240102,093000,5\n20240102,160500,6\n"))
+    assert frame.index.strftime("%F %T").tolist() == ["2024-01-02 09:30:00", "2024-01-02 16:05:00"]
+    assert frame.to_dict("list") == {"<CLOSE>": [5, 6]}
