@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sigalg.processes import Process
-from sigalg.processes.validation import as_list
+from sigalg.processes.validation import as_interval, as_list
 
 
 class Polynomial(Process):
@@ -32,7 +32,7 @@ class Polynomial(Process):
         self.check_polynomial()
         if bounds is not None:
             pairs = as_list("bounds", bounds, self.dimension)
-            self.bounds = tuple(map(_as_interval, pairs, self.initial))
+            self.bounds = tuple(map(as_interval, pairs, self.initial))
 
     def parameters(self) -> dict[str, Any]:
         parameters = {
@@ -46,17 +46,3 @@ class Polynomial(Process):
                 [end if np.isfinite(end) else None for end in pair] for pair in self.bounds
             ]
         return parameters
-
-
-def _as_interval(pair: Any, start: Any) -> tuple[float, float]:
-    try:
-        low, high = pair
-        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
-    except (TypeError, ValueError):
-        low = high = np.nan
-    if not low < high or (start.is_number and not low <= float(start) <= high):
-        raise ValueError(
-            f"each of bounds must be numbers (low, high) around the initial value {start}, "
-            f"got {pair!r}"
-        )
-    return low, high

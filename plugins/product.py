@@ -47,7 +47,9 @@ class Product(Process):
             covariance = _correlate(covariance, owners, correlation, state)
         initial = [start for factor in self.factors for start in factor.initial]
         super().__init__(state, drift, covariance, initial)
-        self.bounds = tuple(pair for factor in self.factors for pair in factor.bounds)
+        self.bounds = tuple(
+            tuple(pair) for f in self.factors for pair in f.state_space().T.tolist()
+        )
 
 
 def _correlate(covariance: Any, owners: list[int], correlation: Any, state: Any) -> Any:

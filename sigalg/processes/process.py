@@ -17,6 +17,8 @@ from sigalg.algebra.scalars import Expr, as_substitution, as_time, has_floats
 from sigalg.processes.extensions import Extension, check_coordinate
 from sigalg.processes.parameters import freeze, substitute
 from sigalg.processes.validation import (
+    as_interval,
+    as_list,
     as_state,
     as_symmetric,
     as_vector,
@@ -44,7 +46,8 @@ class Process(Extension):
     has_formulas : bool
         False for a process with a sampler alone.
     bounds : tuple of (low, high), length dimension
-        Simulation clips the state to these when it evaluates drift and covariance.
+        Simulation clips the state to these when it evaluates drift and covariance. None stands
+        for no bound.
     n_noises : int
         The number of standard normals that `sample` takes for a step; by default `dimension`.
     """
@@ -131,6 +134,11 @@ class Process(Extension):
         return type(self)(**substitute(self.parameters(), as_substitution(substitution)))
 
     # Simulation
+
+    def state_space(self) -> FloatArray:
+        """Return `bounds`, checked, as the lows and the highs: shape (2, dimension)."""
+        pairs = as_list("bounds", self.bounds, self.dimension)
+        return np.array(list(map(as_interval, pairs, self.initial))).T
 
     @property
     def has_sampler(self) -> bool:

@@ -51,6 +51,21 @@ def as_state(state: Any) -> tuple[Expr, ...]:
     return symbols
 
 
+def as_interval(pair: Any, start: Expr) -> tuple[float, float]:
+    """Return the bounds of a coordinate that begins at `start`; None stands for no bound."""
+    try:
+        low, high = pair
+        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high or (start.is_number and not low <= float(start) <= high):
+        raise ValueError(
+            f"each of bounds must be numbers (low, high) around the initial value {start}, "
+            f"got {pair!r}"
+        )
+    return low, high
+
+
 def as_symmetric(name: str, values: Any, size: int | None = None) -> Any:
     """Return a symmetric sympy matrix; rounding errors between its halves are dropped."""
     rows = [as_vector(name, row) for row in as_rows(name, values, size)]

@@ -62,8 +62,6 @@ def _pickles(process: Process) -> None:
 
 def _covariance_is_semidefinite(process: Process) -> None:
     start = np.array(process.initial, dtype=float)
-    low, high = np.array(process.bounds, dtype=float).T
-    require(np.all((low <= start) & (start <= high)), "initial lies outside bounds")
     states = start + _simulated(process, [(i,) for i in range(1, process.dimension + 1)])
     covariance = covariance_at(process, states, process.dimension)
     require(np.isfinite(covariance).all(), "it is not finite on some paths; set bounds")
@@ -160,7 +158,7 @@ def _simulated(process: Process, words: list[Word]) -> FloatArray:
         sp.diag(1, process.covariance),
         [0, *process.initial],
     )
-    driven.bounds = ((-np.inf, np.inf), *process.bounds)
+    driven.bounds = ((-np.inf, np.inf), *map(tuple, process.state_space().T))
     elements = [word(*(letter + (letter > 0) for letter in letters)) for letters in words]
     batches = simulate(
         SigModel(driven, 1, [1.0]),

@@ -140,3 +140,17 @@ def test_a_driver_with_a_drift_is_refused():
     )
     with pytest.raises(ValueError, match=r"martingale, but coordinate 2 .* has the drift -y"):
         SigModel(process, n_drivers=2)
+
+
+def test_a_plugins_bounds_may_be_open_but_must_cover_each_coordinate():
+    def simulated(bounds):
+        process = Process([x, y], [0, 1 - y], sp.diag(1, 9 * y), [0, 1])
+        process.bounds = bounds
+        return SigModel(process, 2, [0.2, 0, 0, 0.1]).simulate([0.5], n_paths=16).price
+
+    assert simulated([(None, None), (0, None)]) == pytest.approx(
+        simulated([(-np.inf, np.inf), (0, np.inf)])
+    )
+    for bounds in ([(0, np.inf)], (0, np.inf), [(None, None), (2, 3)]):
+        with pytest.raises(ValueError, match="bounds must be"):
+            simulated(bounds)
