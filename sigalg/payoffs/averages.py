@@ -12,9 +12,9 @@ from sigalg.payoffs.base import (
     Payoff,
     check_choice,
     check_dates,
-    check_number,
     fixings,
     intrinsic,
+    store_number,
 )
 
 
@@ -36,7 +36,7 @@ class Asian(Payoff):
     dates: Dates = None
 
     def __post_init__(self) -> None:
-        check_number("strike", self.strike)
+        store_number(self, "strike")
         check_choice("kind", self.kind, ("call", "put", "forward"))
         object.__setattr__(self, "dates", check_dates(self.dates))
 
@@ -68,9 +68,9 @@ class ForwardStart(Payoff):
     kind: Literal["call", "put"] = "call"
 
     def __post_init__(self) -> None:
-        check_number("start", self.start, positive=True)
+        store_number(self, "start", positive=True)
         check_choice("kind", self.kind, ("call", "put"))
-        if check_number("moneyness", self.moneyness, positive=True) > 10:
+        if store_number(self, "moneyness", positive=True) > 10:
             raise ValueError(
                 f"moneyness is the strike over the price at the start, such as 1.05, got "
                 f"{self.moneyness!r}; divide a percentage by 100"
@@ -117,15 +117,15 @@ class VarianceSwap(Payoff):
     cap: float | None = None
 
     def __post_init__(self) -> None:
-        if not 0 <= check_number("strike", self.strike) < 5:
+        if not 0 <= store_number(self, "strike") < 5:
             raise ValueError(
                 f"the strike of a variance swap is a variance from 0 to 5, got {self.strike!r}; "
                 "for a volatility of 20% give 0.04"
             )
-        if not 0 < check_number("floor", self.floor) < 1:
+        if not 0 < store_number(self, "floor") < 1:
             raise ValueError(f"floor is a share of the first price, in (0, 1), got {self.floor!r}")
         if self.cap is not None:
-            check_number("cap", self.cap, positive=True)
+            store_number(self, "cap", positive=True)
         check_choice("returns", self.returns, ("log", "absolute"))
         object.__setattr__(self, "dates", check_dates(self.dates))
 

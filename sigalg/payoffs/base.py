@@ -85,10 +85,9 @@ class Payoff(ABC):
 
     def observation_times(self, maturity: float) -> FloatArray:
         """Return the times at which the price is read: increasing, from 0 to `maturity`."""
-        n_steps = round(TRADING_DAYS * maturity)
         if self.terminal:
             return schedule(1, maturity)
-        return schedule(max(n_steps, _FEWEST_STEPS) if self.continuous else self.dates, maturity)
+        return continuous_times(maturity) if self.continuous else schedule(self.dates, maturity)
 
     @abstractmethod
     def __call__(self, paths: Paths) -> FloatArray:
@@ -108,6 +107,11 @@ def schedule(dates: Dates, maturity: float) -> FloatArray:
             f"{times[-1]:g}; drop it or lengthen the maturity"
         )
     return np.concatenate([[0.0], times[times < maturity * (1 - 1e-12)], [maturity]])
+
+
+def continuous_times(maturity: float) -> FloatArray:
+    """Return the grid that stands for continuous time."""
+    return schedule(max(round(TRADING_DAYS * maturity), _FEWEST_STEPS), maturity)
 
 
 def fixings(paths: Paths, dates: Dates) -> FloatArray:
@@ -140,6 +144,13 @@ def check_number(name: str, value: Any, *, positive: bool = False) -> float:
             f"{name} must be a {'positive' if positive else 'finite'} number, got {value!r}"
         )
     return float(value)
+
+
+def store_number(payoff: Payoff, name: str, *, positive: bool = False) -> float:
+    """Check a field of a frozen payoff, and keep it as a float: numpy cannot use a fraction."""
+    number = check_number(name, getattr(payoff, name), positive=positive)
+    object.__setattr__(payoff, name, number)
+    return number
 
 
 def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:

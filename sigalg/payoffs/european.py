@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs.base import Paths, Payoff, check_choice, check_number, intrinsic
+from sigalg.payoffs.base import Paths, Payoff, check_choice, intrinsic, store_number
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class _European(Payoff):
         return True
 
     def __post_init__(self) -> None:
-        check_number("strike", self.strike)
+        store_number(self, "strike")
 
 
 class Call(_European):

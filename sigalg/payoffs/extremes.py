@@ -17,9 +17,9 @@ from sigalg.payoffs.base import (
     Payoff,
     check_choice,
     check_dates,
-    check_number,
     fixings,
     intrinsic,
+    store_number,
 )
 
 KNOCKS = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
@@ -68,7 +68,7 @@ class Barrier(_Monitored):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("strike", "barrier", "rebate"):
-            check_number(name, getattr(self, name))
+            store_number(self, name)
         check_choice("knock", self.knock, KNOCKS)
 
     def __call__(self, paths: Paths) -> FloatArray:
@@ -112,7 +112,7 @@ class Lookback(_Monitored):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.strike is not None:
-            check_number("strike", self.strike)
+            store_number(self, "strike")
 
     def __call__(self, paths: Paths) -> FloatArray:
         is_call = self.kind == "call"

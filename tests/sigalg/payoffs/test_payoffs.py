@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sympy as sp
 
 from sigalg.payoffs import (
     Asian,
@@ -97,3 +98,21 @@ def test_a_function_never_mixes_paths():
         PathFunction(lambda s: s[:, -1] - s.mean())(paths)
     rng = np.random.default_rng(0)
     assert PathFunction(lambda s: s[:, -1] * rng.random(len(s)))(paths).shape == (50,)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda k: Barrier(k, k / 2, "down-and-out", rebate=k),
+        lambda k: VarianceSwap(k / 1000, floor=k / 1000, cap=k),
+        lambda k: ForwardStart(k / 400, k / 100),
+        Asian,
+        Call,
+        Lookback,
+    ],
+)
+def test_exact_numbers_pay_as_floats_do(build):
+    paths = Paths(TIMES, PATHS.price, np.full((2, 5), 20.0))
+    paid = build(sp.Integer(100))(paths)
+    assert paid.dtype == float
+    assert paid == pytest.approx(build(100.0)(paths))
