@@ -16,6 +16,7 @@ from sigalg.payoffs.on_paths import PRICE, TIME, price_signature, spanning_words
 from sigalg.plugins.monte_carlo import MonteCarlo, amounts
 from sigalg.pricing.estimates import Estimate
 from sigalg.pricing.formulas import move_variances
+from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.pricer import out_of_the_money
 
 if TYPE_CHECKING:
@@ -68,7 +69,8 @@ class ControlVariate(MonteCarlo):
         return np.maximum(values, 0), stderrs
 
     def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
-        times, volatility = payoffs[0].observation_times(maturity), payoffs[0].needs_volatility
+        times = monitoring_times(model, payoffs[0], maturity)
+        volatility = payoffs[0].needs_volatility
         low, low_means = _quadratic_controls(model, times)
         high, high_means = _higher_powers(model, self.degree, maturity)
         words, means = low + high, np.append(low_means, high_means)

@@ -15,7 +15,7 @@ from sigalg.payoffs.base import check_choice
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.pricing.bumps import CoefficientBumps, SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, estimate, without_grid_bias
-from sigalg.pricing.paths import draw
+from sigalg.pricing.paths import draw, monitoring_times
 from sigalg.pricing.units import discount
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class MonteCarlo(Pricer):
         return np.maximum(values, 0), stderrs
 
     def delta(self, model: SigModel, payoff: Payoff, maturity: float) -> tuple[float, float]:
-        times, bump = payoff.observation_times(maturity), SpotBump(model, payoff)
+        times, bump = monitoring_times(model, payoff, maturity), SpotBump(model, payoff)
         mean, stderr, _ = self._average(bump, model, times, payoff.needs_volatility)
         factor = discount(model, maturity)
         return factor * float(mean[0]), factor * float(stderr[0])
@@ -100,7 +100,8 @@ class MonteCarlo(Pricer):
 
     def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
         """Estimate the undiscounted means of payoffs that read the same times."""
-        times, volatility = payoffs[0].observation_times(maturity), payoffs[0].needs_volatility
+        times = monitoring_times(model, payoffs[0], maturity)
+        volatility = payoffs[0].needs_volatility
         return self._average(lambda _, paths: amounts(payoffs, paths), model, times, volatility)
 
     def _average(

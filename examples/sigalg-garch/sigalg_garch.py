@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from sigalg.pricing import Pricer, PriceResult
+from sigalg.pricing import Pricer, PriceResult, monitoring_times
 from sigalg.processes import Process
 from sigalg.registry import hookimpl
 
@@ -32,7 +32,7 @@ class PlainMonteCarlo(Pricer):
     random_state: int = 0
 
     def price(self, model, payoff, maturity):
-        times = payoff.observation_times(maturity)
+        times = monitoring_times(model, payoff, maturity)
         paths = model.simulate(times, n_paths=self.n_paths, random_state=self.random_state)
         paid = payoff(paths) * (model.market.discount(maturity) if model.market else 1)
         return PriceResult(paid.mean(), paid.std() / np.sqrt(self.n_paths), paid.var())

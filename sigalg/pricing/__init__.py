@@ -2,7 +2,7 @@
 
 from sigalg.pricing.api import Sensitivities, price, sensitivities
 from sigalg.pricing.hedging import conditional_price, hedge_ratio
-from sigalg.pricing.paths import simulate_paths
+from sigalg.pricing.paths import monitoring_times, simulate_paths
 from sigalg.pricing.pricer import Pricer, PriceResult
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Sensitivities",
     "conditional_price",
     "hedge_ratio",
+    "monitoring_times",
     "price",
     "sensitivities",
     "simulate_paths",

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs import Paths, Payoff
-from sigalg.pricing.paths import total_volatility
+from sigalg.payoffs import Barrier, Paths, Payoff
+from sigalg.pricing.paths import monitoring_times, total_volatility
 from sigalg.pricing.units import unit
 
 if TYPE_CHECKING:
@@ -27,6 +27,12 @@ def _price_move(batch: "Batch") -> float:
     return _SHARE * float(batch.price[:, -1].std() or 0.01 * abs(batch.price[0, 0]) or 0.01)
 
 
+def short_of_barrier(payoff: Payoff, price: float, step: float) -> float:
+    """Shorten a bump of `price` that would cross a barrier, where the value kinks or jumps."""
+    gap = abs(price - payoff.barrier) if isinstance(payoff, Barrier) else 0.0
+    return min(step, gap / 2) if gap else step
+
+
 class SpotBump:
     """The slope of a payoff in the spot. The first batch sets the size of the bump."""
 
@@ -36,15 +42,23 @@ class SpotBump:
     def __call__(self, batch: "Batch", paths: Paths) -> FloatArray:
         """Return shape (n_paths, 1)."""
         self._step = step = self._step or _price_move(batch) * float(unit(self._model, 0.0))
+        if self._payoff.continuous:
+            step = short_of_barrier(self._payoff, paths.price[0, 0], step)
         up, down = (self._payoff(self._bumped(paths, h)) for h in (step, -step))
         return (up - down)[:, None] / (2 * step)
 
     def _bumped(self, paths: Paths, step: float) -> Paths:
+        volatility = paths.volatility
         if self._model.market is None:
-            return replace(paths, price=paths.price + step)
-        ratio = 1 + step / self._model.market.spot
-        volatility = None if paths.volatility is None else ratio * paths.volatility
-        return replace(paths, price=ratio * paths.price, volatility=volatility)
+            price = paths.price + step
+        else:
+            ratio = 1 + step / self._model.market.spot
+            price = ratio * paths.price
+            volatility = None if volatility is None else ratio * volatility
+        if isinstance(self._payoff, Barrier) and not self._payoff.continuous:
+            # Its jumps on later dates need the wide bump, which must not knock it today.
+            price[:, 0] = paths.price[:, 0]
+        return replace(paths, price=price, volatility=volatility)
 
 
 class CoefficientBumps:
@@ -52,7 +66,7 @@ class CoefficientBumps:
 
     def __init__(self, model: "SigModel", payoff: Payoff, maturity: float) -> None:
         self._model, self._payoff = model, payoff
-        self._observed = payoff.observation_times(maturity)
+        self._observed = monitoring_times(model, payoff, maturity)
         edges = [0.0, *model.breaks[model.breaks < maturity], maturity]
         self.times = np.union1d(self._observed, edges)
         self.points_per_path = len(self._observed) * (len(edges) - 1) * model.coef.shape[1]

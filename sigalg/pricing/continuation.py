@@ -9,7 +9,8 @@ import numpy as np
 from sigalg._typing import FloatArray
 from sigalg.algebra import Word
 from sigalg.payoffs import Paths, Payoff
-from sigalg.pricing.paths import clip_state, covariance_at, draw
+from sigalg.pricing.bumps import short_of_barrier
+from sigalg.pricing.paths import clip_state, covariance_at, draw, monitoring_times
 from sigalg.pricing.units import unit
 from sigalg.processes import Process
 
@@ -55,7 +56,7 @@ class Continuation:
     def along(self, paths: Paths, hedge: bool) -> FloatArray:
         """Return shape (n_paths, n_times)."""
         values = np.zeros(paths.price.shape)
-        observed = self.payoff.observation_times(self.maturity)
+        observed = monitoring_times(self.model, self.payoff, self.maturity)
         for i, now in enumerate(paths.times):
             seen = observed <= now + _SAME_TIME
             earlier = paths.times[: i + 1] if self.payoff.continuous else observed[seen]
@@ -97,6 +98,9 @@ class Continuation:
         if variance <= 0:
             return 0.0
         step = _SHARE * np.sqrt(variance * (self.maturity - history[-1, 0]))
+        if self.payoff.continuous:
+            scale = float(unit(self.model, history[-1, 0]))
+            step = short_of_barrier(self.payoff, scale * own, scale * step) / scale
         up, down = (
             value(
                 own + h, np.vstack([history, history[-1] + np.append(0, h * exposure / variance)])

@@ -12,13 +12,28 @@ from numpy.typing import ArrayLike
 from sigalg._checks import as_seed, check_count, check_memory
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import word
-from sigalg.payoffs import Paths
+from sigalg.payoffs import Paths, Payoff
 from sigalg.pricing.units import as_maturity, unit
 from sigalg.processes import Process
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel
     from sigalg.simulation import Batch
+
+_JUST_AFTER = 1 + 1e-9
+
+
+def monitoring_times(model: "SigModel", payoff: Payoff, maturity: float) -> FloatArray:
+    """Return the times at which to simulate `model` for `payoff`.
+
+    These are its `observation_times`. The volatility jumps at a break, so a continuous payoff
+    that reads it also gets both sides of each break, lest it miss a short slice.
+    """
+    times = payoff.observation_times(maturity)
+    if not (payoff.continuous and payoff.needs_volatility):
+        return times
+    sides = np.outer(model.breaks, [1, _JUST_AFTER])
+    return np.union1d(times, sides[sides < maturity])
 
 
 def simulate_paths(
@@ -149,7 +164,7 @@ def covariance_at(process: Process, state: FloatArray | None, n_drivers: int) ->
 
 def clip_state(process: Process, state: FloatArray) -> FloatArray:
     """Bring states, shape (..., dimension), back within the bounds that a time step can cross."""
-    low, high = np.array(process.bounds, dtype=float).T
+    low, high = process.state_space()
     return np.asarray(np.clip(state, low, high))
 
 

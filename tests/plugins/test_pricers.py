@@ -217,3 +217,21 @@ def test_what_has_no_number_is_refused(skewed):
         SigModel(get_process("brownian")).price(Call(1), 1)
     with pytest.raises(ValueError, match=r"sloping.*control_variate"):
         skewed.replace(market=MARKET).price(SigPayoff(word(1, 1, 0)), 1, "exact")
+
+
+@pytest.mark.parametrize("pricer", ["monte_carlo", "control_variate"])
+@pytest.mark.parametrize(
+    ("payoff", "truth"),
+    [
+        (Barrier(1, 0.95, "down-and-out"), call(1, 1) - call(0.9, 1)),
+        (Lookback(), 2 * call(1, 1)),
+        (SigPayoff.variance_swap(), VOL**2),
+    ],
+)
+def test_a_slice_shorter_than_a_step_counts_in_full(payoff, truth, pricer):
+    # Half of the variance comes within hours, which only changes the Brownian motion's clock.
+    calm, event = DEVIATION / np.sqrt(2 * np.array([T - 0.001, 0.001]))
+    model = SigModel(get_process("brownian"), 1, [[calm], [event], [calm]], breaks=[0.1, 0.101])
+    result = model.price(payoff, T, pricer, n_paths=2**14, sampling="pseudo")
+    assert abs(result.value - truth) <= 4 * result.stderr + 1e-9
+    assert result.stderr < 0.02 * truth

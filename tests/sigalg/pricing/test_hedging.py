@@ -109,3 +109,11 @@ def test_too_many_simulations_are_refused():
     paths = BACHELIER.simulate(np.linspace(0, 1, 101), n_paths=1000)
     with pytest.raises(ValueError, match="simulated from each point"):
         hedge_ratio(BACHELIER, Call(1), 1, paths)
+
+
+def test_the_hedge_beside_a_barrier_is_that_of_the_living_option():
+    # Struck at its barrier, the option is worth the distance to it.
+    model = BACHELIER.replace(market=Market(100.0))
+    now = model.simulate([0.0], n_paths=1)
+    units = hedge_ratio(model, Barrier(99.9, 99.9, "down-and-out"), 0.25, now, n_paths=2**14)
+    assert units[0, 0] == pytest.approx(1, abs=0.05)

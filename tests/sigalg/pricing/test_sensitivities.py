@@ -75,3 +75,16 @@ def test_simulated_volatility_is_that_of_the_price():
     assert paths.state[0, 0] == pytest.approx([0, 1])
     with pytest.raises(ValueError, match="GB"):
         simulate_paths(model, paths.times, n_paths=10**9)
+
+
+@pytest.mark.parametrize("market", [None, Market(1.0)])
+def test_delta_beside_a_barrier_is_that_of_the_living_option(market):
+    model = BACHELIER.replace(market=market)
+
+    def delta(**dates):
+        barrier = Barrier(0.9995, 0.9995, "down-and-out", **dates)
+        return sensitivities(model, barrier, 0.25, coef=False, n_paths=2**13).spot
+
+    # Struck at its barrier, the option is worth the distance to it, or with one date a call.
+    assert delta() == pytest.approx(1, abs=0.05)
+    assert delta(dates=1) == pytest.approx(norm.cdf(0.005) + (0.04 if market else 0), abs=0.01)
