@@ -9,13 +9,13 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sigalg._checks import as_seed, check_count, check_memory
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import Element
 from sigalg.models import SigModel
 from sigalg.payoffs import Paths, SigPayoff
-from sigalg.payoffs.base import check_number
+from sigalg.payoffs.base import check_number, continuous_times
 from sigalg.payoffs.on_paths import as_payoff, price_signature, spanning_words
-from sigalg.pricing import simulate_paths
+from sigalg.pricing import monitoring_times, simulate_paths
 from sigalg.pricing.api import warn_if_far
 
 
@@ -40,7 +40,8 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
     coef_ : ndarray of shape (n_words,)
     intercept_ : float
     times_ : ndarray of shape (n_times,)
-        The times of the columns of X.
+        The times of the columns of X. `fit_payoff` fills in a payoff's dates to daily steps,
+        unless it reads the last price alone.
     """
 
     def __init__(self, level: int = 5, maturity: float = 1.0) -> None:
@@ -90,13 +91,20 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         """
         contract = as_payoff(payoff)
         maturity = check_number("maturity", self.maturity, positive=True)
-        times = contract.observation_times(maturity)
+        if model is None:
+            dates = contract.observation_times(maturity)
+        else:
+            dates = monitoring_times(model, contract, maturity)
+        times, columns = (dates, slice(None)) if contract.terminal else _filled_in(dates)
         if model is None:
             paths = _black_scholes(times, spot, volatility, n_paths, as_seed(random_state))
             warn_if_far(contract, spot, "pass spot")
         else:
             paths = simulate_paths(model, times, n_paths=n_paths, random_state=random_state)
-        _, paid = validate_data(self, paths.price, contract(paths), y_numeric=True)
+        arrays = (paths.price, paths.volatility, paths.state)
+        price, sigma, state = (a if a is None else a[:, columns] for a in arrays)
+        paid = contract(Paths(dates, np.asarray(price), sigma, state, paths.seed))
+        _, paid = validate_data(self, paths.price, paid, y_numeric=True)
         return self._fit(paths, paid, None)
 
     def predict(self, X: ArrayLike) -> FloatArray:
@@ -126,6 +134,17 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         terms = dict(zip(self.words_, self.coef_.tolist(), strict=True))
         self.payoff_ = SigPayoff(Element({(): self.intercept_, **terms}))
         return self
+
+
+def _filled_in(dates: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Return a fine grid through the dates, and where they are in it.
+
+    A sig-payoff watches the whole path, so one fitted on a few dates would be mispriced.
+    """
+    step = continuous_times(dates[-1])[1]
+    counts = np.maximum(np.round(np.diff(dates) / step), 1).astype(int)
+    columns = np.append(0, np.cumsum(counts))
+    return np.interp(np.arange(columns[-1] + 1), columns, dates), columns
 
 
 def _black_scholes(

@@ -3,7 +3,7 @@ import pytest
 
 from sigalg import SigModel, get_process
 from sigalg.estimators import SigPayoffRegressor
-from sigalg.payoffs import Asian, Call
+from sigalg.payoffs import Asian, Call, PathFunction
 
 
 def black_scholes(vol):
@@ -35,7 +35,8 @@ def test_an_asian_call_is_approximated_out_of_sample():
     model, payoff = black_scholes(0.2), Asian(100, dates=12)
     regressor = SigPayoffRegressor(level=4).fit_payoff(payoff, model, n_paths=4000)
     fresh = model.simulate(regressor.times_, random_state=1)
-    assert regressor.score(fresh.price, payoff(fresh)) > 0.95
+    paid = np.maximum(fresh.price[:, 21::21].mean(axis=1) - 100, 0)
+    assert regressor.score(fresh.price, paid) > 0.95
 
 
 def test_bad_settings_are_refused():
@@ -43,3 +44,12 @@ def test_bad_settings_are_refused():
         SigPayoffRegressor().fit_payoff(Call(1), volatility=(5, 40))
     with pytest.raises(ValueError, match="lower the level"):
         SigPayoffRegressor(level=40).fit_payoff(Call(1))
+
+
+def test_a_payoff_with_few_dates_keeps_its_price_under_the_generator():
+    # Fitted on the two steps alone, this square gets a negative price.
+    model = SigModel(get_process("brownian"), 2, [0.0, 2, 0, 0], spot=0)
+    payoff = PathFunction(lambda prices: prices[:, 1] ** 2, dates=2)
+    regressor = SigPayoffRegressor(level=4, maturity=0.25).fit_payoff(payoff, model)
+    value = model.price(regressor.payoff_, 0.25, "exact", variance=False).value
+    assert value == pytest.approx(4 * 0.125**3 / 3, rel=0.05)
