@@ -192,7 +192,8 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             starts = np.repeat(firsts, paths.lengths, axis=0)
             prices = starts + self._moves(paths) * self._size(starts)
         if spot is not None and len(paths.starts) == 1:
-            prices += self._read_spot(spot, 1) - prices[0]
+            first = self._read_spot(spot, 1)
+            prices = first + (prices - prices[0]) * (self._size(first) / self._size(prices[:1]))
         return paths.unflatten(prices if self.coef_.ndim == 2 else prices[:, 0])
 
     def score(

@@ -1,5 +1,7 @@
 """The linear least-squares problems of the three targets: (design, values by asset)."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
@@ -15,6 +17,8 @@ Rows = tuple[FloatArray, FloatArray]
 
 _FEWEST_STEPS = 2
 _VALUES_PER_BLOCK = 2**16
+_FEWEST_MOVES = 50
+_MOST_CONTRARY_MOVES = 0.15
 
 
 def read_prices(paths: Paths, y: ArrayLike | None) -> FloatArray:
@@ -56,11 +60,27 @@ def volatility_rows(
             "target='volatility' needs one driver for each asset, got "
             f"{model.n_drivers} for {n_assets}; use target='increments'"
         )
+    _warn_unless_own_drivers(paths, prices)
     if volatility is None:
         values = _estimated_integrands(paths, prices)
     else:
         values = _given_integrands(model, paths, prices, volatility)
     return running_signature(paths, model.order - 1), values
+
+
+def _warn_unless_own_drivers(paths: Paths, prices: FloatArray) -> None:
+    """A volatility has no sign, so it tells nothing unless each asset moves with its driver."""
+    drivers = paths.points[:, 1 : prices.shape[1] + 1]
+    for k, products in enumerate((paths.increments(prices) * paths.increments(drivers)).T, 1):
+        n_moves, n_contrary = np.count_nonzero(products), np.count_nonzero(products < 0)
+        if n_moves >= _FEWEST_MOVES and n_contrary > _MOST_CONTRARY_MOVES * n_moves:
+            warnings.warn(
+                f"target='volatility' takes asset {k} to be driven by X^{k} alone, but it moves "
+                f"the other way in {n_contrary / n_moves:.0%} of the steps; use "
+                "target='increments', or the drivers of sigalg.series.extract_drivers",
+                stacklevel=5,
+            )
+            return
 
 
 def _estimated_integrands(paths: Paths, prices: FloatArray) -> FloatArray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -85,6 +86,7 @@ def extract_drivers(
     -------
     Drivers
     """
+    _check_same_stamps(times=times, prices=prices, proxy=proxy)
     years = trading_time(times, prices)
     every = check_count("every", every)
     check_enough_rows(len(years), every + 1, f"every={every}")
@@ -100,6 +102,11 @@ def extract_drivers(
             continue
         moves = np.diff(series.reshape(len(years), -1), axis=0)
         if drift is not None:
+            if not callable(drift):
+                raise ValueError(
+                    f"{name}_drift must be a function of (prices, proxy), such as "
+                    f"lambda s, v: 0.05 * s, got {drift!r}"
+                )
             moves -= _drift_rates(name, drift(price, factor), series)[:-1] * steps[:, None]
         for column, move in zip(series.reshape(len(years), -1).T, moves.T, strict=True):
             variance = trailing_variance(steps, column, window)
@@ -133,6 +140,23 @@ def realised_correlation(increments: FloatArray) -> FloatArray:
     correlation = np.clip(covariation / np.outer(size, size), -1.0, 1.0)
     np.fill_diagonal(correlation, 1.0)
     return np.asarray(correlation)
+
+
+def _check_same_stamps(**series: Any) -> None:
+    """Rows are paired by position, so refuse pandas objects whose own dates say otherwise."""
+    indexes = {name: getattr(values, "index", values) for name, values in series.items()}
+    stamps = [(name, index) for name, index in indexes.items() if hasattr(index, "tz_localize")]
+    for (name, first), (other, second) in pairwise(stamps):
+        if len(first) != len(second) or np.array_equal(first.values, second.values):
+            continue
+        # Local days, since two markets close at different hours.
+        days = [index.tz_localize(None).values.astype("datetime64[D]") for index in (first, second)]
+        if (rows := np.flatnonzero(days[0] != days[1])).size:
+            raise ValueError(
+                f"rows are paired by position, but row {rows[0]} is of {days[0][rows[0]]} in "
+                f"{name} and of {days[1][rows[0]]} in {other}; join the series by date first, "
+                "or pass plain arrays"
+            )
 
 
 def _drift_rates(name: str, rates: ArrayLike, series: FloatArray) -> FloatArray:

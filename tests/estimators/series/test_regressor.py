@@ -269,3 +269,18 @@ def test_walking_forward_restarts_a_process_whose_covariance_depends_on_its_stat
     estimator = SigPriceRegressor(2, process=process)
     predicted = walk_forward(estimator, rows, prices, train_size=300, test_size=200)
     np.testing.assert_allclose(predicted[300:], prices[300:], rtol=2e-3)
+
+
+@pytest.mark.parametrize("first_row", [0, 300, 700], ids=["new", "within", "resumed"])
+def test_another_spot_scales_a_relative_path_wherever_it_begins(first_row):
+    regressor = SigPriceRegressor(relative=True).fit(X[:700], Y[:700])
+    path = regressor.predict(X[first_row:])
+    assert regressor.predict(X[first_row:], spot=50) == pytest.approx(50 * path / path[0])
+
+
+def test_the_volatility_target_warns_of_an_asset_that_its_driver_does_not_move():
+    regressor = SigPriceRegressor(2, target="volatility")
+    with pytest.warns(UserWarning, match="asset 1 .* the other way"):
+        regressor.fit(X * [1, -1, 1], Y)
+    with pytest.warns(UserWarning, match=r"asset 1 .* the other way"):
+        regressor.fit(*make_black_scholes_paths(random_state=0))

@@ -115,3 +115,17 @@ def test_a_proxy_that_touches_zero_still_gives_its_motion():
         np.corrcoef(np.diff([extract_drivers(X[:, 0], price, variance).X[:, 2], X[:, 2]]))[0, 1]
         > 0.8
     )
+
+
+def test_series_of_other_dates_and_a_drift_that_is_no_function_are_refused():
+    days = pd.bdate_range("2024-01-01", periods=101)
+    values = 100 + np.random.default_rng(0).normal(size=(2, 100)).cumsum(axis=1)
+    price, later = pd.Series(values[0], days[:-1]), pd.Series(values[1], days[1:])
+    with pytest.raises(ValueError, match="2024-01-01 in prices and of 2024-01-02 in proxy"):
+        extract_drivers(price.index, price, later)
+    with pytest.raises(ValueError, match=r"in times and of .* in prices"):
+        extract_drivers(price.index, price[::-1])
+    with pytest.raises(ValueError, match="function of"):
+        extract_drivers(price.index, price, price_drift=0.05)
+    closes = pd.Series(values[1], price.index + pd.Timedelta(hours=16))
+    assert extract_drivers(price.index, price, closes).X.shape == (100, 3)
