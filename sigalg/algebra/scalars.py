@@ -1,6 +1,7 @@
 """Coefficients: sympy expressions at the edge, sympy.polys domains or floats inside."""
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from fractions import Fraction
 from numbers import Integral, Rational, Real
 from typing import Any
 
@@ -77,6 +78,18 @@ def without_floats(expression: Expr, *, whole_only: bool = False) -> Expr:
     """Replace each float, or each whole one, by the fraction that its shortest decimal spells."""
     floats = [f for f in expression.atoms(sp.Float) if not whole_only or float(f).is_integer()]
     return expression.xreplace({f: sp.Rational(repr(float(f))) for f in floats})
+
+
+def without_rounding_errors(expression: Expr) -> Expr:
+    """Replace each float by the fraction that was meant, so that 0.8**2 is twice 0.32."""
+
+    def meant(number: float) -> Expr:
+        for guess in (Fraction(f"{number:.12g}"), Fraction(number).limit_denominator(10**4)):
+            if abs(guess - Fraction(number)) <= 1e-15 * abs(number):
+                return sp.Rational(guess.numerator, guess.denominator)
+        return sp.Rational(repr(number))
+
+    return expression.xreplace({f: meant(float(f)) for f in expression.atoms(sp.Float)})
 
 
 def multiply_out(expression: Expr) -> Expr:

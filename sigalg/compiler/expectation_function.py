@@ -152,5 +152,7 @@ def compile_expectation(
     elements : iterable of words or elements
         In the letters 0 for time, 1 for the price and 2 for its quadratic variation.
     """
+    if isinstance(elements, Element):
+        raise ValueError(f"elements must be a list, got {elements!r}; put it in brackets")
     checked = [check_letters(as_element(element), 3, PRICE_ALPHABET) for element in elements]
     return ExpectationFunction(model.dynamics, checked)

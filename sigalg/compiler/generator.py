@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sigalg.algebra import Element, Word
 from sigalg.algebra.lyndon import lyndon_polynomial
-from sigalg.algebra.scalars import Expr, without_floats
+from sigalg.algebra.scalars import Expr, without_rounding_errors
 from sigalg.compiler.polynomials import (
     ONE,
     Monomial,
@@ -138,4 +138,4 @@ class Generator:
         if not self._exact:
             return {ONE: float(expression)}
         # Rates of decay must be recognised as equal or not, which floats would leave to chance.
-        return self.variables.from_expression(without_floats(expression))
+        return self.variables.from_expression(without_rounding_errors(expression))

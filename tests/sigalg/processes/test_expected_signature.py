@@ -159,3 +159,10 @@ def test_what_is_too_large_is_refused():
 def test_bad_times_are_refused(process, time):
     with pytest.raises(ValueError, match=r"^t "):
         process.expected_signature((1, 1), time)
+
+
+@pytest.mark.parametrize(("speed", "vol"), [(0.32, 0.8), (0.005, 0.1), (1 / 18, 1 / 3)])
+def test_rates_that_differ_by_rounding_alone_coincide(speed, vol):
+    garch = polynomial([x], [speed * (1 - x)], [[(vol * x) ** 2]], [1])
+    formula = garch.expected_signature(2 * word(1, 1), t)
+    assert float(formula.subs(t, 3)) == pytest.approx(3 * vol**2)
