@@ -54,13 +54,16 @@ class SDE:
         columns = zip(
             *(as_vector("each row of diffusion", row, n_motions) for row in rows), strict=True
         )
-        self._noises = [sp.Matrix(column) for column in columns]
+        # sympy takes a plain symbol to be complex, and then cannot differentiate its modulus.
+        self._real = {y: sp.Dummy(y.name, real=True) for y in self.state if not y.is_real}
+        self._y = [y.xreplace(self._real) for y in self.state]
+        self._noises = [sp.Matrix(column).xreplace(self._real) for column in columns]
         self.correlation = as_correlation(correlation, n_motions)
-        given = sp.Matrix(as_vector("drift", drift, len(self.state)))
+        given = sp.Matrix(as_vector("drift", drift, len(self.state))).xreplace(self._real)
         correction = sp.zeros(len(self.state), 1)
         for i, left in enumerate(self._noises):
             for j, right in enumerate(self._noises):
-                correction += self.correlation[i, j] / 2 * right.jacobian(self.state) * left
+                correction += self.correlation[i, j] / 2 * right.jacobian(self._y) * left
         self._ito_drift = given if calculus == "ito" else given + correction
         self._stratonovich_drift = given - correction if calculus == "ito" else given
 
@@ -71,6 +74,7 @@ class SDE:
         """
         level = check_count("level", level, 0)
         function = self.state[0] if function is None else as_scalar("function", function)
+        function = function.xreplace(self._real)
         letters = range(len(self._noises) + 1)
         size = count_words(len(letters), level)
         layer: dict[Word, Expr] = {(): function}
@@ -95,6 +99,7 @@ class SDE:
         from sigalg.registry import get_process
 
         if (drift := sp.simplify(self._ito_drift[0])) != 0:
+            drift = drift.xreplace(dict(zip(self._y, self.state, strict=True)))
             raise ValueError(
                 f"the price must be a martingale, but {self.state[0]} has the Itô drift {drift}; "
                 "write the equation for the price over its forward, and put that first"
@@ -110,14 +115,14 @@ class SDE:
     def _along(self, letter: int, function: Expr) -> Expr:
         field = self._noises[letter - 1] if letter else self._stratonovich_drift
         derivative = sum(
-            v * function.diff(y) for v, y in zip(field, self.state, strict=True) if v != 0
+            v * function.diff(y) for v, y in zip(field, self._y, strict=True) if v != 0
         )
         return multiply_out(derivative + (sp.S.Zero if letter else function.diff(self._time)))
 
     def _at_start(self, letters: Word, function: Expr) -> Expr:
-        start = {**dict(zip(self.state, self.initial, strict=True)), self._time: sp.S.Zero}
+        start = {**dict(zip(self._y, self.initial, strict=True)), self._time: sp.S.Zero}
         value = function.subs(start, simultaneous=True)
-        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I, sp.DiracDelta(0)):
             raise ValueError(
                 f"the equation must be smooth at its initial state {list(self.initial)}, but the "
                 f"word {letters} gets the coefficient {value}; start inside the state space"

@@ -82,3 +82,11 @@ def test_what_cannot_be_expanded_is_refused():
         SDE([s, v], [0, 0], [[s, 0], [v]], [1, 1])
     with pytest.raises(TooLargeError):
         heston().signature_model(15)
+
+
+def test_a_modulus_of_a_plain_symbol_is_expanded_away_from_zero():
+    x, power = sp.Symbol("x"), sp.Rational(3, 4)
+    model = SDE([x], [0], [[alpha * abs(x) ** power]], [1]).signature_model(3)
+    assert model == SDE([s], [0], [[alpha * s**power]], [1]).signature_model(3)
+    with pytest.raises(ValueError, match="smooth"):
+        SDE([x], [0], [[1 + abs(x)]], [0]).signature_model(3)
