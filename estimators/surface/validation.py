@@ -145,10 +145,15 @@ def check_weights(sample_weight: Any, n_rows: int) -> FloatArray:
 def check_initial_model(model: Any, process: Process) -> None:
     if not isinstance(model, SigModel):
         raise ValueError(f"initial_model must be a SigModel, got {model!r}; see sigalg.load")
-    if model.n_drivers != 1 or model.process.dimension != process.dimension:
+    if model.n_drivers != 1:
         raise ValueError(
-            f"initial_model must have one driver and a process of dimension {process.dimension}, "
-            f"got {model.n_drivers} and {model.process.dimension}"
+            f"initial_model must have one driver, got {model.n_drivers}; in an SDE, put the "
+            "price's noise on the first motion alone and give the motions a correlation"
+        )
+    if model.process.dimension != process.dimension:
+        raise ValueError(
+            f"initial_model must have a process of dimension {process.dimension}, like the fit's, "
+            f"got {model.process.dimension}"
         )
     coef, _, spot = numbers_of(model)
     if spot <= 0 or not coef.any():

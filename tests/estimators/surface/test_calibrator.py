@@ -135,6 +135,17 @@ def test_a_start_of_another_order_and_spot_is_converted():
     assert calibrator.report_.mean_error_bp < 8
 
 
+@pytest.mark.parametrize(
+    ("dimension", "n_drivers", "message"),
+    [(2, 2, "one driver, got 2"), (3, 1, "dimension 2, like the fit's, got 3")],
+)
+def test_a_start_of_another_shape_is_refused(dimension, n_drivers, message):
+    process = get_process("brownian", dimension=dimension)
+    start = SigModel(process, 1, [0.2] * n_drivers, n_drivers=n_drivers)
+    with pytest.raises(ValueError, match=message):
+        quick(process="brownian", initial_model=start).fit(X, y)
+
+
 @pytest.mark.parametrize("correlation", [[[1]], [[1, 1], [1, 1]], np.eye(3)])
 def test_any_brownian_motion_fits(correlation):
     calibrator = quick(process=get_process("brownian", correlation=correlation)).fit(X, y)
