@@ -1,12 +1,13 @@
 """Whole SPX chains with default settings, beside Heston and SVI."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from benchmarks.common import has_data, isolated, show, timed
+from benchmarks.common import has_data, isolated, race, show, timed
 from benchmarks.peers import fit_heston, fit_svi
-from benchmarks.surfaces import Surface, fit_seeds, load_surface, timed_fit
+from benchmarks.surfaces import Surface, load_surface, timed_fit
 from sigalg.estimators import SigSurfaceCalibrator
 
 TARGETS = {"spx_2023-02-15": (6, 0.6), "spx_2026-01-30": (7, 0.8), "spx_2020-03-20": (35, 0.9)}
@@ -15,24 +16,29 @@ TARGETS = {"spx_2023-02-15": (6, 0.6), "spx_2026-01-30": (7, 0.8), "spx_2020-03-
 def main() -> None:
     if not has_data():
         return
-    cold = {name: compare(name, *targets) for name, targets in TARGETS.items()}
-    surface, (seconds, fit) = load_surface("spx_2023-02-15"), cold["spx_2023-02-15"]
+    fits = {name: compare(name, *targets) for name, targets in TARGETS.items()}
+    surface, fit = load_surface("spx_2023-02-15"), fits["spx_2023-02-15"]
     leave_out_expiries(surface)
     look_for_arbitrage(fit)
-    refit(surface, fit, seconds)
+    refit(surface, fit)
 
 
-def compare(
-    name: str, mean_target: float, inside_target: float
-) -> tuple[float, SigSurfaceCalibrator]:
-    surface, seconds = load_surface(name), {}
-    for peer, function in {"QuantLib Heston": fit_heston, "SVI per expiry": fit_svi}.items():
-        seconds[peer], vols = timed(partial(function, surface.X, surface.y))
+def race_heston(name: str) -> list[tuple[float, Any]]:
+    """Heston's time and volatilities, then the time and fit of each of three seeds."""
+    X, y, _ = load_surface(name)
+    seeds = (partial(SigSurfaceCalibrator(random_state=seed).fit, X, y) for seed in range(3))
+    return race(partial(fit_heston, X, y), *seeds)
+
+
+def compare(name: str, mean_target: float, inside_target: float) -> SigSurfaceCalibrator:
+    surface = load_surface(name)
+    (heston, *fits), megabytes = isolated(race_heston, name)
+    svi = timed(partial(fit_svi, surface.X, surface.y))
+    for peer, (seconds, vols) in {"QuantLib Heston": heston, "SVI per expiry": svi}.items():
         show(
             f"{name}, {peer}",
-            f"{surface.mean_bp(vols):.1f} bp, {surface.inside(vols):.0%}, {seconds[peer]:.1f} s",
+            f"{surface.mean_bp(vols):.1f} bp, {surface.inside(vols):.0%}, {seconds:.1f} s",
         )
-    fits, megabytes = isolated(fit_seeds, name, 3, {})
     mean = max(fit.report_.mean_error_bp for _, fit in fits)
     inside = min(surface.inside(fit.report_.fitted_vol) for _, fit in fits)
     met = mean <= mean_target and inside >= inside_target
@@ -43,10 +49,10 @@ def compare(
         met,
     )
     slowest = max(time for time, _ in fits)
-    ratio = slowest / seconds["QuantLib Heston"]
+    ratio = slowest / heston[0]
     show("  slowest seed against Heston", f"{ratio:.2f}x ({slowest:.1f} s)", "<= 2x", ratio <= 2)
     show("  peak memory", f"{megabytes:.0f} MB", "<= 2000 MB", megabytes <= 2000)
-    return fits[0]
+    return fits[0][1]
 
 
 def leave_out_expiries(surface: Surface) -> None:
@@ -77,10 +83,11 @@ def look_for_arbitrage(fit: SigSurfaceCalibrator) -> None:
         show(f"worst {kind} arbitrage", f"{max(worst, 0):.2f} standard errors", "<= 4", worst <= 4)
 
 
-def refit(surface: Surface, earlier: SigSurfaceCalibrator, cold_seconds: float) -> None:
+def refit(surface: Surface, earlier: SigSurfaceCalibrator) -> None:
     """A day later, the forward 0.3% lower and volatilities 2% higher."""
     X, y = (surface.X - [1 / 365.25, 0]) / [1, 0.997], 1.02 * surface.y
-    seconds, fit = timed_fit(X, y, initial_model=earlier.model_)
+    cold, warm = SigSurfaceCalibrator(), SigSurfaceCalibrator(initial_model=earlier.model_)
+    (cold_seconds, _), (seconds, fit) = race(partial(cold.fit, X, y), partial(warm.fit, X, y))
     ratio = seconds / cold_seconds
     measured = f"{ratio:.2f} ({seconds:.1f} s, {fit.report_.mean_error_bp:.1f} bp)"
     show("refit after a small move, share of a cold fit", measured, "<= 0.25", ratio <= 0.25)

@@ -1,5 +1,6 @@
 """Timing, memory and printing, shared by the benchmarks."""
 
+import math
 import multiprocessing
 import os
 import resource
@@ -29,6 +30,17 @@ def timed(function: Callable[[], T], repeat: int = 1) -> tuple[float, T]:
         result = function()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
+
+
+def race(*functions: Callable[[], Any], rounds: int = 3) -> list[tuple[float, Any]]:
+    """`timed` for each, taking turns, so that a slow spell of the machine falls on all alike."""
+    best: list[tuple[float, Any]] = [(math.inf, None)] * len(functions)
+    for _ in range(rounds):
+        best = [
+            min(old, timed(function), key=lambda lap: lap[0])
+            for old, function in zip(best, functions, strict=True)
+        ]
+    return best
 
 
 def isolated(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:

@@ -1,31 +1,35 @@
 """The time of a fit at ten times the paths, the expiries and the strikes."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from benchmarks.common import show
-from benchmarks.surfaces import timed_fit
+from benchmarks.common import race, show
 from sigalg.datasets import make_heston_surface
+from sigalg.estimators import SigSurfaceCalibrator
 
 
-def seconds(n_expiries: int = 40, n_strikes: int = 100, **settings: Any) -> float:
-    """A generated chain whose strikes span two standard deviations on each side."""
+def fit_of(
+    n_expiries: int = 40, n_strikes: int = 100, n_paths: int = 2**17
+) -> Callable[[], object]:
+    """The fit of a generated chain whose strikes span two standard deviations on each side."""
     smiles = [
         make_heston_surface([time], np.exp(np.linspace(-0.56, 0.56, n_strikes) * np.sqrt(time)))
         for time in np.geomspace(7 / 365, 1, n_expiries)
     ]
-    return timed_fit(*map(np.concatenate, zip(*smiles, strict=True)), **settings)[0]
+    X, y = map(np.concatenate, zip(*smiles, strict=True))
+    return partial(SigSurfaceCalibrator(n_paths=n_paths).fit, X, y)
 
 
 def main() -> None:
-    seconds(n_expiries=2, n_paths=2**12)
-    usual = seconds()
+    larger = {
+        "paths": (fit_of(n_paths=10 * 2**17), 11),
+        "expiries": (fit_of(n_expiries=400), 11),
+        "strikes": (fit_of(n_strikes=1000), 1.5),
+    }
+    (usual, _), *laps = race(fit_of(), *(fit for fit, _ in larger.values()))
     show("40 expiries, 100 strikes, 2^17 paths", f"{usual:.1f} s")
-    for what, larger, limit in (
-        ("paths", {"n_paths": 10 * 2**17}, 11),
-        ("expiries", {"n_expiries": 400}, 11),
-        ("strikes", {"n_strikes": 1000}, 1.5),
-    ):
-        ratio = seconds(**larger) / usual
+    for (what, (_, limit)), (seconds, _) in zip(larger.items(), laps, strict=True):
+        ratio = seconds / usual
         show(f"ten times the {what}", f"{ratio:.2f}x", f"<= {limit}x", ratio <= limit)

@@ -6,7 +6,7 @@ import iisignature
 import numpy as np
 import pysiglib
 
-from benchmarks.common import show, timed
+from benchmarks.common import race, show
 from sigalg import SigModel, get_process
 from sigalg._typing import FloatArray
 from sigalg.algebra import words_up_to
@@ -27,13 +27,14 @@ def features(order: int) -> None:
     """The peers compute the full signature; their product with the Itô words is not timed."""
     process, paths = get_process("brownian"), walks(3)
     ito = compile_elements(process.ito_word(word, 1) for word in SigModel(process, order).words)
-    ours, values = timed(partial(ito, paths), repeat=9)
     places = [words_up_to(3, order).index(word) - 1 for word in ito.words[1:]]
     for name, peer, target in (
         ("pySigLib", pysiglib_signature, 1.5),
         ("iisignature", iisignature.sig, 15),
     ):
-        theirs, full = timed(partial(peer, paths, order), repeat=9)
+        (ours, values), (theirs, full) = race(
+            partial(ito, paths), partial(peer, paths, order), rounds=15
+        )
         np.testing.assert_allclose(
             values, full[:, places] @ ito.matrix.toarray()[:, 1:].T, atol=1e-9
         )
@@ -48,8 +49,9 @@ def features(order: int) -> None:
 
 def full_signature(n_letters: int, level: int) -> None:
     paths, words = walks(n_letters), words_up_to(n_letters, level)[1:]
-    ours, values = timed(partial(signature, paths, words), repeat=5)
-    theirs, full = timed(partial(pysiglib_signature, paths, level), repeat=5)
+    (ours, values), (theirs, full) = race(
+        partial(signature, paths, words), partial(pysiglib_signature, paths, level), rounds=15
+    )
     np.testing.assert_allclose(values, full, atol=1e-9)
     measured = f"{theirs / ours:.2f}x ({1e3 * ours:.0f} ms)"
     show(f"{n_letters} letters, level {level}, against pySigLib", measured, ">= 1x", theirs >= ours)

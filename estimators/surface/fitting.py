@@ -44,6 +44,7 @@ _MAX_WINDOW_BLOCKS = 10
 _FIRST_STREAM = 2**20
 # A warm start is refitted on an eighth of the paths, unless its parameters have to move further.
 _WARM_SHARE, _WARM_REACH = 8, 0.25
+_WARM = _FINE._replace(trust=_FINE.trust * _WARM_SHARE, tolerance=6e-2, stream=3)
 
 
 @dataclass
@@ -72,8 +73,7 @@ class Fitting:
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
             if start is not None:
                 few = max(n_paths // _WARM_SHARE, min(n_paths, _ROUGH.n_paths))
-                warm = _FINE._replace(n_paths=few, trust=_FINE.trust * _WARM_SHARE, stream=3)
-                converged = self._solve(parameters, blocks, warm)
+                converged = self._solve(parameters, blocks, _WARM._replace(n_paths=few))
                 moves = np.linalg.norm(parameters[blocks] - start[blocks], axis=1)
                 if (
                     converged

@@ -67,7 +67,8 @@ class FeatureSample:
             )
             for rows in _split_by_rung(maturities)
         ]
-        parts = [slice(i, i + _PATHS_PER_TASK) for i in range(0, n_paths, _PATHS_PER_TASK)]
+        size = _PATHS_PER_TASK if n_paths > _PATHS_PER_TASK else _PATHS_PER_TASK // 2
+        parts = [slice(i, i + size) for i in range(0, n_paths, size)]
         self._tasks: list[tuple[_Group, slice]] = list(product(self._groups, parts))
 
     def prices(self, coef: FloatArray) -> tuple[FloatArray, list[Found]]:
