@@ -38,13 +38,14 @@ class _Stage(NamedTuple):
 _ROUGH = _Stage(2**12, 0.6, prior=10.0, trust=0.0, damping=1e4, tolerance=2e-2, stream=0)
 _JOINT = _Stage(2**13, 0.6, prior=1.0, trust=0.0, damping=3e3, tolerance=1e-2, stream=1)
 _FINE = _Stage(2**18, 1.0, prior=0.3, trust=30.0, damping=1e3, tolerance=2e-2, stream=2)
+_WARM = _FINE._replace(trust=1000.0, tolerance=0.1, stream=3)
+_MIDDLE = _FINE._replace(trust=90.0, tolerance=0.1, stream=4)
 
 _MAX_WINDOW_BLOCKS = 10
 # Pricers number their scrambles from 0, so a fit never sees the paths that re-price it.
 _FIRST_STREAM = 2**20
-# A warm start is refitted on an eighth of the paths, unless its parameters have to move further.
-_WARM_SHARE, _WARM_REACH = 8, 0.25
-_WARM = _FINE._replace(trust=_FINE.trust * _WARM_SHARE, tolerance=6e-2, stream=3)
+# A warm start is refitted on few paths only, unless its parameters have to move further.
+_WARM_REACH = 0.25
 
 
 @dataclass
@@ -71,8 +72,9 @@ class Fitting:
         parameters = self._rough_pass(windows, budgets) if start is None else start.copy()
         for i, (blocks, n_paths) in enumerate(zip(windows, budgets, strict=True)):
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
+            few = max(n_paths // (8 if self.budget.is_small else 16), min(n_paths, _ROUGH.n_paths))
+            fine = _FINE._replace(n_paths=n_paths)
             if start is not None:
-                few = max(n_paths // _WARM_SHARE, min(n_paths, _ROUGH.n_paths))
                 converged = self._solve(parameters, blocks, _WARM._replace(n_paths=few))
                 moves = np.linalg.norm(parameters[blocks] - start[blocks], axis=1)
                 if (
@@ -80,7 +82,11 @@ class Fitting:
                     and np.average(moves, weights=self.coordinates.share[blocks]) < _WARM_REACH
                 ):
                     continue
-            self.converged &= self._solve(parameters, blocks, _FINE._replace(n_paths=n_paths))
+            elif few > _ROUGH.n_paths and not self.budget.is_small:
+                # A large model's iterations are dear, so most of them are done on few paths.
+                self._solve(parameters, blocks, _MIDDLE._replace(n_paths=few))
+                fine = fine._replace(tolerance=_MIDDLE.tolerance)
+            self.converged &= self._solve(parameters, blocks, fine)
         return parameters
 
     def _rough_pass(self, windows: list[range], budgets: list[int]) -> FloatArray:
