@@ -1,6 +1,5 @@
 """`sigalg regress`."""
 
-from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,8 +10,6 @@ from typer import Option
 from sigalg.cli.reading import DayFirst, Decimal, Sheet
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from sigalg.estimators.series.study import Study
 
 
@@ -49,9 +46,10 @@ def regress(
     from sigalg.estimators.series import SigPriceRegressor
     from sigalg.estimators.series.study import Study
     from sigalg.market import read_series
+    from sigalg.series.columns import choose_from_table
 
     table = read_series(*files, day_first=day_first, decimal=decimal, sheet=sheet)
-    assets, proxy = _choose(table, price or [], proxy, not no_proxy)
+    assets, proxy = choose_from_table(table, price or [], proxy, not no_proxy)
     complete = table[assets if proxy is None else [*assets, proxy]].dropna()
     for note in table.attrs["notes"]:
         print(note)
@@ -70,31 +68,6 @@ def regress(
     _print_study(study, assets, order)
     if out is not None:
         print(f"\nWrote {', '.join(map(str, study.write(out)))}")
-
-
-def _choose(
-    table: "pd.DataFrame", prices: list[str], proxy: str | None, find_proxy: bool
-) -> tuple[list[str], str | None]:
-    """Choose the columns; a guess that leaves one of several files unused is a wrong one."""
-    from sigalg.series.columns import choose_columns, volumes
-
-    asked = {name.lower() for name in (*prices, proxy or "")}
-    unused = {name for name in volumes(table) if name.lower() not in asked}
-    files = {n: file for n, file in table.attrs.get("files", {}).items() if n not in unused}
-    if prices or proxy or not files:
-        return choose_columns([n for n in table if n not in unused], prices, proxy, find_proxy)
-    # The "Close" of vix.csv is known for what it is only by the name of its file.
-    in_full = {n if n.startswith(f"{file} ") else f"{file} {n}": n for n, file in files.items()}
-    for names in (in_full, {name: name for name in files}):
-        with suppress(ValueError):
-            assets, found = choose_columns(list(names), [], None, True)
-            assets, found = [names[name] for name in assets], names.get(found or "")
-            if {files[name] for name in [*assets, found] if name} == set(files.values()):
-                return assets, found if find_proxy else None
-    raise ValueError(
-        f"cannot tell what each file is for, among the columns {list(files)}; name the price "
-        "with --price, once for each asset, and a volatility proxy with --proxy"
-    )
 
 
 def _print_study(study: "Study", assets: list[str], order: int) -> None:

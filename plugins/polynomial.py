@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sigalg.processes import Process
-from sigalg.processes.validation import as_interval, as_list
 
 
 class Polynomial(Process):
@@ -31,8 +30,8 @@ class Polynomial(Process):
         super().__init__(state, drift, covariance, initial)
         self.check_polynomial()
         if bounds is not None:
-            pairs = as_list("bounds", bounds, self.dimension)
-            self.bounds = tuple(map(as_interval, pairs, self.initial))
+            self.bounds = bounds
+            self.bounds = self.checked_bounds()
 
     def parameters(self) -> dict[str, Any]:
         parameters = {

@@ -47,9 +47,7 @@ class Product(Process):
             covariance = _correlate(covariance, owners, correlation, state)
         initial = [start for factor in self.factors for start in factor.initial]
         super().__init__(state, drift, covariance, initial)
-        self.bounds = tuple(
-            tuple(pair) for f in self.factors for pair in f.state_space().T.tolist()
-        )
+        self.bounds = tuple(pair for factor in self.factors for pair in factor.checked_bounds())
 
 
 def _correlate(covariance: Any, owners: list[int], correlation: Any, state: Any) -> Any:

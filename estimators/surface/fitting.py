@@ -74,20 +74,22 @@ class Fitting:
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
             few = max(n_paths // (8 if self.budget.is_small else 16), min(n_paths, _ROUGH.n_paths))
             fine = _FINE._replace(n_paths=n_paths)
-            if start is not None:
-                converged = self._solve(parameters, blocks, _WARM._replace(n_paths=few))
-                moves = np.linalg.norm(parameters[blocks] - start[blocks], axis=1)
-                if (
-                    converged
-                    and np.average(moves, weights=self.coordinates.share[blocks]) < _WARM_REACH
-                ):
-                    continue
-            elif few > _ROUGH.n_paths and not self.budget.is_small:
+            if start is not None and self._refit(parameters, blocks, few):
+                continue
+            if start is None and few > _ROUGH.n_paths and not self.budget.is_small:
                 # A large model's iterations are dear, so most of them are done on few paths.
                 self._solve(parameters, blocks, _MIDDLE._replace(n_paths=few))
                 fine = fine._replace(tolerance=_MIDDLE.tolerance)
             self.converged &= self._solve(parameters, blocks, fine)
         return parameters
+
+    def _refit(self, parameters: FloatArray, blocks: range, n_paths: int) -> bool:
+        """Move a warm start in place; tell whether these few paths were enough."""
+        before = parameters[blocks].copy()
+        converged = self._solve(parameters, blocks, _WARM._replace(n_paths=n_paths))
+        moves = np.linalg.norm(parameters[blocks] - before, axis=1)
+        mean_move = float(np.average(moves, weights=self.coordinates.share[blocks]))
+        return converged and mean_move < _WARM_REACH
 
     def _rough_pass(self, windows: list[range], budgets: list[int]) -> FloatArray:
         parameters = self.coordinates.cold_start()

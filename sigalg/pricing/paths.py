@@ -164,7 +164,7 @@ def covariance_at(process: Process, state: FloatArray | None, n_drivers: int) ->
 
 def clip_state(process: Process, state: FloatArray) -> FloatArray:
     """Bring states, shape (..., dimension), back within the bounds that a time step can cross."""
-    low, high = process.state_space()
+    low, high = np.array(process.checked_bounds()).T
     return np.asarray(np.clip(state, low, high))
 
 

@@ -135,10 +135,10 @@ class Process(Extension):
 
     # Simulation
 
-    def state_space(self) -> FloatArray:
-        """Return `bounds`, checked, as the lows and the highs: shape (2, dimension)."""
+    def checked_bounds(self) -> tuple[tuple[float, float], ...]:
+        """Return `bounds` as floats around `initial`, infinite where there is no bound."""
         pairs = as_list("bounds", self.bounds, self.dimension)
-        return np.array(list(map(as_interval, pairs, self.initial))).T
+        return tuple(map(as_interval, pairs, self.initial))
 
     @property
     def has_sampler(self) -> bool:

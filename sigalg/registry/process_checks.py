@@ -158,7 +158,7 @@ def _simulated(process: Process, words: list[Word]) -> FloatArray:
         sp.diag(1, process.covariance),
         [0, *process.initial],
     )
-    driven.bounds = ((-np.inf, np.inf), *map(tuple, process.state_space().T))
+    driven.bounds = ((-np.inf, np.inf), *process.checked_bounds())
     elements = [word(*(letter + (letter > 0) for letter in letters)) for letters in words]
     batches = simulate(
         SigModel(driven, 1, [1.0]),

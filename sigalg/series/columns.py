@@ -2,12 +2,36 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import pandas as pd
 
 _PROXY = "vix|vxn|vxd|vstoxx|v2t?x|vdax|vsmi|vhsi|volatilit|variance"
 _PROXY_WORDS = "[dir]?vol|iv|rvx"
 _NEITHER_WORDS = "open|high|low|volume|change|chg|returns?|dividends?|splits?|time"
+
+
+def choose_from_table(
+    table: pd.DataFrame, prices: Sequence[str], proxy: str | None, find_proxy: bool
+) -> tuple[list[str], str | None]:
+    """`choose_columns` for `read_series`; a guess must use every one of several files."""
+    asked = {name.lower() for name in (*prices, proxy or "")}
+    unused = {name for name in _volumes(table) if name.lower() not in asked}
+    files = {n: file for n, file in table.attrs.get("files", {}).items() if n not in unused}
+    if prices or proxy or not files:
+        return choose_columns([n for n in table if n not in unused], prices, proxy, find_proxy)
+    # The "Close" of vix.csv is known for what it is only by the name of its file.
+    in_full = {n if n.startswith(f"{file} ") else f"{file} {n}": n for n, file in files.items()}
+    for names in (in_full, {name: name for name in files}):
+        with suppress(ValueError):
+            assets, found = choose_columns(list(names), [], None, True)
+            assets, found = [names[name] for name in assets], names.get(found or "")
+            if {files[name] for name in [*assets, found] if name} == set(files.values()):
+                return assets, found if find_proxy else None
+    raise ValueError(
+        f"cannot tell what each file is for, among the columns {list(files)}; name the price "
+        "with --price, once for each asset, and a volatility proxy with --proxy"
+    )
 
 
 def choose_columns(
@@ -44,7 +68,7 @@ def choose_columns(
     return chosen, proxy
 
 
-def volumes(table: pd.DataFrame) -> list[str]:
+def _volumes(table: pd.DataFrame) -> list[str]:
     """The columns named "vol" that hold counts, or numbers too large for a volatility."""
     named = {name: table[name].dropna() for name in table.columns if _has_word("vol", name)}
     return [name for name, v in named.items() if (v % 1 == 0).all() or v.median() > 500]

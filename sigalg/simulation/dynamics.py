@@ -27,7 +27,7 @@ class Dynamics:
         self.drifting = np.flatnonzero([rate != 0 for rate in drift])
         self.is_gaussian = not (slope.free_symbols or process.covariance.free_symbols)
         self._is_affine = not slope.free_symbols
-        self._bounds = process.state_space()[:, :, None]
+        self._bounds = np.array(process.checked_bounds()).T[:, :, None]
         self._drift = sp.lambdify(state, list(drift), dummify=True)
         self._covariance = sp.lambdify(state, list(process.covariance), dummify=True)
         # The drift's linear approximation at the start, which for most processes is exact.

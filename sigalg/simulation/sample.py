@@ -67,6 +67,7 @@ class FeatureSample:
             )
             for rows in _split_by_rung(maturities)
         ]
+        # One task would leave the other threads idle.
         size = _PATHS_PER_TASK if n_paths > _PATHS_PER_TASK else _PATHS_PER_TASK // 2
         parts = [slice(i, i + size) for i in range(0, n_paths, size)]
         self._tasks: list[tuple[_Group, slice]] = list(product(self._groups, parts))
