@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from benchmarks.common import has_data, isolated, race, show, timed
 from benchmarks.peers import fit_heston, fit_svi
@@ -21,6 +22,8 @@ def main() -> None:
     leave_out_expiries(surface)
     look_for_arbitrage(fit)
     refit(surface, fit)
+    small = load_surface("paper_spx_2021-03-17")
+    refit(small, timed_fit(small.X, small.y, slices="each")[1])
 
 
 def race_heston(name: str) -> list[tuple[float, Any]]:
@@ -86,8 +89,8 @@ def look_for_arbitrage(fit: SigSurfaceCalibrator) -> None:
 def refit(surface: Surface, earlier: SigSurfaceCalibrator) -> None:
     """A day later, the forward 0.3% lower and volatilities 2% higher."""
     X, y = (surface.X - [1 / 365.25, 0]) / [1, 0.997], 1.02 * surface.y
-    cold, warm = SigSurfaceCalibrator(), SigSurfaceCalibrator(initial_model=earlier.model_)
+    cold, warm = clone(earlier), clone(earlier).set_params(initial_model=earlier.model_)
     (cold_seconds, _), (seconds, fit) = race(partial(cold.fit, X, y), partial(warm.fit, X, y))
     ratio = seconds / cold_seconds
     measured = f"{ratio:.2f} ({seconds:.1f} s, {fit.report_.mean_error_bp:.1f} bp)"
-    show("refit after a small move, share of a cold fit", measured, "<= 0.25", ratio <= 0.25)
+    show(f"refit of {len(y):,} quotes, share of a cold fit", measured, "<= 0.25", ratio <= 0.25)

@@ -84,9 +84,13 @@ def main() -> None:
             seconds, peak = isolated(seconds_to_read, path)
             measured = f"{seconds:.2f} s, {peak:.0f} MB"
             show(f"read and clean {n_quotes:,} quotes", measured, f"<= {limit} s", seconds <= limit)
+        book = path.with_suffix(".xlsx")
+        write_chain(path, 20_000)
+        pd.read_csv(path).to_excel(book, index=False)
+        seconds = seconds_to_read(book)
+        show("  20,000 quotes in a workbook", f"{seconds:.2f} s", "<= 1 s", seconds <= 1)
         with path.open("wb") as stream:
             stream.truncate(10**9)
-        book = path.with_suffix(".xlsx")
         with zipfile.ZipFile(book, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("xl/worksheets/sheet1.xml", b" " * 110_000_000)
         for what, large in (("a file of 1 GB", path), ("a workbook that unpacks to 110 MB", book)):

@@ -108,3 +108,8 @@ def test_conditional_value_across_slices():
 def test_symbols_are_refused():
     with pytest.raises(ValueError, match="give them values"):
         compile_expectation(SigModel(BROWNIAN, 2), [(1, 1)])
+
+
+def test_a_bare_element_is_not_taken_for_a_list_of_them():
+    with pytest.raises(ValueError, match="put it in brackets"):
+        compile_expectation(SigModel(BROWNIAN, 2), word(1, 1))
