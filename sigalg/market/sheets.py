@@ -7,8 +7,6 @@ import io
 import json
 import os
 import re
-import warnings
-import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -238,52 +236,25 @@ def _json_sheet(text: str) -> Sheet:
 
 
 def _workbook_sheets(content: bytes, wanted: str | None) -> list[Sheet]:
-    from openpyxl import load_workbook
+    from sigalg.market.workbooks import Workbook  # openpyxl is slow to import
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            # zipfile never unpacks more than a member declares.
-            size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_BYTES:
-            raise OverflowError(f"the workbook unpacks to {size / 1e6:,.0f} MB")
-        with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            names = [page.title for page in book.worksheets]
-            pages = [
-                (page.title, list(_workbook_rows(page)))
-                for page in book.worksheets
-                if wanted is None or page.title.strip().lower() == wanted.strip().lower()
-            ]
+        book = Workbook(content, MAX_BYTES, MAX_CELLS)
+        pages = [
+            (name, book.rows(name))
+            for name in book.names
+            if wanted is None or name.strip().lower() == wanted.strip().lower()
+        ]
     except OverflowError as error:
         raise _too_large(str(error)) from None
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
+    except Exception as error:  # damage shows as any error of zipfile, zlib or expat
         raise ValueError(
             f"cannot read this as an xlsx workbook ({quoted(error)}); "
             "unpack it if it is an archive, or save it again"
         ) from None
     if not pages:
-        raise ValueError(f"{option('sheet')} must be one of {names}, got {wanted!r}")
+        raise ValueError(f"{option('sheet')} must be one of {book.names}, got {wanted!r}")
     return [_sheet(name, _padded(rows), ".") for name, rows in pages]
-
-
-def _workbook_rows(page: Any) -> Iterator[_Row]:
-    page.reset_dimensions()
-    n_cells = 0
-    for line, row in enumerate(page.iter_rows(), start=1):
-        n_cells += max(len(row), 10)
-        if n_cells > MAX_CELLS:
-            raise OverflowError("the workbook has more cells")
-        if row:
-            yield line, tuple(map(_cell_text, row))
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    style = cell.number_format if isinstance(value, int | float) else ""
-    # A quoted or escaped sign is only a label, and scales nothing.
-    if "%" in style and "%" in re.sub(r'".*?"|\\.', "", style):
-        return f"{100 * value:.14g}%"
-    return "" if value is None else str(value)
 
 
 def _padded(rows: Sequence[_Row]) -> Iterator[_Row]:
