@@ -156,10 +156,11 @@ def _explain(sheet: Sheet) -> str:
     if not len(body):
         return f"there are no quotes below the header ({shown})"
     for name, cells in zip(names, body.T, strict=True):
-        if meaning_of(name, cells) == Meaning("unread_term"):
+        meaning = meaning_of(name, cells)
+        if meaning == Meaning("unread_term"):
             return unread_expiries(name, cells)
         needed = any(m.role in (*_VALUES, *_STRIKES) for m in meanings_of_name(name))
-        if needed and meaning_of(name, cells) is None:
+        if needed and meaning is None:
             return (
                 f"the column {quoted(name)} must hold numbers, "
                 f"but line {sheet.lines[header + 1]} has {quoted(cells[0])}"

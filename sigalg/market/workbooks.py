@@ -63,7 +63,7 @@ class Workbook:
         """The number and the cells of each row; a formula gives its saved result."""
         rows: list[tuple[int, tuple[str, ...]]] = []
         cells: list[str] = []
-        line, column = 0, -1
+        line = column = 0
 
         def add(tag: str, attributes: dict[str, str], text: str) -> None:
             nonlocal line, column
@@ -74,16 +74,17 @@ class Workbook:
                     raise OverflowError("the workbook has more cells")
                 rows.append((line, tuple(cells)))
                 cells.clear()
-                column = -1
+                column = 0
                 return
             place = attributes.get("r")
-            column = _column(place.rstrip("0123456789")) if place else column + 1
-            if text:
-                if column != len(cells):
-                    if column < len(cells):
-                        raise ValueError(f"cell {place} is out of order")
-                    cells.extend([""] * (column - len(cells)))
-                cells.append(self._shown(text, attributes))
+            column = column_index_from_string(place.rstrip("0123456789")) if place else column + 1
+            if not text:
+                return
+            if gap := column - 1 - len(cells):
+                if gap < 0:
+                    raise ValueError(f"cell {place} is out of order")
+                cells.extend([""] * gap)
+            cells.append(self._shown(text, attributes))
 
         with self._archive.open(self._pages[name]) as stream:
             _stream(stream, add)
@@ -127,14 +128,15 @@ class Workbook:
 
 def _stream(stream: IO[bytes], receive: Callable[[str, dict[str, str], str], None]) -> None:
     """Pass on each cell, row and shared string as it ends, with its attributes and its text."""
-    parser, tags = expat.ParserCreate(), _Tags()
+    parser = expat.ParserCreate()
+    without_prefix = cache(lambda name: name.rpartition(":")[2])
     pieces: list[str] = []
     opened: dict[str, dict[str, str]] = {}
     is_phonetic = False  # a reading aid beside Japanese text
 
     def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal is_phonetic
-        tag = tags[name]
+        tag = without_prefix(name)
         if tag == "v" or (tag == "t" and not is_phonetic):
             parser.CharacterDataHandler = pieces.append
         elif tag == "rPh":
@@ -144,7 +146,7 @@ def _stream(stream: IO[bytes], receive: Callable[[str, dict[str, str], str], Non
 
     def end(name: str) -> None:
         nonlocal is_phonetic
-        tag = tags[name]
+        tag = without_prefix(name)
         if tag in ("v", "t"):
             parser.CharacterDataHandler = None
         elif tag in ("c", "row", "si"):
@@ -160,21 +162,7 @@ def _stream(stream: IO[bytes], receive: Callable[[str, dict[str, str], str], Non
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.StartDoctypeDeclHandler = refuse
-    while block := stream.read(2**20):
-        parser.Parse(block)
-    parser.Parse(b"", True)
-
-
-class _Tags(dict[str, str]):
-    """Names without their namespace prefix."""
-
-    def __missing__(self, name: str) -> str:
-        return self.setdefault(name, name.rpartition(":")[2])
-
-
-@cache
-def _column(letters: str) -> int:
-    return int(column_index_from_string(letters)) - 1
+    parser.ParseFile(stream)
 
 
 def _writer(code: str, epoch: dt.datetime) -> _Writer:
