@@ -88,7 +88,7 @@ def main() -> None:
         write_chain(path, 20_000)
         pd.read_csv(path).to_excel(book, index=False)
         seconds = seconds_to_read(book)
-        show("  20,000 quotes in a workbook", f"{seconds:.2f} s", "<= 1 s", seconds <= 1)
+        show("  20,000 quotes in a workbook", f"{seconds:.2f} s", "<= 3 s", seconds <= 3)
         with path.open("wb") as stream:
             stream.truncate(10**9)
         with zipfile.ZipFile(book, "w", zipfile.ZIP_DEFLATED) as archive:

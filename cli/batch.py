@@ -22,7 +22,7 @@ from sigalg._files import write_atomically
 from sigalg.cli.job import Recipe, fit
 from sigalg.cli.outputs import Result, as_csv, digest, finished_summary, write_result
 from sigalg.cli.terminal import Rows, figure, printable, progress_bar, show_table, show_warnings
-from sigalg.market.sheets import read_bytes
+from sigalg.reading.cells.sources import read_bytes
 
 _COLUMNS = ["as_of", "n_quotes", "mean_error_bp", "max_error_bp", "share_below_zero", "seconds"]
 # A fit uses all of its process's cores, so a threaded worker runs one at a time.

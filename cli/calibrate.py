@@ -3,12 +3,15 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from sigalg.cli import reading
+from sigalg.cli.reading import with_reading_flags
 from sigalg.cli.terminal import show_quotes
+
+if TYPE_CHECKING:
+    from sigalg.reading.options import ReadOptions
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Paths = Annotated[int | None, Option(min=1, help="The number of simulated paths.")]
@@ -18,8 +21,10 @@ Seed = Annotated[int | None, Option(min=0, help="The seed of the simulation.")]
 _DEFAULT_JOBS = 4
 
 
+@with_reading_flags
 def calibrate(
     files: Annotated[list[Path], Argument(help="Chains, long tables or grids, as text or xlsx.")],
+    options: "ReadOptions",
     out: Out = Path("out"),
     all_quotes: Annotated[
         bool,
@@ -42,18 +47,6 @@ def calibrate(
         Path | None,
         Option(metavar="MODEL", help="A model.json to start from, such as yesterday's."),
     ] = None,
-    as_of: reading.AsOf = None,
-    spot: reading.Spot = None,
-    rate: reading.Rate = None,
-    dividend_yield: reading.DividendYield = None,
-    forwards: reading.Forwards = None,
-    day_first: reading.DayFirst = None,
-    decimal: reading.Decimal = None,
-    values: reading.Values = None,
-    maturity_unit: reading.MaturityUnit = None,
-    strikes: reading.Strikes = None,
-    root: reading.Root = None,
-    sheet: reading.Sheet = None,
     jobs: Annotated[
         int | None, Option(min=1, help="Files fitted at once. [default: one a core, up to 4]")
     ] = None,
@@ -67,7 +60,6 @@ def calibrate(
     Several files make a batch: each gets a folder in DIR, a bad one fails alone, and a rerun
     skips those that are done.
     """
-    options = reading.read_options(locals())
     import sigalg
     from sigalg.cli.job import Recipe, fit_and_show
     from sigalg.cli.outputs import check_destination

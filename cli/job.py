@@ -14,8 +14,8 @@ from sigalg import __version__
 from sigalg.cli.outputs import Result, as_csv, as_png, write_result
 from sigalg.cli.report import render_report
 from sigalg.cli.terminal import Progress, printable, progress_bar, show_fit, show_warnings
-from sigalg.market.options import ReadOptions
-from sigalg.market.quotes import Quotes, load_quotes
+from sigalg.reading.options import ReadOptions
+from sigalg.reading.pipeline import Quotes, load_quotes
 
 _FIGURES = (
     "mean_error_bp",

@@ -45,7 +45,7 @@ def regress(
         raise ValueError("--proxy and --no-proxy contradict each other; give one of them")
     from sigalg.estimators.series import SigPriceRegressor
     from sigalg.estimators.series.study import Study
-    from sigalg.market import read_series
+    from sigalg.reading import read_series
     from sigalg.series.columns import choose_from_table
 
     table = read_series(*files, day_first=day_first, decimal=decimal, sheet=sheet)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from sigalg.cli.terminal import Rows, diagnostic_rows, expiry_rows
-from sigalg.market.quotes import Quotes
+from sigalg.reading import Quotes
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
-    from sigalg.market.quotes import Quotes
+    from sigalg.reading import Quotes
 
 Progress = Callable[[str, float], None]
 Rows = list[Sequence[str]]

@@ -10,9 +10,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from sigalg.algebra import word
-    from sigalg.market import read_quotes
     from sigalg.models import SigModel, load
     from sigalg.payoffs import SigPayoff
+    from sigalg.reading import read_quotes
     from sigalg.registry import get_pricer, get_process
 
 __all__ = ["SigModel", "SigPayoff", "get_pricer", "get_process", "load", "read_quotes", "word"]
@@ -24,7 +24,7 @@ _HOMES = {
     "get_pricer": "registry",
     "get_process": "registry",
     "load": "models",
-    "read_quotes": "market",
+    "read_quotes": "reading",
     "word": "algebra",
 }
 

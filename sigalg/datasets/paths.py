@@ -5,6 +5,7 @@ measure that makes the price and its volatility factor martingales: they include
 prices of risk, as those of `sigalg.series.extract_drivers` do.
 """
 
+from collections.abc import Callable
 from math import ceil
 from typing import Any
 
@@ -24,22 +25,53 @@ _DRIFT = -0.001
 _LOADINGS = (0.95, 0.65)
 
 
-def make_heston_paths(
-    n_steps: int = 1095,
-    horizon: float = 1.0,
-    *,
-    n_paths: int | None = None,
-    spot: float = 1.0,
-    v0: float = 0.08,
-    mu: float = 0.001,
-    kappa: float = 0.5,
-    theta: float = 0.15,
-    sigma: float = 0.25,
-    rho: float = -0.5,
-    return_factor: bool = False,
-    random_state: Any = None,
-) -> tuple[FloatArray, ...]:
-    """Paths of dS = mu S dt + S √V dB, dV = kappa (theta - V) dt + sigma √V dW.
+def _two_factor_maker(
+    name: str, is_heston: bool, docstring: str
+) -> Callable[..., tuple[FloatArray, ...]]:
+    """Heston and SABR share their arguments, their defaults and their scheme."""
+
+    def make(
+        n_steps: int = 1095,
+        horizon: float = 1.0,
+        *,
+        n_paths: int | None = None,
+        spot: float = 1.0,
+        v0: float = 0.08,
+        mu: float = 0.001,
+        kappa: float = 0.5,
+        theta: float = 0.15,
+        sigma: float = 0.25,
+        rho: float = -0.5,
+        return_factor: bool = False,
+        random_state: Any = None,
+    ) -> tuple[FloatArray, ...]:
+        from sigalg.datasets.euler import step_stochastic_volatility
+
+        dynamics = float(mu), float(kappa), float(theta), float(sigma), float(rho)
+        check_dynamics(v0, kappa, theta, sigma, rho)
+        check_positive(spot=spot)
+        if not np.isfinite(mu):
+            raise ValueError(f"mu must be finite, got {mu!r}")
+        X = _empty_paths(n_steps, horizon, n_paths, 3)
+        price, factor = np.empty(X.shape[:2]), np.empty(X.shape[:2])
+        price[:, 0], factor[:, 0] = spot, v0
+        rng = np.random.default_rng(as_seed(random_state))
+        n_substeps = ceil(horizon / n_steps / _LONGEST_EULER_STEP)
+        dt = horizon / n_steps / n_substeps
+        for path in zip(X, price, factor, strict=True):
+            step_stochastic_volatility(rng, *path, is_heston, dt, n_substeps, dynamics)
+        paths = (X, price, factor) if return_factor else (X, price)
+        return tuple(table[0] for table in paths) if n_paths is None else paths
+
+    make.__name__ = make.__qualname__ = name
+    make.__doc__ = docstring
+    return make
+
+
+make_heston_paths = _two_factor_maker(
+    "make_heston_paths",
+    is_heston=True,
+    docstring="""Paths of dS = mu S dt + S √V dB, dV = kappa (theta - V) dt + sigma √V dW.
 
     The defaults are the paper's: three observations a day for a year.
 
@@ -67,35 +99,18 @@ def make_heston_paths(
         The price S.
     factor : ndarray of shape (n_steps + 1,)
         The variance V, if `return_factor`.
-    """
-    dynamics = (mu, kappa, theta, sigma, rho)
-    paths = _two_factor_paths(True, n_steps, horizon, n_paths, spot, v0, dynamics, random_state)
-    return paths if return_factor else paths[:2]
+    """,
+)
 
-
-def make_sabr_paths(
-    n_steps: int = 1095,
-    horizon: float = 1.0,
-    *,
-    n_paths: int | None = None,
-    spot: float = 1.0,
-    v0: float = 0.08,
-    mu: float = 0.001,
-    kappa: float = 0.5,
-    theta: float = 0.15,
-    sigma: float = 0.25,
-    rho: float = -0.5,
-    return_factor: bool = False,
-    random_state: Any = None,
-) -> tuple[FloatArray, ...]:
-    """Paths of the SABR-type model dS = mu S dt + S V dB, dV = kappa (theta - V) dt + sigma V dW.
+make_sabr_paths = _two_factor_maker(
+    "make_sabr_paths",
+    is_heston=False,
+    docstring="""SABR-type paths: dS = mu S dt + S V dB, dV = kappa (theta - V) dt + sigma V dW.
 
     Parameters and results are those of `make_heston_paths`, but the factor V is the volatility,
     and the motions are ∫ dS / (S V) and ∫ dV / (sigma V).
-    """
-    dynamics = (mu, kappa, theta, sigma, rho)
-    paths = _two_factor_paths(False, n_steps, horizon, n_paths, spot, v0, dynamics, random_state)
-    return paths if return_factor else paths[:2]
+    """,
+)
 
 
 def make_black_scholes_paths(
@@ -144,36 +159,6 @@ def make_black_scholes_paths(
     np.cumsum(steps, axis=1, out=X[:, 1:, 1:])
     y = spot * np.exp(X[..., 1:] @ root - X[..., :1] * volatility**2 / 2)
     return (X[0], y[0]) if n_paths is None else (X, y)
-
-
-def _two_factor_paths(
-    is_heston: bool,
-    n_steps: int,
-    horizon: float,
-    n_paths: int | None,
-    spot: float,
-    v0: float,
-    dynamics: tuple[float, ...],
-    random_state: Any,
-) -> tuple[FloatArray, ...]:
-    from sigalg.datasets.euler import step_stochastic_volatility
-
-    mu, kappa, theta, sigma, rho = map(float, dynamics)
-    check_dynamics(v0, kappa, theta, sigma, rho)
-    check_positive(spot=spot)
-    if not np.isfinite(mu):
-        raise ValueError(f"mu must be finite, got {mu!r}")
-    X = _empty_paths(n_steps, horizon, n_paths, 3)
-    price, factor = np.empty(X.shape[:2]), np.empty(X.shape[:2])
-    price[:, 0], factor[:, 0] = spot, v0
-    rng = np.random.default_rng(as_seed(random_state))
-    n_substeps = ceil(horizon / n_steps / _LONGEST_EULER_STEP)
-    dt = horizon / n_steps / n_substeps
-    for path in zip(X, price, factor, strict=True):
-        step_stochastic_volatility(
-            rng, *path, is_heston, dt, n_substeps, (mu, kappa, theta, sigma, rho)
-        )
-    return (X[0], price[0], factor[0]) if n_paths is None else (X, price, factor)
 
 
 def _empty_paths(n_steps: int, horizon: float, n_paths: int | None, n_columns: int) -> FloatArray:

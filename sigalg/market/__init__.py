@@ -1,4 +1,4 @@
-"""Black's formula, forward curves, and market files as users have them."""
+"""Market mathematics: Black's formula, forward curves, put-call parity and arbitrage."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,8 +7,7 @@ from sigalg.market.black import black_price, black_vega, implied_vol
 from sigalg.market.curves import Market
 
 if TYPE_CHECKING:
-    from sigalg.market.quotes import Quotes, read_quotes
-    from sigalg.market.series import read_series
+    from sigalg.market.quotes import Quotes, read_quotes, read_series
 
 __all__ = [
     "Market",
@@ -20,11 +19,9 @@ __all__ = [
     "read_series",
 ]
 
-# The readers need pandas, which pricing does not.
-_READERS = {"Quotes": "quotes", "read_quotes": "quotes", "read_series": "series"}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _READERS:
+    # The readers were released here. They need pandas, which pricing does not.
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_READERS[name]}"), name)
+    return getattr(import_module(f"{__name__}.quotes"), name)

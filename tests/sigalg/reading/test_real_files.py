@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sigalg import read_quotes
-from sigalg.market import read_series
+from sigalg.reading import read_series
 
 
 def test_the_liquid_quotes_of_2023_are_the_benchmarks(market_data):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sigalg import read_quotes
-from sigalg.market.symbols import read_symbol
+from sigalg.reading.cells.symbols import read_symbol
 
 SIDE = "Last Sale,Net,Bid,Ask,Vol,Open Int"
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sigalg.market.columns import PRICES, VOLS, squash
-from sigalg.market.options import Log, ReadOptions, option, quoted
-from sigalg.market.shapes import steepness
-from sigalg.market.table import Table
+from sigalg.reading.layout.columns import PRICES, VOLS, squash
+from sigalg.reading.layout.table import Table
+from sigalg.reading.options import Log, ReadOptions, option, quoted
+from sigalg.reading.quotes.shapes import steepness
 
 # Typical values above these are in percent.
 _LARGEST_VOL = 3.0

@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sigalg.market.dates import is_date, read_tenor
-from sigalg.market.numerals import Cells, is_missing, read_number
-from sigalg.market.options import quoted
-from sigalg.market.symbols import read_symbol
+from sigalg.reading.cells.dates import is_date, read_tenor
+from sigalg.reading.cells.numerals import Cells, is_missing, read_number
+from sigalg.reading.cells.symbols import read_symbol
+from sigalg.reading.options import quoted
 
 PRICES = ("bid", "ask", "mid")
 VOLS = ("bid_vol", "ask_vol", "mid_vol")

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sigalg.market.columns import squash
-from sigalg.market.dates import is_date, read_stamps, settle_day_first
-from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.market.options import Log, ReadOptions, quoted
-from sigalg.market.sheets import MAX_TITLE_ROWS, Sheet, read_sheets
+from sigalg.reading.cells.dates import is_date, read_stamps, settle_day_first
+from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
+from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, Sheet
+from sigalg.reading.cells.sources import read_sheets
+from sigalg.reading.layout.columns import squash
+from sigalg.reading.options import Log, ReadOptions, quoted
 
 _DATE_NAME = re.compile(r"date|time|day|datum|fecha|period|^t$|^ts$|^index$|^$")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?", re.I)

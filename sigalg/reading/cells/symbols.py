@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from sigalg.market.dates import MONTHS
+from sigalg.reading.cells.dates import MONTHS
 
 
 class Contract(NamedTuple):

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sigalg.market.columns import meaning_of, meanings_of_name
-from sigalg.market.dates import is_date, read_tenor
-from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.market.options import Log, quoted
-from sigalg.market.sheets import Sheet
-from sigalg.market.table import Table, filled_down
+from sigalg.reading.cells.dates import is_date, read_tenor
+from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
+from sigalg.reading.cells.sheets import Sheet
+from sigalg.reading.layout.columns import meaning_of, meanings_of_name
+from sigalg.reading.layout.table import Table, filled_down
+from sigalg.reading.options import Log, quoted
 
 _AXIS_WORDS = re.compile(r"moneyness|mny|strike|vol|iv|forward|fwd|spot|^k|[_=:]", re.I)
 _OF_FORWARD = re.compile(

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sigalg._typing import FloatArray
-from sigalg.market.options import option, quoted
+from sigalg.reading.options import option, quoted
 
 Cells = NDArray[np.object_]
 

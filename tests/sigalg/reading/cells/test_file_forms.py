@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from sigalg import read_quotes
-from sigalg.market import sheets
-from sigalg.market.dates import read_stamp, read_tenor
-from sigalg.market.numerals import read_number
+from sigalg.reading.cells import sheets, sources, workbooks
+from sigalg.reading.cells.dates import read_stamp, read_tenor
+from sigalg.reading.cells.numerals import read_number
 
 
 def continental(text):
@@ -136,7 +136,8 @@ def test_size_limits(tmp_path, read, monkeypatch):
         read_quotes(tmp_path / "large.csv")
     with pytest.raises(ValueError, match="5,001 rows of up to 5,001 cells"):
         read("a,b\n" * 5000 + "a," * 5000)
-    monkeypatch.setattr(sheets, "MAX_BYTES", 10**6)
+    for module in (sources, workbooks):
+        monkeypatch.setattr(module, "MAX_BYTES", 10**6)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * 2_000_000)
     with pytest.raises(ValueError, match="workbook unpacks to 2 MB"):

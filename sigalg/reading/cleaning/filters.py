@@ -5,10 +5,10 @@ import pandas as pd
 
 from sigalg._typing import FloatArray
 from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC, implied_vol
-from sigalg.market.chain import Chain
 from sigalg.market.curves import Market
-from sigalg.market.options import Log
-from sigalg.market.timing import LONGEST_YEARS
+from sigalg.reading.options import Log
+from sigalg.reading.quotes.chain import Chain
+from sigalg.reading.quotes.timing import LONGEST_YEARS
 
 IN_THE_MONEY = "in the money"
 STALE = "stale: far off its neighbours"

@@ -6,12 +6,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from sigalg.market.chain import Chain
 from sigalg.market.curves import Market, as_date
-from sigalg.market.dates import read_tenor
-from sigalg.market.numerals import read_number
-from sigalg.market.options import Log, ReadOptions, option
 from sigalg.market.parity import fit_parities, implied_rates
+from sigalg.reading.cells.dates import read_tenor
+from sigalg.reading.cells.numerals import read_number
+from sigalg.reading.options import Log, ReadOptions, option
+from sigalg.reading.quotes.chain import Chain
 
 
 def find_market(chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: Log) -> Market:

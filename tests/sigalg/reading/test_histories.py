@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sigalg.market import read_series
+from sigalg.reading import read_series
 
 DAYS = pd.to_datetime(["2024-03-12", "2024-03-13", "2024-03-14"])
 CLEAN = "Date,Close\n2024-03-12,45175.25\n2024-03-13,\n2024-03-14,45150\n"

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sigalg.market.numerals import Cells, read_number
-from sigalg.market.options import Log, option, quoted
+from sigalg.reading.cells.numerals import Cells, read_number
+from sigalg.reading.options import Log, option, quoted
 
 Stamps = NDArray[np.datetime64]
 

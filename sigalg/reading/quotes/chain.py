@@ -6,14 +6,20 @@ import numpy as np
 import pandas as pd
 
 from sigalg._typing import FloatArray
-from sigalg.market.columns import PRICES, VOLS, side_of, squash
-from sigalg.market.numerals import read_number
-from sigalg.market.options import Log, ReadOptions, option, quoted
-from sigalg.market.shapes import are_volatilities, infer_types
-from sigalg.market.symbols import Contract, read_symbol
-from sigalg.market.table import Table
-from sigalg.market.timing import Timing, read_timing
-from sigalg.market.units import read_curves, read_strikes, read_vols, spot_of_moneyness, to_currency
+from sigalg.reading.cells.numerals import read_number
+from sigalg.reading.cells.symbols import Contract, read_symbol
+from sigalg.reading.layout.columns import PRICES, VOLS, side_of, squash
+from sigalg.reading.layout.table import Table
+from sigalg.reading.options import Log, ReadOptions, option, quoted
+from sigalg.reading.quotes.shapes import are_volatilities, infer_types
+from sigalg.reading.quotes.timing import Timing, read_timing
+from sigalg.reading.quotes.units import (
+    read_curves,
+    read_strikes,
+    read_vols,
+    spot_of_moneyness,
+    to_currency,
+)
 
 _NO_CONTRACT = Contract("", "", np.nan, np.nan, "")  # type: ignore[arg-type]
 # US options on anything but these indices are American.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sigalg._typing import BoolArray, FloatArray, IntArray
-from sigalg.market.columns import meaning_of
-from sigalg.market.dates import is_date
-from sigalg.market.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.market.options import Log, quoted
+from sigalg.reading.cells.dates import is_date
+from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
+from sigalg.reading.layout.columns import meaning_of
+from sigalg.reading.options import Log, quoted
 
 _TITLE_ROLES = ("spot", "underlying_price", "rate", "dividend_yield", "expiry", "style")
 _SPOT_IN_PROSE = re.compile(r"\b(spot)(?: price)? ?[:=]? ?(\d[\d.,]*\d)(?=$|[);]|, )", re.I)

@@ -5,7 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from sigalg.market.columns import (
+from sigalg.reading.cells.numerals import Cells, read_number
+from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, Sheet
+from sigalg.reading.layout.columns import (
     PRICES,
     VOLS,
     Meaning,
@@ -15,11 +17,9 @@ from sigalg.market.columns import (
     squash,
     unread_expiries,
 )
-from sigalg.market.grids import merge_grids, read_grid, side_of_spread
-from sigalg.market.numerals import Cells, read_number
-from sigalg.market.options import Log, option, quoted
-from sigalg.market.sheets import MAX_TITLE_ROWS, Sheet
-from sigalg.market.table import Table, filled_down, stack
+from sigalg.reading.layout.grids import merge_grids, read_grid, side_of_spread
+from sigalg.reading.layout.table import Table, filled_down, stack
+from sigalg.reading.options import Log, option, quoted
 
 _VALUES = (*PRICES, *VOLS, "last")
 _STRIKES = ("strike", "moneyness", "log_moneyness", "symbol")
@@ -28,8 +28,11 @@ _MAX_COLUMNS = 2000
 
 def find_table(sheets: list[Sheet], log: Log) -> Table:
     """Return the quotes of a file, from one sheet or from sheets that belong together."""
-    tables = {sheet.name: table for sheet in sheets if (table := _read_sheet(sheet, log))}
-    if not tables:
+    for hidden in (False, True):
+        pages = [sheet for sheet in sheets if sheet.hidden == hidden]
+        if tables := {page.name: table for page in pages if (table := _read_sheet(page, log))}:
+            break
+    else:
         raise ValueError(_explain(max(sheets, key=lambda sheet: sheet.cells.size)))
     spread = {side_of_spread(name): name for name, t in tables.items() if t.shape == "grid"}
     spread.pop("", None)
@@ -50,6 +53,8 @@ def find_table(sheets: list[Sheet], log: Log) -> Table:
         table = tables[used[0]]
     if len(sheets) > 1:
         log.note(f"sheets: {', '.join(map(quoted, used))}")
+    if hidden:
+        log.warn(f"no visible sheet has quotes, so the hidden {quoted(used[0])} was read")
     if unused := [quoted(name) for name in tables if name not in used]:
         log.warn(f"quotes on {', '.join(unused)} were not read; choose with {option('sheet')}")
     return table

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from sigalg._typing import BoolArray, FloatArray
-from sigalg.market.columns import squash, unread_expiries
 from sigalg.market.curves import as_date
-from sigalg.market.dates import DAYS_PER_YEAR, Stamps, read_stamps, read_tenor, settle_day_first
-from sigalg.market.numerals import read_numbers
-from sigalg.market.options import Log, ReadOptions, option, quoted
-from sigalg.market.table import Table
+from sigalg.reading.cells.dates import (
+    DAYS_PER_YEAR,
+    Stamps,
+    read_stamps,
+    read_tenor,
+    settle_day_first,
+)
+from sigalg.reading.cells.numerals import read_numbers
+from sigalg.reading.layout.columns import squash, unread_expiries
+from sigalg.reading.layout.table import Table
+from sigalg.reading.options import Log, ReadOptions, option, quoted
 
 _DAY = np.timedelta64(1, "D")
 _PER_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}

@@ -1,0 +1,66 @@
+"""Open a source, and hand it to the reader of its format."""
+
+import gzip
+import io
+import os
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sigalg.reading.cells.records import json_sheet
+from sigalg.reading.cells.sheets import (
+    MAX_BYTES,
+    Sheet,
+    frame_sheet,
+    too_large,
+)
+from sigalg.reading.cells.text import decode, text_sheet, unwrapped
+from sigalg.reading.cells.workbooks import workbook_sheets
+from sigalg.reading.options import Log, ReadOptions
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF file",
+}
+
+
+def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
+    """Read a delimited text file, perhaps gzipped, JSON records, a workbook or a DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        return [frame_sheet(source)]
+    if not isinstance(source, bytes | str | os.PathLike):
+        raise ValueError(f"expected a path or a DataFrame, got {type(source).__name__}")
+    content = source if isinstance(source, bytes) else read_bytes(Path(source))
+    if content.startswith(b"PK\x03\x04"):
+        return [unwrapped(sheet) for sheet in workbook_sheets(content, options.sheet)]
+    text = decode(content, log)
+    if re.match(r'\s*(\[\s*\{|\{\s*")', text):
+        return [json_sheet(text)]
+    return [unwrapped(text_sheet(text, log))]
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, unpacked if gzipped, or refuse it for its size or its kind."""
+    if not path.exists():
+        raise FileNotFoundError(f"there is no file {path}")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name the files in it")
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise too_large(f"the file has {size / 1e6:,.0f} MB")
+    with path.open("rb") as stream:
+        content = stream.read(MAX_BYTES + 1)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+        except (EOFError, OSError, zlib.error) as error:
+            raise ValueError(f"the gzip file is damaged ({error}); fetch it again") from None
+    if len(content) > MAX_BYTES:
+        raise too_large("the file unpacks to more")
+    for magic, kind in _FOREIGN.items():
+        if content.startswith(magic):
+            raise ValueError(f"this is {kind}; save it as CSV or xlsx")
+    return content

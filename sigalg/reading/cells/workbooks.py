@@ -1,0 +1,110 @@
+"""The sheets of a workbook, as text.
+
+calamine is faster than openpyxl, but hides number formats, which tell 97.5% from 0.975.
+"""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from sigalg.reading.cells.sheets import MAX_BYTES, MAX_CELLS, Row, Sheet, sheet_of_rows, too_large
+from sigalg.reading.options import option, quoted
+
+# A row costs about as much time and memory as this many cells, even if empty.
+_CELLS_A_ROW = 10
+
+
+class _Page(NamedTuple):
+    name: str
+    hidden: bool
+    rows: Iterable[Iterable[str]]
+
+
+def workbook_sheets(content: bytes, wanted: str | None) -> list[Sheet]:
+    """Read the sheet that is wanted, or all with the visible ones first."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of features that openpyxl would not save
+            pages = sorted(_xlsx_pages(content), key=lambda page: page.hidden)
+            chosen = [p for p in pages if wanted is None or _key(p.name) == _key(wanted)]
+            rows = _numbered_rows(chosen)
+    except OverflowError as error:
+        raise too_large(str(error)) from None
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise ValueError(
+            f"cannot read this as an xlsx workbook ({quoted(error)}); "
+            "unpack it if it is an archive, or save it again"
+        ) from None
+    if not chosen:
+        names = [page.name for page in pages]
+        raise ValueError(f"{option('sheet')} must be one of {names}, got {wanted!r}")
+    return [
+        replace(sheet_of_rows(page.name, _padded(own), "."), hidden=page.hidden and not wanted)
+        for page, own in zip(chosen, rows, strict=True)
+    ]
+
+
+def _key(name: str) -> str:
+    return name.strip().lower()
+
+
+def _xlsx_pages(content: bytes) -> Iterator[_Page]:
+    from openpyxl import load_workbook
+    from openpyxl.utils.escape import unescape
+
+    def text(cell: Any) -> str:
+        if isinstance(value := cell.value, str):
+            return str(unescape(value))
+        return "" if value is None else _value_text(value, cell.number_format)
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # zipfile never unpacks more than a member declares, but XML entities could.
+        if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
+            raise OverflowError(f"the workbook unpacks to {size / 1e6:,.0f} MB")
+        if any(b"<!ENTITY" in archive.read(n) for n in archive.namelist() if "media/" not in n):
+            raise ValueError("it declares XML entities, which no spreadsheet does")
+    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+    if not book.worksheets:
+        raise ValueError("it has no worksheet")
+    for page in book.worksheets:
+        page.reset_dimensions()  # many programs state them wrongly
+        rows = (map(text, row) for row in page.iter_rows())
+        yield _Page(page.title, page.sheet_state != "visible", rows)
+
+
+def _value_text(value: Any, number_format: str) -> str:
+    if type(value) in (int, float) and _is_percent(number_format):
+        return f"{100 * value:.14g}%"
+    return str(value)
+
+
+@lru_cache(maxsize=256)
+def _is_percent(number_format: str) -> bool:
+    """A sign that is quoted or escaped is a label, and one after _ or * only pads."""
+    return "%" in re.sub(r'".*?"|\[.*?\]|[\\_*].', "", number_format)
+
+
+def _numbered_rows(pages: list[_Page]) -> list[list[Row]]:
+    found: list[list[Row]] = [[] for _ in pages]
+    cells_left = MAX_CELLS
+    for page, rows in zip(pages, found, strict=True):
+        for line, cells in enumerate(map(list, page.rows), start=1):
+            if (cells_left := cells_left - max(len(cells), _CELLS_A_ROW)) < 0:
+                raise OverflowError("the workbook has more cells")
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append((line, tuple(cells)))
+    return found
+
+
+def _padded(rows: list[Row]) -> Iterator[Row]:
+    """A workbook omits trailing empty cells, which must not look like misaligned rows."""
+    width = max((len(row) for _, row in rows), default=0)
+    if width * len(rows) > MAX_CELLS:
+        raise too_large("the workbook has more cells")
+    return ((line, row + ("",) * (width - len(row))) for line, row in rows)

@@ -1,0 +1,212 @@
+"""Read a file of option quotes into a clean table of volatilities."""
+
+import datetime as dt
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from sigalg._typing import FloatArray
+from sigalg.market.arbitrage import find_arbitrage
+from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC
+from sigalg.market.curves import Market
+from sigalg.reading.cells.sources import read_sheets
+from sigalg.reading.cleaning.filters import add_volatilities, drop_stale, kept, screen
+from sigalg.reading.cleaning.forwards import find_market
+from sigalg.reading.layout.search import find_table
+from sigalg.reading.options import Log, ReadOptions, option
+from sigalg.reading.quotes.chain import read_chain
+
+_COLUMNS = ["maturity", "moneyness", "bid_vol", "mid_vol", "ask_vol", "forward", "discount"]
+_COLUMNS += ["strike", "expiry", "type", "line"]
+# Seven days under any day count.
+_SHORTEST, _LONGEST, _SMALLEST_DELTA = 0.019, 2.1, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """A day's cleaned quotes, and an account of how they were read.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each maturity (years) and moneyness (strike over forward), in that order, with
+        bid_vol, mid_vol, ask_vol (bid and ask are NaN if the file has none), forward, discount,
+        strike, expiry, type, the line in the file, and whether the quote is liquid.
+    market : Market
+        The spot, the day, the forwards and the discount factors.
+    rejected : DataFrame
+        The line, maturity, strike and reason of each quote that is not in `table`.
+    arbitrage : DataFrame
+        The kind, maturity, moneyness and excess_bp of each arbitrage in the input.
+    notes, warnings : tuple of str
+        What was inferred, and what deserves a check.
+    """
+
+    table: pd.DataFrame = field(repr=False)
+    market: Market = field(repr=False)
+    rejected: pd.DataFrame = field(repr=False)
+    arbitrage: pd.DataFrame = field(repr=False)
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """The number of rejected quotes by reason, the commonest first."""
+        return {str(reason): int(n) for reason, n in self.rejected.reason.value_counts().items()}
+
+    @property
+    def X(self) -> FloatArray:
+        """Maturity and moneyness, of shape (n_quotes, 2), for `SigSurfaceCalibrator.fit`."""
+        return np.asarray(self.table[["maturity", "moneyness"]])
+
+    @property
+    def y(self) -> FloatArray:
+        """Mid volatilities, of shape (n_quotes,)."""
+        return np.asarray(self.table.mid_vol)
+
+    def liquid(self) -> "Quotes":
+        """Keep the quotes from 7 days to 2.1 years with a delta between 2% and 98%."""
+        illiquid = self.table.assign(reason=_illiquidity(self.table))[~self.table.liquid]
+        rejected = pd.concat([self.rejected, illiquid[self.rejected.columns]], ignore_index=True)
+        table = self.table[self.table.liquid].reset_index(drop=True)
+        return replace(self, table=table, rejected=rejected)
+
+    def __str__(self) -> str:
+        total = len(self.table) + len(self.rejected)
+        lines = [
+            *self.notes,
+            f"kept {len(self.table):,} of {total:,} quotes, on {self.table.maturity.nunique()} "
+            f"expiries; left out {len(self.rejected):,}",
+            *(f"{count:>9,}  {reason}" for reason, count in self.dropped.items()),
+        ]
+        return "\n".join(lines)
+
+
+def read_quotes(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    as_of: dt.date | str | None = None,
+    spot: float | None = None,
+    *,
+    rate: float | None = None,
+    dividend_yield: float | None = None,
+    forwards: Mapping[dt.date | str | float, float] | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    values: str | None = None,
+    maturity_unit: str | None = None,
+    strikes: str | None = None,
+    root: str | None = None,
+    sheet: str | None = None,
+) -> Quotes:
+    """Read and clean a long table, an exchange's or a vendor's chain, or a grid.
+
+    Each option overrides what would be inferred, and is needed only if an error asks for it.
+    Print the result to see what was inferred and dropped.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        Delimited text, perhaps gzipped, JSON records or an xlsx workbook, of up to 100 MB.
+    as_of : date or "YYYY-MM-DD"
+        The day of the quotes. In a file of several days, the one to read.
+    spot : float
+    rate, dividend_yield : float
+        Continuously compounded; 0.05 for 5%.
+    forwards : mapping
+        Forward prices by expiry: a date, a tenor such as "6M", or years.
+    day_first : bool
+        Whether 01/02/2024 is in February.
+    decimal : {".", ","}
+        The decimal mark in numbers such as 1,234.
+    values : {"prices", "vols"}
+        What the quotes are, or which to use if the file has both.
+    maturity_unit : {"years", "months", "days"}
+    strikes : {"absolute", "spot", "forward"}
+        Whether strikes are in currency, or relative to the spot or to the forward.
+    root : str
+        The one root or ticker to read.
+    sheet : str
+        The one sheet of a workbook to read.
+
+    Returns
+    -------
+    Quotes
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous or has no usable quote; a few bad quotes are only counted.
+    """
+    arguments = dict(locals())
+    quotes = load_quotes(arguments.pop("source"), ReadOptions(**arguments))
+    for text in quotes.warnings:
+        warnings.warn(text, stacklevel=2)
+    return quotes
+
+
+def load_quotes(
+    source: bytes | str | os.PathLike[str] | pd.DataFrame, options: ReadOptions
+) -> Quotes:
+    """Do the work of `read_quotes`, and leave it to the caller to show the warnings."""
+    log = Log()
+    chain = read_chain(find_table(read_sheets(source, options, log), log), options, log)
+    frame = chain.frame
+    screen(chain, log)
+    market = find_market(chain, _survivors(frame, log), options, log)
+    if not chain.relative:
+        _check_level(kept(frame).strike, market)
+    add_volatilities(chain, market)
+    if (share := frame.reason.isin([BELOW_INTRINSIC, ABOVE_BOUND]).mean()) > 0.2:
+        log.warn(
+            f"{share:.0%} of the prices are out of bounds; check the spot, the rates and the "
+            f"types, or if they are volatilities, give 'vols' to {option('values')}"
+        )
+    frame["expiry"] = chain.timing.expiry
+    frame["type"] = np.where(frame.is_call, "call", "put")
+    arbitrage = find_arbitrage(_survivors(frame, log))
+    drop_stale(frame)
+    table = _survivors(frame, log)[_COLUMNS].reset_index(drop=True)
+    table["liquid"] = _illiquidity(table) == ""
+    counts = arbitrage.kind.value_counts()
+    found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    log.note(f"arbitrage in the input: {found or 'none'}")
+    rejected = frame.loc[frame.reason != "", ["line", "maturity", "strike", "reason"]]
+    rejected = rejected.reset_index(drop=True)
+    return Quotes(table, market, rejected, arbitrage, tuple(log.notes), tuple(log.warnings))
+
+
+def _survivors(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    rows = kept(frame)
+    if rows.empty:
+        counts = frame.reason.value_counts()
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+        advice = "".join(f"; {text}" for text in log.warnings[-1:])
+        if "expired" in counts:
+            advice += f"; check the day of the quotes, which {option('as_of')} sets"
+        raise ValueError(f"no quote is usable: {reasons}{advice}")
+    return rows.sort_values(["maturity", "strike"])
+
+
+def _check_level(strike: pd.Series, market: Market) -> None:
+    if strike.min() > 2 * max(market.forwards) or strike.max() < min(market.forwards) / 2:
+        raise ValueError(
+            f"strikes must lie around the forward, but they run from {strike.min():g} to "
+            f"{strike.max():g} with the spot at {market.spot:g}; check {option('spot')} "
+            f"and {option('strikes')}"
+        )
+
+
+def _illiquidity(table: pd.DataFrame) -> np.ndarray:
+    deviation = table.mid_vol * np.sqrt(table.maturity)
+    delta = ndtr(deviation / 2 - np.log(table.moneyness) / deviation)
+    tests = {
+        "illiquid: under 7 days": table.maturity < _SHORTEST,
+        "illiquid: over 2.1 years": table.maturity > _LONGEST,
+        "illiquid: delta outside 2% to 98%": np.minimum(delta, 1 - delta) < _SMALLEST_DELTA,
+    }
+    return np.select(list(tests.values()), list(tests), "")
