@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigalg._checks import check_count, check_memory
+from sigalg._typing import FloatArray
 from sigalg.algebra import Element, word
 from sigalg.algebra.element import total
 from sigalg.algebra.printing import word_symbol
 from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, without_floats
 from sigalg.algebra.words import Word, count_words, words_up_to
 from sigalg.compiler.dynamics import Dynamics
+from sigalg.interface import Engine, Model, Outputs, Stepping
 from sigalg.models import display
 from sigalg.models.coefficients import (
     as_breaks,
@@ -37,9 +39,10 @@ if TYPE_CHECKING:
 
 # What a coefficient takes at least, with its word and its symbol.
 _BYTES_PER_COEFFICIENT = 1000
+_SAME_TIME = 1e-12
 
 
-class SigModel(ModelFormulas):
+class SigModel(ModelFormulas, Model):
     """The price S_t = spot + Σ_k ∫ <coef^k(s), signature of (s, X_s)> dX^k_s. Immutable.
 
     Parameters
@@ -59,6 +62,8 @@ class SigModel(ModelFormulas):
     market : Market, optional
         Forwards and discount factors, which put prices in the user's units.
     """
+
+    is_linear = True
 
     def __init__(
         self,
@@ -150,16 +155,16 @@ class SigModel(ModelFormulas):
         return read_only(self._given)
 
     @cached_property
-    def coef(self) -> NDArray[Any]:
+    def coef(self) -> NDArray[Any]:  # type: ignore[override]
         """Shape (n_slices, n_drivers * n_words), read-only; float64 unless it holds symbols."""
         return as_floats_if_numeric(self.exact_coef)
 
     @cached_property
-    def breaks(self) -> NDArray[Any]:
+    def breaks(self) -> NDArray[Any]:  # type: ignore[override]
         """Shape (n_slices - 1,), read-only; float64 unless it holds symbols."""
         return as_floats_if_numeric(self.exact_breaks)
 
-    @property
+    @cached_property
     def spot(self) -> Any:
         """The price at time 0: a float unless it holds symbols."""
         return float(self.exact_spot) if self.exact_spot.is_number else self.exact_spot
@@ -169,6 +174,41 @@ class SigModel(ModelFormulas):
         """The model as the compiler reads it."""
         channels = tuple((k, w) for k in range(1, self.n_drivers + 1) for w in self.words)
         return Dynamics(self.process, channels, self.exact_coef, self.exact_breaks)
+
+    @property
+    def stepping(self) -> Stepping:
+        from sigalg.simulation.schemes import scheme_for
+
+        return scheme_for(self.process, self.n_drivers).stepping
+
+    def engine(self, grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type) -> Engine:
+        from sigalg.simulation.readouts import linear_engine
+
+        return linear_engine(self, grid, times, outputs, dtype)
+
+    @property
+    def price_scale(self) -> float:
+        return float(max(abs(self.spot), abs(self.coef[0, 0]))) or 1.0
+
+    def restarted(self, price: float, history: FloatArray) -> SigModel:
+        from sigalg.signatures import signature
+
+        # By Chen's identity, the new coefficients are the old contracted with the past.
+        now, so_far = history[-1, 0], signature(history, self.words)
+        position = {letters: i for i, letters in enumerate(self.words)}
+        contraction = np.zeros((len(position), len(position)))
+        for letters, i in position.items():
+            for cut in range(len(letters) + 1):
+                contraction[i, position[letters[cut:]]] += so_far[position[letters[:cut]]]
+        first = np.searchsorted(self.breaks, now + _SAME_TIME)
+        coef = self.coef[first:]
+        return self.replace(
+            process=self.process.restarted(history[-1, 1:]),
+            coef=(coef.reshape(-1, len(position)) @ contraction).reshape(coef.shape),
+            breaks=self.breaks[first:] - now,
+            spot=price,
+            market=None,
+        )
 
     def volatility(self, driver: int = 1, slice: int | None = None) -> Element:
         """Return the integrand against X^driver; a model with slices needs the `slice`, from 0."""
@@ -279,11 +319,11 @@ class SigModel(ModelFormulas):
 
         return price(self, payoff, maturity, pricer, **options)
 
-    def simulate(self, times: Any, **options: Any) -> Any:
+    def simulate(self, times: Any, n_paths: int = 1000, **options: Any) -> Any:
         """Simulate price and volatility; see `sigalg.pricing.simulate_paths`."""
         from sigalg.pricing import simulate_paths
 
-        return simulate_paths(self, times, **options)
+        return simulate_paths(self, times, n_paths=n_paths, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, atomically; `sigalg.load` reads it."""

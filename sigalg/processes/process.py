@@ -140,6 +140,24 @@ class Process(Extension):
         pairs = as_list("bounds", self.bounds, self.dimension)
         return tuple(map(as_interval, pairs, self.initial))
 
+    def clip(self, state: FloatArray) -> FloatArray:
+        """Bring states, shape (..., dimension), back within the bounds that a step can cross."""
+        low, high = np.array(self.checked_bounds()).T
+        return np.asarray(np.clip(state, low, high))
+
+    def restarted(self, state: FloatArray) -> Process:
+        """Return a process with the same dynamics, from `state` if they depend on it."""
+        if not self.has_formulas:
+            raise ValueError(
+                f"a conditional price restarts the process from its drift and covariance, and "
+                f"{self.name!r} has a sampler alone; give it those"
+            )
+        if not any(term.has(*self.state) for term in (*self.drift, *self.covariance)):
+            return self
+        restarted = Process(self.state, self.drift, self.covariance, self.clip(state))
+        restarted.bounds = self.bounds
+        return restarted
+
     @property
     def has_sampler(self) -> bool:
         """Whether `sample` is provided."""

@@ -97,7 +97,7 @@ def store_increments(
             for lane in range(LANES):
                 row = records[record, first_path + block * LANES + lane]
                 for i in range(n_features):
-                    row[i] = after[i, lane] - before[i, lane]
+                    row[i] = after[i + 1, lane] - before[i + 1, lane]  # the price comes first
                 for i in range(n_features, len(row)):
                     row[i] = 0
 

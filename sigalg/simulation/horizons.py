@@ -5,17 +5,16 @@ the best Sobol dimensions and the importance sampling spent on its time scale. A
 thus depend on the model alone, not on which other maturities are asked for.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
+from sigalg.interface import Model, Outputs
 from sigalg.signatures.lanes import LANES
 from sigalg.simulation import sobol
 from sigalg.simulation.grid import time_grid
-from sigalg.simulation.noise import Bridge, SobolNoise
-from sigalg.simulation.schemes import Scheme
-from sigalg.simulation.tape import Readout, Tape
+from sigalg.simulation.noise import Bridge, SobolNoise, blocks_per_chunk
 
 _RATIO = 2.0
 # Just above one year, so that the usual tenors fall late in their horizons, where paths are best.
@@ -31,31 +30,30 @@ def rung_of(maturity: FloatArray) -> IntArray:
 
 
 class Horizon:
-    """Weighted paths that evaluate `readouts` at `times`, which end on the rung given."""
+    """Weighted paths that give `outputs` at `times`, which end on the rung given."""
 
     def __init__(
-        self,
-        scheme: Scheme,
-        rung: int,
-        times: FloatArray,
-        readouts: Sequence[Readout],
-        breaks: FloatArray,
-        steps: int,
+        self, model: Model, rung: int, times: FloatArray, outputs: Outputs, steps: int
     ) -> None:
-        end = _BASE * _RATIO**rung
+        end, breaks, stepping = _BASE * _RATIO**rung, model.breaks, model.stepping
         grid = time_grid(
-            np.append(breaks[breaks < end], end), end / _RATIO, steps, scheme.fastest_rate
+            np.append(breaks[breaks < end], end), end / _RATIO, steps, stepping.fastest_rate
         )
         self.rung = rung
-        self.tape = Tape(scheme, grid, times, readouts, breaks, np.float32)
-        self._bridge = Bridge(grid, scheme.n_noises)
-        self._spread = tuple(level[min(k, 1)] for level in _SPREAD for k in range(scheme.n_noises))
+        self._engine = model.engine(grid, times, outputs, np.float32)
+        self._n_outputs = len(times) * sum(outputs.widths(model).values())
+        self._stepping, self._n_steps = stepping, len(grid) - 1
+        self._bridge = Bridge(grid, stepping.n_noises)
+        self._spread = tuple(
+            level[min(k, 1)] for level in _SPREAD for k in range(stepping.n_noises)
+        )
 
     def chunks(
         self, n_paths: int, seed: tuple[int, ...], count_outputs: bool = False
     ) -> Iterator[tuple[SobolNoise, int, int]]:
         """Split one scramble, rounded up to whole blocks, into (noise, first block, n_blocks)."""
-        size = self.tape.blocks_per_chunk(count_outputs)
+        n_outputs = count_outputs * self._n_outputs
+        size = blocks_per_chunk(self._stepping, self._n_steps, n_outputs, np.float32)
         for run, start in enumerate(range(0, n_paths, sobol.MAX_POINTS)):
             count = min(n_paths - start, sobol.MAX_POINTS)
             noise = SobolNoise(
@@ -69,4 +67,4 @@ class Horizon:
         """Values (n_blocks, n_times, width, LANES) and weights (n_blocks, LANES)."""
         noise, first, n_blocks = chunk
         normals, weights = noise.draw(first, n_blocks)
-        return self.tape.run(normals), weights
+        return self._engine(normals), weights

@@ -6,12 +6,24 @@ from typing import Protocol
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
+from sigalg.interface import Stepping
 from sigalg.signatures.lanes import LANES, empty_rows, multiply_add, scale, store, vectors_of
 from sigalg.signatures.runtime import kernel
 from sigalg.simulation import sobol
 
 Seed = tuple[int, ...]
 load, splat = vectors_of(LANES)
+
+_CHUNK_BYTES = 2**22
+
+
+def blocks_per_chunk(stepping: Stepping, n_steps: int, n_outputs: int, dtype: type) -> int:
+    """How many blocks to run at once so that they stay in the cache: a power of two."""
+    n_rows = n_steps * stepping.n_noises // (1 if stepping.is_compiled else 2)
+    row_bytes = np.dtype(dtype).itemsize * LANES
+    return 1 << int(
+        np.clip(np.log2(_CHUNK_BYTES / row_bytes / max(n_rows, n_outputs // 4, 1)), 1, 8)
+    )
 
 
 class Noise(Protocol):

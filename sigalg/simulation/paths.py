@@ -1,9 +1,9 @@
 """Paths of a model, in batches of bounded size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +11,12 @@ from numpy.typing import ArrayLike
 from sigalg._checks import check_count, check_memory
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element
+from sigalg.interface import Model, Outputs
 from sigalg.signatures.lanes import LANES
 from sigalg.signatures.runtime import in_threads
-from sigalg.simulation import readouts, sobol
+from sigalg.simulation import sobol
 from sigalg.simulation.grid import time_grid
-from sigalg.simulation.noise import Bridge, Noise, PseudoNoise, SobolNoise
-from sigalg.simulation.schemes import scheme_for
-from sigalg.simulation.tape import Tape
-
-if TYPE_CHECKING:
-    from sigalg.models import SigModel
+from sigalg.simulation.noise import Bridge, Noise, PseudoNoise, SobolNoise, blocks_per_chunk
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +29,13 @@ class Batch:
         Means over different scrambles are independent.
     price : ndarray of shape (n, n_times)
     volatility : ndarray of shape (n, n_times, n_drivers)
-        The integrands; at a break, those of the slice that ends there.
+        The integrands of dS; at a break, those of the slice that ends there.
     features : ndarray of shape (n, n_times, n_drivers * n_words)
         The Itô integrals from time 0 that the coefficients multiply.
     elements : ndarray of shape (n, n_times, n_elements)
+    state : ndarray of shape (n, n_times, dimension)
+    vix : ndarray of shape (n, n_times, 1)
+        In points.
     """
 
     scramble: int
@@ -44,10 +43,12 @@ class Batch:
     volatility: FloatArray
     features: FloatArray
     elements: FloatArray
+    state: FloatArray = field(default_factory=lambda: np.empty(0))
+    vix: FloatArray = field(default_factory=lambda: np.empty(0))
 
 
 def simulate(
-    model: "SigModel",
+    model: Model,
     times: ArrayLike,
     *,
     n_paths: int,
@@ -58,6 +59,8 @@ def simulate(
     volatility: bool = False,
     features: bool = False,
     elements: Sequence[Element] = (),
+    state: bool = False,
+    vix: bool = False,
 ) -> Iterator[Batch]:
     """Simulate a model; memory does not grow with `n_paths`.
 
@@ -73,7 +76,7 @@ def simulate(
     steps : int
         A time step at t is at most max(t, first positive time) / steps.
     sampling : {"sobol", "pseudo"}
-    volatility, features : bool
+    volatility, features, state, vix : bool
         Whether to fill these fields of each `Batch`.
     elements : sequence of Element
         Linear functions of the signature of (t, X) to record.
@@ -84,23 +87,24 @@ def simulate(
     seed = check_count("seed", seed, minimum=0)
     if sampling not in ("sobol", "pseudo"):
         raise ValueError(f"sampling must be 'sobol' or 'pseudo', got {sampling!r}")
-    coef, breaks, spot = readouts.numbers_of(model)
-    scheme = scheme_for(model.process, model.n_drivers)
+    model.check_numeric()
+    if vix and not model.has_vix:
+        raise ValueError(
+            f"a VIX needs a SigVolModel on a polynomial process, got {model!r}; fit or build one"
+        )
+    if features and not model.is_linear:
+        raise ValueError(f"features need a price that is linear in coef, got {model!r}")
+    stepping, breaks = model.stepping, model.breaks
     later = instants[instants > 0] if instants[-1] > 0 else np.ones(1)
     nodes = np.append(later, breaks[breaks < later[-1]])
-    grid = time_grid(nodes, later[0], check_count("steps", steps), scheme.fastest_rate)
-    widths = [1, volatility * model.n_drivers, features * coef.shape[1], len(elements)]
-    check_memory(200 * LANES * len(instants) * sum(widths), "these outputs", "ask for fewer times")
-    wanted = [readouts.price_change(scheme, model)]
-    if volatility:
-        wanted.append(readouts.volatility(scheme, model))
-    if features:
-        wanted.append(readouts.features(scheme, model.order, model.n_drivers))
-    if elements:
-        wanted.append(readouts.elements(scheme, elements))
-    tape = Tape(scheme, grid, instants, wanted, breaks)
-    bridge = Bridge(grid, scheme.n_noises) if sampling == "sobol" else None
-    chunk = tape.blocks_per_chunk(count_outputs=True) * LANES
+    grid = time_grid(nodes, later[0], check_count("steps", steps), stepping.fastest_rate)
+    outputs = Outputs(volatility, state, vix, features, tuple(elements))
+    widths = outputs.widths(model)
+    n_outputs = len(instants) * sum(widths.values())
+    check_memory(200 * LANES * n_outputs, "these outputs", "ask for fewer times")
+    engine = model.engine(grid, instants, outputs, np.float64)
+    bridge = Bridge(grid, stepping.n_noises) if sampling == "sobol" else None
+    chunk = blocks_per_chunk(stepping, len(grid) - 1, n_outputs, np.float64) * LANES
 
     def split() -> Iterator[_Piece]:
         for scramble in range(n_scrambles):
@@ -110,20 +114,23 @@ def simulate(
                 noise: Noise = (
                     SobolNoise(bridge, size, key)
                     if bridge
-                    else PseudoNoise((len(grid) - 1) * scheme.n_noises, key)
+                    else PseudoNoise((len(grid) - 1) * stepping.n_noises, key)
                 )
                 for first in range(0, size, chunk):
                     yield _Piece(scramble, noise, first, min(size - first, chunk))
 
     def run(pieces: list[_Piece]) -> list[Batch]:
         draws = [piece.noise.draw(piece.first // LANES, piece.n_blocks)[0] for piece in pieces]
-        values = tape.run(draws[0] if len(draws) == 1 else np.concatenate(draws))
-        values = values.transpose(2, 0, 3, 1).reshape(tape.width, -1, len(instants))
+        values = engine(draws[0] if len(draws) == 1 else np.concatenate(draws))
+        values = values.transpose(2, 0, 3, 1).reshape(values.shape[2], -1, len(instants))
         batches, start = [], 0
         for piece in pieces:
             own = values[:, start : start + piece.n_paths].transpose(1, 2, 0)
-            price, *others = np.split(own, np.cumsum(widths)[:-1], axis=2)
-            batches.append(Batch(piece.scramble, price[..., 0] + spot, *others))
+            columns = np.split(own, np.cumsum(list(widths.values()))[:-1], axis=2)
+            fields = dict(zip(widths, columns, strict=True))
+            batches.append(
+                Batch(piece.scramble, fields.pop("price")[..., 0] + model.spot, **fields)
+            )
             start += piece.n_blocks * LANES
         return batches
 

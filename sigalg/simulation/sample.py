@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.models import SigModel
+from sigalg.interface import Model, Outputs
 from sigalg.signatures.lanes import LANES, empty_rows
 from sigalg.signatures.runtime import in_threads
-from sigalg.simulation import buckets, readouts
+from sigalg.simulation import buckets
 from sigalg.simulation.buckets import WIDTH
 from sigalg.simulation.horizons import Horizon, rung_of
-from sigalg.simulation.schemes import scheme_for
 
 Found = NDArray[np.int32]
 
@@ -46,7 +45,7 @@ class FeatureSample:
 
     def __init__(
         self,
-        model: SigModel,
+        model: Model,
         first_slice: int,
         maturities: FloatArray,
         strikes: Sequence[FloatArray],
@@ -107,7 +106,7 @@ class _Group:
 
     def __init__(
         self,
-        model: SigModel,
+        model: Model,
         first_slice: int,
         maturities: FloatArray,
         strikes: Sequence[FloatArray],
@@ -118,16 +117,14 @@ class _Group:
         start = np.append(0.0, model.breaks)[first_slice]
         breaks = model.breaks[first_slice:]
         ends = _record_ends(maturities, breaks)
-        self._n_features = len(model.words)
+        self._n_features = model.coef.shape[1]
         self._slice_of = np.searchsorted(breaks, maturities)
         self._own_record = (ends == maturities[:, None]).argmax(axis=1)
         self._offsets = [each - 1 for each in strikes]
         self._buckets = buckets.make_buckets(self._offsets)
 
-        scheme = scheme_for(model.process, 1)
-        wanted = [readouts.features(scheme, model.order, 1), readouts.price_change(scheme, model)]
         times = np.append(start, np.sort(ends))
-        horizon = Horizon(scheme, int(rung_of(maturities)[0]), times, wanted, model.breaks, steps)
+        horizon = Horizon(model, int(rung_of(maturities)[0]), times, Outputs(features=True), steps)
         starts = np.append(start, breaks)[np.searchsorted(breaks, ends)]
         self._simulate(
             horizon, np.searchsorted(times, np.column_stack([starts, ends])), n_paths, seed
@@ -147,7 +144,7 @@ class _Group:
         def run(i: int) -> FloatArray:
             values, chunk_weights = horizon.run(chunks[i])
             part = slice(firsts[i], firsts[i + 1])
-            weights[part], settled[part] = chunk_weights.ravel(), values[:, 0, -1].ravel()
+            weights[part], settled[part] = chunk_weights.ravel(), values[:, 0, 0].ravel()
             buckets.store_increments(values, self._n_features, spans, firsts[i], records)
             return np.asarray(weights[part].astype(np.float32) @ records[:, part], dtype=float)
 

@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word, words_up_to
 from sigalg.compiler.linear import LinearMap, compile_elements
+from sigalg.interface import Stepping
 from sigalg.processes import Process, covariation_letter, extended_ito_word
 from sigalg.signatures.lanes import LANES, empty_rows
 from sigalg.simulation.dynamics import Dynamics, cholesky
@@ -46,6 +47,11 @@ class Scheme(ABC):
     def is_direct(self) -> bool:
         """Whether the normals are the inputs. Otherwise numpy steps the process, at some cost."""
         return isinstance(self, GaussianScheme) and self.n_inputs == self.n_noises
+
+    @property
+    def stepping(self) -> Stepping:
+        refinement = 4 if not isinstance(self, GaussianScheme) else 2 if self.fastest_rate else 1
+        return Stepping(self.n_noises, self.fastest_rate, refinement, self.is_direct)
 
     @abstractmethod
     def inputs(self, grid: FloatArray, normals: FloatArray) -> FloatArray:

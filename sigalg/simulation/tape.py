@@ -14,8 +14,6 @@ from sigalg.signatures.lanes import LANES, empty_rows
 from sigalg.signatures.plan import Plan, plan_moves, prefix_rows
 from sigalg.simulation.schemes import Move, Scheme
 
-_CHUNK_BYTES = 2**22
-
 
 class Readout(NamedTuple):
     """Linear functions of the signature that may change at the breaks.
@@ -69,16 +67,6 @@ class Tape:
         )
         self.width = sum(len(spans[0]) for spans in self._spans)
         self._codes = [self._write(parity) for parity in (0, 1)]
-
-    def blocks_per_chunk(self, count_outputs: bool) -> int:
-        """How many blocks to run at once so that they stay in the cache: a power of two."""
-        n_rows = (len(self._grid) - 1) * self._scheme.n_noises
-        if not self._scheme.is_direct:
-            n_rows //= 2  # numpy steps these schemes, and needs longer arrays to be efficient
-        n_rows = max(n_rows, count_outputs * len(self._times) * self.width // 4, 1)
-        return 1 << int(
-            np.clip(np.log2(_CHUNK_BYTES / (self._dtype.itemsize * LANES * n_rows)), 1, 8)
-        )
 
     def run(self, normals: FloatArray) -> FloatArray:
         """The readouts on these paths, (n_blocks, n_times, width, LANES)."""

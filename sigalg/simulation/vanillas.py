@@ -1,28 +1,24 @@
 """European options on any number of maturities and strikes."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._checks import check_count
 from sigalg._typing import FloatArray
+from sigalg.interface import Model, Outputs
 from sigalg.signatures.runtime import in_threads
-from sigalg.simulation import readouts
 from sigalg.simulation.buckets import fill_buckets, make_buckets, option_prices
 from sigalg.simulation.horizons import Horizon, rung_of
-from sigalg.simulation.schemes import scheme_for
-
-if TYPE_CHECKING:
-    from sigalg.models import SigModel
 
 _N_SCRAMBLES = 4
 _MATURITIES_PER_PASS = 512
 
 
 def vanilla_prices(
-    model: "SigModel",
+    model: Model,
     maturity: ArrayLike,
     strike: ArrayLike,
     *,
@@ -46,13 +42,10 @@ def vanilla_prices(
         )
     share = -(-check_count("n_paths", n_paths) // _N_SCRAMBLES)
     seed, steps = check_count("seed", seed, minimum=0), check_count("steps", steps)
-    coef, breaks, spot = readouts.numbers_of(model)
-    scheme = scheme_for(model.process, model.n_drivers)
+    model.check_numeric()
     # The buckets' fixed-point sums want prices of order one.
-    unit = 2.0 ** np.round(np.log2(max(abs(spot), np.abs(coef[0, 0])) or 1.0))
-    change = readouts.price_change(scheme, model)
-    change = change._replace(matrix=change.matrix / unit)
-    offsets = (strikes - spot) / unit
+    unit = 2.0 ** round(np.log2(model.price_scale))
+    offsets = (strikes - model.spot) / unit
 
     order = np.argsort(maturities, kind="stable")
     times, firsts = np.unique(maturities[order], return_index=True)
@@ -70,7 +63,7 @@ def vanilla_prices(
 
     def tasks() -> Iterator[tuple[int, int, Horizon, Any]]:
         for i, part in enumerate(passes):
-            horizon = Horizon(scheme, int(rungs[part[0]]), times[part], [change], breaks, steps)
+            horizon = Horizon(model, int(rungs[part[0]]), times[part], Outputs(), steps)
             for scramble in range(_N_SCRAMBLES):
                 for chunk in horizon.chunks(share, (seed, scramble)):
                     yield i, scramble, horizon, chunk
@@ -80,6 +73,8 @@ def vanilla_prices(
         values, weights = horizon.run(chunk)
         partial = np.zeros(sums[i].shape[1:])
         values = values.reshape(*values.shape[:2], -1)
+        if unit != 1:
+            values /= unit
         fill_buckets(buckets[i], values, weights, partial, np.empty(values.shape, dtype=np.int32))
         return i, scramble, partial
 
