@@ -1,5 +1,7 @@
 """The scikit-learn estimators and their plots."""
 
+from sigalg.estimators.calibration.repricing import FitReport
+from sigalg.estimators.calibration.verdict import PoorFitWarning
 from sigalg.estimators.joint import SigJointCalibrator
 from sigalg.estimators.payoff import SigPayoffRegressor
 from sigalg.estimators.series import (
@@ -12,6 +14,8 @@ from sigalg.estimators.surface.calibrator import SigSurfaceCalibrator
 from sigalg.estimators.surface.plots import plot_errors, plot_skew, plot_smiles
 
 __all__ = [
+    "FitReport",
+    "PoorFitWarning",
     "SigJointCalibrator",
     "SigPayoffRegressor",
     "SigPriceRegressor",

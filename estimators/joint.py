@@ -128,7 +128,7 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
             rows = np.sqrt(ratio) * np.linalg.qr(np.hstack([design, moves / spot]), mode="r")
             surface.set_params(process=blank.process)
             penalty = Penalty(rows[:, :-1], rows[:, -1])
-            surface._fit(X, y, sample_weight, bid, ask, penalty=penalty)
+            surface._fit(X, y, sample_weight, bid, ask, None, penalty)
             return np.asarray(spot * surface.model_.coef)
 
         self._series, self._surface = series._fit(drivers, prices, groups, None, solve), surface

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from sigalg._checks import check_memory
+from sigalg.estimators.calibration.smiles import Smile
 from sigalg.estimators.surface.coordinates import Coordinates
-from sigalg.estimators.surface.smiles import Smile
 from sigalg.simulation.horizons import rung_of
 from sigalg.simulation.sample import bytes_per_path
 

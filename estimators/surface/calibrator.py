@@ -1,41 +1,32 @@
 """The estimator that fits a signature model to implied volatilities."""
 
 import math
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted, validate_data
-from threadpoolctl import ThreadpoolController
 
 from sigalg._checks import as_seed, check_count, check_memory
-from sigalg._typing import FloatArray
 from sigalg.algebra.words import count_words
-from sigalg.estimators.surface import validation
+from sigalg.estimators.calibration.base import Calibrator, Progress, Solution
+from sigalg.estimators.calibration.losses import Loss
+from sigalg.estimators.calibration.smiles import Smile
+from sigalg.estimators.calibration.surface import Surface
 from sigalg.estimators.surface.budget import Budget
 from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.estimators.surface.fitting import Fitting
-from sigalg.estimators.surface.losses import Loss, make_loss
-from sigalg.estimators.surface.repricing import Repricer
 from sigalg.estimators.surface.slices import Slicing, make_slicing
-from sigalg.estimators.surface.smiles import Smile, group_smiles
 from sigalg.estimators.surface.window import Penalty
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.processes import Process
-from sigalg.registry import get_pricer, get_process
+from sigalg.registry import get_process
+from sigalg.simulation.readouts import numbers_of
 
-_thread_pools = cache(ThreadpoolController)
 
-
-class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
+class SigSurfaceCalibrator(Calibrator):
     """Fit an arbitrage-free signature model to Black implied volatilities.
 
     X has the columns (maturity in years, strike / forward) and y is the volatility. The model is
@@ -75,11 +66,13 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
     ----------
     model_ : SigModel
     report_ : FitReport
-        Re-priced errors, their Monte Carlo error and the share of paths below zero.
+        Re-priced errors, their Monte Carlo error, the share of paths below zero, and warnings.
     process_ : Process
     pricer_ : Pricer
     n_iter_ : int
     """
+
+    _more_freedom = "raise the order or the number of slices"
 
     def __init__(
         self,
@@ -117,7 +110,7 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         sample_weight: ArrayLike | None = None,
         bid: ArrayLike | None = None,
         ask: ArrayLike | None = None,
-        progress: Callable[[str, float], None] | None = None,
+        progress: Progress | None = None,
     ) -> Self:
         """Calibrate, then re-price the quotes.
 
@@ -134,69 +127,30 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         """
         return self._fit(X, y, sample_weight, bid, ask, progress)
 
-    def predict(self, X: ArrayLike) -> FloatArray:
-        """The model's volatility at any rows (maturity, moneyness), each independent of the rest.
-
-        Beyond the strikes that the pricer's paths reach, the smile is flat, with a warning.
-        """
-        check_is_fitted(self, "model_")
-        validation.check_layout(X)
-        points = validate_data(self, X, dtype=np.float64, reset=False)
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            return self._repricer.vols(*validation.check_points(points))[0]
-
-    def _fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        bid: ArrayLike | None = None,
-        ask: ArrayLike | None = None,
-        progress: Callable[[str, float], None] | None = None,
-        penalty: Penalty | None = None,
-    ) -> Self:
-        """`penalty`, for constant coefficients, is added to the sum of squared errors."""
-        validation.check_layout(X)
-        points, vol = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
-        vol = np.asarray(vol, dtype=np.float64)
-        maturity, moneyness = validation.check_points(points)
-        validation.check_surface(maturity, moneyness, vol)
-        spread = validation.check_spread(bid, ask, len(vol))
-        weight = validation.check_weights(sample_weight, len(vol))
-
-        used = weight > 0
-        quotes = maturity[used], moneyness[used], vol[used]
-        width = None if spread is None else (spread[1] - spread[0])[used]
-        loss = make_loss(self.loss, *quotes, weight[used], width)
-        if penalty is not None:
+    def _search(self, quotes: Surface, progress: Progress, *extra: Penalty) -> Solution:
+        """A penalty, for constant coefficients, is added to the sum of squared errors."""
+        loss, penalty = quotes.loss(self.loss), None
+        if extra:
             loss = replace(loss, is_robust=False)
             factor = np.sqrt(loss.weight.mean()) / np.median(loss.unit)
-            penalty = Penalty(penalty.matrix * factor, penalty.target * factor)
-        smiles = group_smiles(*quotes)
-        notify = progress or (lambda stage, fraction: None)
-        # Threads go to the paths. Threaded BLAS would also make results depend on their number.
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            fitting = self._prepare(smiles, loss, notify, penalty)
-            pricer, more_paths = self._make_pricer(fitting)
-            earlier = self.initial_model
-            start = None if earlier is None else fitting.coordinates.warm_start(earlier)
-            model = fitting.coordinates.model(fitting.run(start))
-            notify("re-pricing", 0.8)
-            repricer = Repricer(model, pricer, float(np.median(vol[used])), more_paths)
-            self.report_ = repricer.report(maturity, moneyness, vol, spread, fitting.seed)
-        self.model_, self.process_, self.pricer_ = model, model.process, pricer
-        self.n_iter_, self._repricer = fitting.n_iter, repricer
-        notify("done", 1.0)
-        if not fitting.converged:
-            message = f"the fit was still improving after max_iter={self.max_iter} iterations"
-            warnings.warn(f"{message}; raise max_iter", ConvergenceWarning, stacklevel=3)
-        return self
+            penalty = Penalty(extra[0].matrix * factor, extra[0].target * factor)
+        fitting = self._prepare(quotes.smiles, loss, progress, penalty)
+        coordinates, earlier = fitting.coordinates, self.initial_model
+        n_paths, more_paths = fitting.budget.for_pricing(quotes.smiles)
+        flat = coordinates.template.replace(coef=0.2 * np.eye(coordinates.n_words)[0])
+        steps = math.ceil(1.5 * fitting.steps)
+        pricer = self._make_pricer(flat, n_paths=n_paths, steps=steps, seed=fitting.seed)
+        if isinstance(self.pricer, Pricer):
+            more_paths = {}
+        parameters = fitting.run(None if earlier is None else coordinates.warm_start(earlier))
+        model = coordinates.model(parameters)
+        return Solution(model, pricer, fitting.seed, fitting.n_iter, fitting.converged, more_paths)
 
     def _prepare(
         self,
         smiles: list[Smile],
         loss: Loss,
-        notify: Callable[[str, float], None],
+        notify: Progress,
         penalty: Penalty | None,
     ) -> Fitting:
         for name, value, lowest in (("p", self.p, 2), ("reweight", self.reweight, 0)):
@@ -223,7 +177,7 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
                 f"parameters, got {process!r}"
             )
         if earlier is not None:
-            validation.check_initial_model(earlier, process)
+            _check_initial_model(earlier, process)
         is_dense = quotes_per_expiry > 15 and process.dimension <= 2
         order = 3 + is_dense if self.order == "auto" else check_count("order", self.order)
         n_words = count_words(process.n_letters, min(order, 100) - 1)
@@ -235,18 +189,20 @@ class SigSurfaceCalibrator(RegressorMixin, BaseEstimator):
         )
         return SigModel(process, order)
 
-    def _make_pricer(self, fitting: Fitting) -> tuple[Pricer, dict[int, int]]:
-        n_paths, more_paths = fitting.budget.for_pricing(fitting.smiles)
-        if isinstance(self.pricer, Pricer):
-            pricer, more_paths = self.pricer.with_options(), {}
-        else:
-            pricer = get_pricer(self.pricer).with_options(
-                n_paths=n_paths,
-                steps=math.ceil(1.5 * fitting.steps),
-                random_state=fitting.seed,
-            )
-        # A pricer that cannot price vanillas says so now, not after the fit.
-        template = fitting.coordinates.template
-        flat = template.replace(coef=0.2 * np.eye(len(template.words))[0])
-        pricer.with_options(n_paths=1024, steps=1).price_vanillas(flat, np.ones(1), np.ones(1))
-        return pricer, more_paths
+
+def _check_initial_model(model: Any, process: Process) -> None:
+    if not isinstance(model, SigModel):
+        raise ValueError(f"initial_model must be a SigModel, got {model!r}; see sigalg.load")
+    if model.n_drivers != 1:
+        raise ValueError(
+            f"initial_model must have one driver, got {model.n_drivers}; in an SDE, put the "
+            "price's noise on the first motion alone and give the motions a correlation"
+        )
+    if model.process.dimension != process.dimension:
+        raise ValueError(
+            f"initial_model must have a process of dimension {process.dimension}, like the fit's, "
+            f"got {model.process.dimension}"
+        )
+    coef, _, spot = numbers_of(model)
+    if spot <= 0 or not coef.any():
+        raise ValueError("initial_model must have a positive spot and a non-zero coefficient")

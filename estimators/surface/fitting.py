@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sigalg._typing import FloatArray
+from sigalg.estimators.calibration.losses import Loss
+from sigalg.estimators.calibration.optimiser import minimise
+from sigalg.estimators.calibration.smiles import Smile
 from sigalg.estimators.surface.budget import Budget
 from sigalg.estimators.surface.coordinates import Coordinates
-from sigalg.estimators.surface.losses import Loss
-from sigalg.estimators.surface.optimiser import minimise
-from sigalg.estimators.surface.smiles import Smile
 from sigalg.estimators.surface.window import Penalty, Window
 from sigalg.simulation.horizons import rung_of
 from sigalg.simulation.sample import FeatureSample

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.estimators.surface.smiles import Smile
+from sigalg.estimators.calibration.smiles import Smile
+from sigalg.estimators.calibration.weekends import find_weekends
 
 _MAX_AUTO_SLICES = 64
-# Later than this many days, a weekend moves an implied volatility by too little to matter.
-_WEEKENDS_UNTIL = 60
 # Within a slice the volatility is a polynomial in the path, so its variance grows with time.
 # Short slices keep the term structure level between expiries, and at these multiples of the last.
 _WIDEST_RATIO = 1.2
@@ -35,7 +34,7 @@ class Slicing:
 
 def make_slicing(slices: Any, smiles: Sequence[Smile]) -> Slicing:
     maturities = np.array([smile.maturity for smile in smiles])
-    vols = np.array([np.interp(1, smile.knots, smile.market_at_knots) for smile in smiles])
+    vols = np.array([smile.at_the_money for smile in smiles])
     breaks = _choose_breaks(slices, maturities)
     ends = np.append(breaks[breaks < maturities[-1]], maturities[-1])
     levels = np.interp(ends, maturities, vols)
@@ -43,7 +42,7 @@ def make_slicing(slices: Any, smiles: Sequence[Smile]) -> Slicing:
 
     weekends, weight, horizon = np.empty((0, 2)), 1.0, ends[-1]
     if isinstance(slices, str) and slices == "auto":
-        weekends, weight = _find_weekends(maturities, vols**2 * maturities)
+        weekends, weight = find_weekends(maturities, vols**2 * maturities)
         # A weekend's edge within hours of an expiry is that expiry.
         edges = weekends[weekends > 0]
         edges = edges[np.abs(edges[:, None] - np.append(0, ends)).min(axis=1) > 0.4 / 365]
@@ -101,41 +100,3 @@ def _thin(maturities: FloatArray) -> FloatArray:
         rows = np.flatnonzero(kept)
         kept[rows[1 + np.argmin(logs[rows[2:]] - logs[rows[:-2]])]] = False
     return maturities.compress(kept)
-
-
-def _find_weekends(maturities: FloatArray, variances: FloatArray) -> tuple[FloatArray, float]:
-    """The (start, end) of each near weekend, and a weekend day's variance over a weekday's.
-
-    Listed expiries lie whole days apart and skip two adjacent days of the week. The weight is
-    measured on the quotes, and a surface that shows no lull gets no weekends.
-    """
-    none = np.empty((0, 2)), 1.0
-    near = maturities <= _WEEKENDS_UNTIL / 365
-    if near.sum() < 6:
-        return none
-    times, variances = maturities[near], variances[near]
-
-    def drift(year: float) -> float:
-        days = (times - times[0]) * year
-        return float(np.abs(days - days.round()).sum())
-
-    year = min((365.0, 365.25), key=drift)
-    days = ((times - times[0]) * year).round().astype(int)
-    closed = [d for d in range(7) if not np.isin(days % 7, (d, (d + 1) % 7)).any()]
-    if len(closed) != 1 or drift(year) > 0.1 * len(days):
-        return none
-
-    is_closed = np.isin(np.arange(days[-1] + 1) % 7, (closed[0], (closed[0] + 1) % 7))
-    n_days, n_closed = np.diff(days), np.diff(np.cumsum(is_closed)[days])
-    usable = (n_days > 0) & (n_days <= 7) & (np.diff(variances) > 0)
-    if not (usable & (n_closed == 0)).any() or not (usable & (n_closed > 0)).any():
-        return none
-    weights = np.linspace(0.1, 1, 19)[:, None]
-    rates = np.log(np.diff(variances)[usable] / (n_days - (1 - weights) * n_closed)[:, usable])
-    misfit = np.abs(rates - np.median(rates, axis=1, keepdims=True)).sum(axis=1)
-    weight = float(weights[misfit.argmin(), 0])
-    if weight > 0.7:
-        return none
-    fridays = np.arange(closed[0] - 1 - 7 * _WEEKENDS_UNTIL, days[-1], 7)
-    weekends = times[0] + (fridays[:, None] + np.array([0, 2])) / year
-    return weekends[weekends[:, 1] > 0], weight

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sigalg._typing import FloatArray
+from sigalg.estimators.calibration.losses import Loss, LossValue
+from sigalg.estimators.calibration.smiles import Smile
 from sigalg.estimators.surface.coordinates import Coordinates
-from sigalg.estimators.surface.losses import Loss, LossValue
-from sigalg.estimators.surface.smiles import Smile
 from sigalg.market.black import black_price, black_vega, implied_vol
 from sigalg.simulation.sample import FeatureSample, Found
 

@@ -5,6 +5,8 @@ from sklearn.linear_model import LinearRegression
 from sigalg.datasets import make_heston_paths, make_heston_surface
 from sigalg.estimators import SigJointCalibrator, SigPriceRegressor, SigSurfaceCalibrator
 
+pytestmark = pytest.mark.filterwarnings("ignore:poor fit")  # the quick models are too small
+
 HESTON = {"v0": 0.12, "sigma": 0.55}
 X, Y = make_heston_surface([0.25, 1], np.linspace(0.7, 1.3, 9), kappa=0, theta=0, **HESTON)
 DRIVERS, PRICES = make_heston_paths(91, 0.25, kappa=0.8, theta=0.1, random_state=1, **HESTON)

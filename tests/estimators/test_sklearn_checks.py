@@ -13,7 +13,7 @@ from sklearn.utils.validation import validate_data
 
 from sigalg import estimators
 from sigalg.datasets import make_heston_paths
-from sigalg.estimators.surface import calibrator
+from sigalg.estimators.calibration import base
 
 SERIES = make_heston_paths(10, 0.1, random_state=0)
 QUICK = {"order": 1, "n_paths": 256, "steps": 1}
@@ -61,10 +61,11 @@ def fold_into_quotes(estimator, *data, **options):
     return (points, 0.2 + np.sin(checked[1].astype(float)) / 100) if len(data) == 2 else points
 
 
+@pytest.mark.filterwarnings("ignore:poor fit")
 @pytest.mark.filterwarnings("ignore:X.* has the variance")
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_check(estimator, check, monkeypatch):
-    monkeypatch.setattr(calibrator, "validate_data", fold_into_quotes)
+    monkeypatch.setattr(base, "validate_data", fold_into_quotes)
     check(estimator)
 
 

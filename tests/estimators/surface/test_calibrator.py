@@ -17,6 +17,8 @@ from sigalg.datasets import make_heston_surface
 from sigalg.estimators import SigSurfaceCalibrator
 from sigalg.market.black import black_price, implied_vol
 
+pytestmark = pytest.mark.filterwarnings("ignore:poor fit")  # the quick models are too small
+
 X, y = make_heston_surface()
 MATURITIES = np.unique(X[:, 0])
 
@@ -294,6 +296,7 @@ def test_a_real_chain_fits_inside_its_spread_without_calendar_arbitrage(market_d
         points, table.mid_vol, bid=table.bid_vol, ask=table.ask_vol
     )
     assert calibrator.report_.mean_error_bp <= 6
+    assert not calibrator.report_.warnings
     assert calibrator.report_.share_inside_spread >= 0.6
     maturity, strike = np.meshgrid(np.arange(7, 60) / 365, [0.96, 1, 1.03])
     vol = calibrator.predict(np.column_stack([maturity.ravel(), strike.ravel()])).reshape(3, -1)

@@ -5,9 +5,6 @@ from typing import Any
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.models import SigModel
-from sigalg.processes import Process
-from sigalg.simulation.readouts import numbers_of
 
 _LAYOUT = "X must have the columns (maturity in years, strike / forward)"
 _MAX_YEARS = 30
@@ -140,21 +137,3 @@ def check_weights(sample_weight: Any, n_rows: int) -> FloatArray:
             f"sample_weight must be non-zero for at least 2 quotes, got {np.count_nonzero(weight)}"
         )
     return weight
-
-
-def check_initial_model(model: Any, process: Process) -> None:
-    if not isinstance(model, SigModel):
-        raise ValueError(f"initial_model must be a SigModel, got {model!r}; see sigalg.load")
-    if model.n_drivers != 1:
-        raise ValueError(
-            f"initial_model must have one driver, got {model.n_drivers}; in an SDE, put the "
-            "price's noise on the first motion alone and give the motions a correlation"
-        )
-    if model.process.dimension != process.dimension:
-        raise ValueError(
-            f"initial_model must have a process of dimension {process.dimension}, like the fit's, "
-            f"got {model.process.dimension}"
-        )
-    coef, _, spot = numbers_of(model)
-    if spot <= 0 or not coef.any():
-        raise ValueError("initial_model must have a positive spot and a non-zero coefficient")

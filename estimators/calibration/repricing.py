@@ -1,11 +1,16 @@
 """Implied volatilities from a pricer, and the report on a fit."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from sigalg._typing import BoolArray, FloatArray
+from sigalg._checks import check_memory
+from sigalg._typing import BoolArray, FloatArray, IntArray
+from sigalg.estimators.calibration.surface import Surface
+from sigalg.estimators.calibration.verdict import judge
 from sigalg.market.black import black_vega, implied_vol
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
@@ -14,6 +19,9 @@ from sigalg.simulation.horizons import rung_of
 
 # Strikes to fall back on, in standard deviations from the money.
 _LADDER = np.arange(0, 16.1, 0.25)
+# A pricer holds tables for each maturity, so it gets this many at a time.
+_MATURITIES_PER_PASS = 128
+_BYTES_PER_OPTION = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +40,8 @@ class FitReport:
         The share of paths whose price is negative at the last expiry.
     share_inside_spread : float or None
         The share of `fitted_vol` between bid and ask, if those were given.
+    warnings : tuple of str
+        A sentence for each way in which the fit is poor, with the likely cause and the remedy.
     """
 
     fitted_vol: FloatArray = field(repr=False)
@@ -41,23 +51,26 @@ class FitReport:
     monte_carlo_error_bp: float
     share_below_zero: float
     share_inside_spread: float | None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Repricer:
     """Black volatilities of a model; `typical_vol` sets the scale of far strikes."""
 
-    model: SigModel
+    model: Any
     pricer: Pricer
     typical_vol: float
     more_paths: dict[int, int]  # by rung of the ladder of horizons
 
     def vols(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Volatilities and standard errors; the smile is flat beyond the strikes it resolves."""
+        _check_size(len(maturity))
         vol, stderr, resolved = self._invert(maturity, moneyness)
         if resolved.all():
             return vol, stderr
         far = np.flatnonzero(~resolved)
+        _check_size(len(far) * len(_LADDER))
         logs = np.log(moneyness[far])
         wings, wing_of = np.unique(
             np.column_stack([maturity[far], np.sign(logs)]), axis=0, return_inverse=True
@@ -81,41 +94,54 @@ class Repricer:
         self, maturity: FloatArray, moneyness: FloatArray
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
         price, stderr = np.empty((2, len(maturity)))
-        rungs = rung_of(maturity)
-        groups = [
-            (self.pricer.with_options(n_paths=n), rungs == r) for r, n in self.more_paths.items()
-        ]
-        for pricer, rows in [(self.pricer, ~np.isin(rungs, list(self.more_paths))), *groups]:
-            if rows.any():
-                price[rows], stderr[rows] = pricer.price_vanillas(
-                    self.model, maturity[rows], moneyness[rows]
-                )
+        for rung, rows in _passes(maturity):
+            pricer = self.pricer
+            if rung in self.more_paths:
+                pricer = pricer.with_options(n_paths=self.more_paths[rung])
+            price[rows], stderr[rows] = pricer.price_vanillas(
+                self.model, maturity[rows], moneyness[rows]
+            )
         vol = implied_vol(price, 1.0, moneyness, maturity, moneyness >= 1)
         vega = np.maximum(black_vega(1.0, moneyness, maturity, vol), 1e-300)
         return vol, stderr / vega, (vol > 0) & (stderr <= 0.7 * price)
 
-    def report(
-        self,
-        maturity: FloatArray,
-        moneyness: FloatArray,
-        vol: FloatArray,
-        spread: tuple[FloatArray, FloatArray] | None,
-        seed: int,
-    ) -> FitReport:
-        fitted, stderr = self.vols(maturity, moneyness)
-        error = 1e4 * np.abs(fitted - vol)
-        # A put spread around zero is the chance of ending below it.
-        puts, _ = vanilla_prices(
-            self.model, maturity.max(), [-0.005, 0.005], n_paths=2**14, seed=seed
-        )
+    def report(self, quotes: Surface, seed: int, more_freedom: str) -> FitReport:
+        fitted, stderr = self.vols(quotes.maturity, quotes.moneyness)
+        error, used = 1e4 * np.abs(fitted - quotes.vol), quotes.weight > 0
+        below_zero = self._share_below_zero(quotes.maturity.max(), seed)
+        inside = None
+        if quotes.spread is not None:
+            inside = float(np.mean((quotes.spread[0] <= fitted) & (fitted <= quotes.spread[1])))
         return FitReport(
             fitted_vol=fitted,
             vol_stderr=stderr,
             mean_error_bp=float(error.mean()),
             max_error_bp=float(error.max()),
             monte_carlo_error_bp=1e4 * float(np.sqrt(np.mean(stderr**2))),
-            share_below_zero=float(max(puts[1] - puts[0], 0) / 0.01),
-            share_inside_spread=None
-            if spread is None
-            else float(np.mean((spread[0] <= fitted) & (fitted <= spread[1]))),
+            share_below_zero=below_zero or 0.0,
+            share_inside_spread=inside,
+            warnings=judge(quotes.used(), fitted[used], stderr[used], below_zero, more_freedom),
         )
+
+    def _share_below_zero(self, maturity: float, seed: int) -> float | None:
+        """None for a model whose price is an exponential."""
+        if not isinstance(self.model, SigModel):
+            return None
+        # A put spread around zero is the chance of ending below it.
+        puts, _ = vanilla_prices(self.model, maturity, [-0.005, 0.005], n_paths=2**14, seed=seed)
+        return float(max(puts[1] - puts[0], 0) / 0.01)
+
+
+def _passes(maturity: FloatArray) -> Iterator[tuple[int, IntArray]]:
+    """Split the rows into sets of a few maturities, each on one rung of the ladder of horizons."""
+    order = np.argsort(maturity, kind="stable")
+    times, firsts = np.unique(maturity[order], return_index=True)
+    rungs = rung_of(times)
+    place_on_rung = np.arange(len(times)) - np.searchsorted(rungs, rungs)
+    starts = np.flatnonzero(place_on_rung % _MATURITIES_PER_PASS == 0)
+    return zip(rungs[starts].tolist(), np.split(order, firsts[starts[1:]]), strict=True)
+
+
+def _check_size(n_options: int) -> None:
+    what = f"pricing {n_options:,} options"
+    check_memory(n_options * _BYTES_PER_OPTION, what, "predict fewer rows at a time")

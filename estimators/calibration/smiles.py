@@ -25,6 +25,11 @@ class Smile:
     market_at_knots: FloatArray
 
     @property
+    def at_the_money(self) -> float:
+        """The market's volatility at the forward."""
+        return float(np.interp(1, self.knots, self.market_at_knots))
+
+    @property
     def deviations(self) -> FloatArray:
         """How many standard deviations each knot is from the money."""
         return np.abs(np.log(self.knots)) / (self.market_at_knots * math.sqrt(self.maturity))

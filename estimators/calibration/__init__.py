@@ -1,0 +1,1 @@
+"""What the calibrators to option quotes share: all but the search."""
