@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigalg.algebra.scalars import Expr, has_floats
-from sigalg.compiler.system import Channel
-from sigalg.processes import Process
+from sigalg.calculus.diffusion import Diffusion
+from sigalg.calculus.system import Channel
 
 PRICE_ALPHABET = "a price (time, S and [S])"
 
@@ -21,7 +21,7 @@ class Dynamics:
     or sympy expressions.
     """
 
-    process: Process
+    process: Diffusion
     channels: tuple[Channel, ...]
     coef: NDArray[Any]
     breaks: NDArray[Any]

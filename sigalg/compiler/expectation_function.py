@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word
 from sigalg.algebra.element import as_element, check_letters
+from sigalg.calculus.diffusion import Diffusion
+from sigalg.calculus.float_system import FloatSystem, as_float_time
+from sigalg.calculus.generator import Generator
+from sigalg.calculus.polynomials import ONE
+from sigalg.calculus.system import Channel, MomentSystem
 from sigalg.compiler.dynamics import PRICE_ALPHABET, Dynamics, HasDynamics
-from sigalg.compiler.float_system import FloatSystem, as_float_time
-from sigalg.compiler.generator import Generator
 from sigalg.compiler.path_functions import PathFunctions
-from sigalg.compiler.polynomials import ONE
-from sigalg.compiler.system import Channel, MomentSystem
-from sigalg.processes import Process
 
 
 class _Structure:
     """All that does not depend on the values of the coefficients."""
 
     def __init__(
-        self, process: Process, channels: tuple[Channel, ...], words: tuple[Word, ...]
+        self, process: Diffusion, channels: tuple[Channel, ...], words: tuple[Word, ...]
     ) -> None:
         generator = Generator(process, exact=False)
         self.system = MomentSystem(generator, channels, [(w, ONE) for w in words])

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element
 from sigalg.algebra.scalars import Expr, as_scalar
-from sigalg.compiler.polynomials import HIGHEST_POWER, Polynomial, Variables, powers, unit
+from sigalg.calculus.polynomials import HIGHEST_POWER, Polynomial, Variables, powers, unit
 from sigalg.compiler.tables import MonomialTable
 
 

@@ -10,16 +10,16 @@ from sigalg._checks import check_count
 from sigalg._typing import FloatArray
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.words import count_words, words_up_to
-from sigalg.compiler.float_system import FloatSystem, as_float_time
-from sigalg.compiler.flow import Flow
-from sigalg.compiler.generator import Generator
-from sigalg.compiler.polynomials import ONE
-from sigalg.compiler.system import VARIATION, MomentSystem
-from sigalg.processes import Process
+from sigalg.calculus.diffusion import Diffusion
+from sigalg.calculus.float_system import FloatSystem, as_float_time
+from sigalg.calculus.flow import Flow
+from sigalg.calculus.generator import Generator
+from sigalg.calculus.polynomials import ONE
+from sigalg.calculus.system import VARIATION, MomentSystem
 
 
 def gram_function(
-    process: Process, order: int, n_drivers: int = 1
+    process: Diffusion, order: int, n_drivers: int = 1
 ) -> Callable[[float], FloatArray]:
     """Compile the second moments of the Itô features F, of which the price is a combination.
 
@@ -38,7 +38,7 @@ def gram_function(
 
 
 @lru_cache(maxsize=8)
-def _gram_function(process: Process, order: int, n_drivers: int) -> Callable[[float], FloatArray]:
+def _gram_function(process: Diffusion, order: int, n_drivers: int) -> Callable[[float], FloatArray]:
     # By the isometry the matrix is the Hessian of E[S]_t / 2 in the coefficients. It needs the
     # integral over time of the expectation of each monomial of d[S]/dt.
     words = words_up_to(process.n_letters, order - 1)

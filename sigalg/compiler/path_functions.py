@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from sigalg._typing import FloatArray
 from sigalg.algebra import Word
 from sigalg.algebra.words import word_order
-from sigalg.compiler.polynomials import Monomial, Polynomial, unit
-from sigalg.compiler.system import PRICE, MomentSystem
+from sigalg.calculus.polynomials import Monomial, Polynomial, unit
+from sigalg.calculus.system import PRICE, MomentSystem
 from sigalg.compiler.tables import MonomialTable
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
-from sigalg.compiler.polynomials import ONE, Monomial, Polynomial, powers, unit
+from sigalg.calculus.polynomials import ONE, Monomial, Polynomial, powers, unit
 
 # Values held at a time: few enough for the processor's cache.
 _BLOCK = 2**18

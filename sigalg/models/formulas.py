@@ -14,7 +14,7 @@ from sigalg.algebra.limits import check_size
 from sigalg.algebra.printing import Printable, word_symbol
 from sigalg.algebra.scalars import Expr, as_result, as_time, has_floats, multiply_out
 from sigalg.compiler.dynamics import PRICE_ALPHABET, Dynamics
-from sigalg.compiler.price_expectations import expect_price_elements
+from sigalg.models.price_expectations import expect_price_elements
 
 
 class ModelFormulas(Printable):

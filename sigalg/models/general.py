@@ -15,11 +15,11 @@ from sigalg.algebra import Element, Word, word, words_up_to
 from sigalg.algebra.element import total
 from sigalg.algebra.printing import word_symbol
 from sigalg.algebra.scalars import Expr, as_scalar, as_substitution
+from sigalg.calculus.extensions import Extension, check_coordinate, split_last_letter
 from sigalg.compiler.dynamics import Dynamics
 from sigalg.models.formulas import ModelFormulas
 from sigalg.models.signature import price_signature
 from sigalg.processes import CovariationExtension, Process
-from sigalg.processes.extensions import Extension, check_coordinate, split_last_letter
 
 if TYPE_CHECKING:
     from sigalg.models.model import SigModel

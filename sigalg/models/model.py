@@ -17,6 +17,7 @@ from sigalg.algebra.element import total
 from sigalg.algebra.printing import word_symbol
 from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, without_floats
 from sigalg.algebra.words import Word, count_words, words_up_to
+from sigalg.calculus.extensions import check_coordinate
 from sigalg.compiler.dynamics import Dynamics
 from sigalg.interface import Engine, Model, Outputs, Stepping
 from sigalg.models import display
@@ -29,7 +30,6 @@ from sigalg.models.coefficients import (
 from sigalg.models.formulas import ModelFormulas
 from sigalg.models.signature import price_signature
 from sigalg.processes import Process
-from sigalg.processes.extensions import check_coordinate
 from sigalg.processes.parameters import substitute
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from math import comb
 from sigalg.algebra import Element, Word, half_shuffle, word
 from sigalg.algebra.element import as_element, check_letters, total
 from sigalg.algebra.limits import check_size
+from sigalg.calculus.system import PRICE, TIME, VARIATION
 from sigalg.compiler.dynamics import PRICE_ALPHABET
-from sigalg.compiler.system import PRICE, TIME, VARIATION
 
 
 def price_signature(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sigalg._typing import FloatArray
 from sigalg.payoffs import Call, Payoff, Put
 from sigalg.pricing.units import forward, shift_spot
+from sigalg.registry.hooks import PricerKind
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel
@@ -34,7 +35,7 @@ class PriceResult:
     variance: float | None = None
 
 
-class Pricer(ABC):
+class Pricer(ABC, PricerKind):
     """Base class of pricers.
 
     A subclass sets `name`, implements `price`, and keeps each argument of its `__init__` in an

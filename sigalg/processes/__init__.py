@@ -1,6 +1,6 @@
 """Primary processes and the Itô calculus of their signatures."""
 
-from sigalg.processes.extensions import CovariationExtension, covariation_letter, extended_ito_word
+from sigalg.calculus.extensions import CovariationExtension, covariation_letter, extended_ito_word
 from sigalg.processes.path_dependent import PathDependentProcess
 from sigalg.processes.process import Process
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from sigalg.algebra import Element
 from sigalg.algebra.scalars import Expr
-from sigalg.processes.extensions import check_coordinate
+from sigalg.calculus.extensions import check_coordinate
 from sigalg.processes.process import Process
 from sigalg.processes.validation import as_list, as_rows, as_symmetric
 

@@ -13,8 +13,10 @@ import sympy as sp
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, shuffle_polynomial, word
-from sigalg.algebra.scalars import Expr, as_substitution, as_time, has_floats
-from sigalg.processes.extensions import Extension, check_coordinate
+from sigalg.algebra.scalars import Expr, as_substitution, as_time
+from sigalg.calculus.diffusion import Diffusion
+from sigalg.calculus.expectations import condition_element, expect_element
+from sigalg.calculus.extensions import check_coordinate
 from sigalg.processes.parameters import freeze, substitute
 from sigalg.processes.validation import (
     as_interval,
@@ -24,9 +26,10 @@ from sigalg.processes.validation import (
     as_vector,
     check_positive_semidefinite,
 )
+from sigalg.registry.hooks import ProcessKind
 
 
-class Process(Extension):
+class Process(Diffusion, ProcessKind):
     """A diffusion dX = drift(X) dt + dM with d[M] = covariance(X) dt, extended by time.
 
     A subclass sets `name` and passes its dynamics to this constructor; formulas, simulation and
@@ -109,18 +112,8 @@ class Process(Extension):
         return self._covariance
 
     @property
-    def n_letters(self) -> int:
-        return self.dimension + 1
-
-    @property
     def free_symbols(self) -> set[Expr]:
-        """The parameters that have no value yet."""
         return {s for e in self._expressions() for s in e.free_symbols} - set(self._state)
-
-    @property
-    def has_floats(self) -> bool:
-        """Whether a parameter is a float, so that results are not exact."""
-        return has_floats(*self._expressions())
 
     def _expressions(self) -> list[Expr]:
         return [*self.initial, *([*self._drift, *self._covariance] if self.has_formulas else [])]
@@ -181,22 +174,16 @@ class Process(Extension):
     # Formulas
 
     def drift_element(self, i: int) -> Element:
-        """Return the drift of X^i as a linear function of the signature."""
         i = check_coordinate("i", i, self.dimension)
         return self._linearise(f"the drift of coordinate {i}", self.drift[i - 1])
 
     def covariance_element(self, i: int, j: int) -> Element:
-        """Return d[X^i, X^j]/dt as a linear function of the signature."""
         i, j = check_coordinate("i", i, self.dimension), check_coordinate("j", j, self.dimension)
         return self._linearise(
             f"the covariance of coordinates {i} and {j}", self.covariance[i - 1, j - 1]
         )
 
-    def covariation(self, i: int, j: int) -> Element:
-        return self.covariance_element(i, j).concat(word(0))
-
     def check_driver(self, driver: int) -> None:
-        """Refuse a coordinate with a drift, for a price that it drove would admit arbitrage."""
         check_coordinate("driver", driver, self.dimension)
         if self.has_formulas and (drift := self._drift_of(driver)):
             raise ValueError(
@@ -207,47 +194,16 @@ class Process(Extension):
     def _drift_of(self, driver: int) -> Any:
         return sp.expand(self.drift[driver - 1])
 
-    @property
-    def is_polynomial(self) -> bool:
-        """Whether expectations follow from drift and covariance; see `check_polynomial`."""
-        try:
-            self.check_polynomial()
-        except ValueError:
-            return False
-        return True
-
-    def check_polynomial(self) -> None:
-        """Refuse a drift of degree above 1 or a covariance of degree above 2."""
-        for i in range(1, self.dimension + 1):
-            self._check_degree(f"drift of coordinate {i}", self.drift_element(i), 1)
-            for j in range(i, self.dimension + 1):
-                what = f"covariance of coordinates {i} and {j}"
-                self._check_degree(what, self.covariance_element(i, j), 2)
-
-    def _check_degree(self, what: str, element: Element, highest: int) -> None:
-        # Time letters are harmless in a term that lowers the degree in X.
-        for w in element.terms:
-            if len(w) > highest and len(w) - w.count(0) >= highest:
-                raise ValueError(
-                    f"expectations need a drift of degree at most 1 and a covariance of degree at "
-                    f"most 2, but in the process {self.name!r} the {what} has degree "
-                    f"{element.level}; lower it, or add the nonlinear terms to the state"
-                )
-
     def expected_signature(self, element: Element | Sequence[int], t: Any) -> Expr:
         """Return the expectation of an element's value on the signature of (t, X) at time `t`.
 
         The result is exact in sympy. It is a float if it holds no symbol and some input is a float,
         or has no closed form.
         """
-        from sigalg.compiler.process_expectations import expect_element
-
         return expect_element(self, self.check_element(element), as_time("t", t, self.free_symbols))
 
     def conditional_expected_signature(self, element: Element | Sequence[int], t: Any) -> Element:
         """Return the element whose value now is the expectation of `element` a time `t` later."""
-        from sigalg.compiler.process_expectations import condition_element
-
         return condition_element(
             self, self.check_element(element), as_time("t", t, self.free_symbols)
         )

@@ -1,6 +1,5 @@
-"""Checks that a plugin keeps its contract, for use in its own tests."""
+"""The released path of `sigalg.conformance`."""
 
-from sigalg.registry.pricer_checks import check_pricer
-from sigalg.registry.process_checks import check_process
+from sigalg.conformance import check_pricer, check_process
 
 __all__ = ["check_pricer", "check_process"]

@@ -9,9 +9,10 @@ from typing import Any
 
 import pluggy
 
-from sigalg.registry import hooks
+import sigalg.registry.hooks as hooks
 
 DISABLE_VARIABLE = "SIGALG_DISABLE_PLUGINS"
+_BASES = {"process": hooks.ProcessKind, "pricer": hooks.PricerKind}
 _HOOKS = {"process": "sigalg_processes", "pricer": "sigalg_pricers"}
 
 
@@ -68,14 +69,9 @@ def installed_entries() -> list[Entry]:
 
 def entries_of(plugin: Any, origin: str) -> list[Entry]:
     """Return what a process class, a pricer class, or an object with hooks provides."""
-    # Imported here because both packages look names up in the registry.
-    from sigalg.pricing import Pricer
-    from sigalg.processes import Process
-
-    bases: dict[str, type] = {"process": Process, "pricer": Pricer}
-    for kind, base in bases.items():
+    for kind, base in _BASES.items():
         if isinstance(plugin, type) and issubclass(plugin, base):
-            return [_entry(kind, base, plugin, origin)]
+            return [_entry(kind, plugin, origin)]
 
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
@@ -93,17 +89,17 @@ def entries_of(plugin: Any, origin: str) -> list[Entry]:
             f"{' or '.join(_HOOKS.values())} marked @hookimpl, got {plugin!r}"
         )
     return [
-        _entry(kind, bases[kind], factory, origin)
+        _entry(kind, factory, origin)
         for kind, hook in _HOOKS.items()
         for factories in getattr(manager.hook, hook)()
         for factory in ([factories] if isinstance(factories, type) else factories)
     ]
 
 
-def _entry(kind: str, base: type, factory: Any, origin: str) -> Entry:
-    if not (isinstance(factory, type) and issubclass(factory, base)):
+def _entry(kind: str, factory: Any, origin: str) -> Entry:
+    if not (isinstance(factory, type) and issubclass(factory, _BASES[kind])):
         raise ValueError(
-            f"{_HOOKS[kind]} must return subclasses of {base.__name__}, got {factory!r}"
+            f"{_HOOKS[kind]} must return subclasses of {kind.title()}, got {factory!r}"
         )
     name = getattr(factory, "name", None)
     if not (isinstance(name, str) and name):

@@ -15,6 +15,14 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 _hookspec = pluggy.HookspecMarker(PROJECT)
 
 
+class ProcessKind:
+    """The base by which the registry knows a `Process`, without importing that class."""
+
+
+class PricerKind:
+    """Likewise for a `Pricer`."""
+
+
 @_hookspec
 def sigalg_processes() -> "Iterable[type[Process]]":
     """Return the `Process` subclasses that the plugin adds, each with its own `name`."""

@@ -8,9 +8,9 @@ import sympy as sp
 
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.scalars import Expr, multiply_out, without_floats
-from sigalg.compiler.laplace import Laplace
-from sigalg.compiler.polynomials import ONE, Polynomial, add_product, pruned
-from sigalg.compiler.system import REMEDY, Channel, MomentSystem
+from sigalg.calculus.laplace import Laplace
+from sigalg.calculus.polynomials import ONE, Polynomial, add_product, pruned
+from sigalg.calculus.system import REMEDY, Channel, MomentSystem
 
 Block = list[list[Polynomial]]
 

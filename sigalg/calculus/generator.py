@@ -10,7 +10,8 @@ from typing import NamedTuple
 from sigalg.algebra import Element, Word
 from sigalg.algebra.lyndon import lyndon_polynomial
 from sigalg.algebra.scalars import Expr, without_rounding_errors
-from sigalg.compiler.polynomials import (
+from sigalg.calculus.diffusion import Diffusion
+from sigalg.calculus.polynomials import (
     ONE,
     Monomial,
     Number,
@@ -22,7 +23,6 @@ from sigalg.compiler.polynomials import (
     pruned,
     unit,
 )
-from sigalg.processes import Process
 
 COORDINATE = "coordinate"
 
@@ -38,7 +38,7 @@ class _Differential(NamedTuple):
 class Generator:
     """The infinitesimal generator of the signature, in fractions or in floats."""
 
-    def __init__(self, process: Process, *, exact: bool) -> None:
+    def __init__(self, process: Diffusion, *, exact: bool) -> None:
         process.check_polynomial()
         if not exact and process.free_symbols:
             names = ", ".join(sorted(map(str, process.free_symbols)))

@@ -10,7 +10,7 @@ from math import factorial
 import sympy as sp
 
 from sigalg.algebra.scalars import Expr, multiply_out
-from sigalg.compiler.polynomials import (
+from sigalg.calculus.polynomials import (
     ONE,
     Monomial,
     Polynomial,

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import norm
 
+from sigalg.conformance.verdict import copies, require, run_checks
 from sigalg.market.curves import Market
 from sigalg.models import SigModel
 from sigalg.payoffs import Asian, Call, Digital, Put, SigPayoff
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.registry.lookup import get_process
-from sigalg.registry.verdict import copies, require, run_checks
 
 _VOL, _MATURITY = 0.2, 0.75
 _MARKET = Market(100.0, None, [_MATURITY], [108.0], [0.9])

@@ -8,11 +8,11 @@ import sympy as sp
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Word, word, words_up_to
+from sigalg.conformance.verdict import copies, require, run_checks
 from sigalg.models import SigModel
 from sigalg.models.encoding import decode, encode
 from sigalg.pricing.paths import covariance_at
 from sigalg.processes import Process
-from sigalg.registry.verdict import copies, require, run_checks
 from sigalg.signatures import signature
 from sigalg.simulation import simulate
 

@@ -19,8 +19,8 @@ from scipy.sparse.csgraph import connected_components
 from sigalg._typing import IntArray
 from sigalg.algebra import Word
 from sigalg.algebra.limits import check_size
-from sigalg.compiler.generator import COORDINATE, Generator
-from sigalg.compiler.polynomials import ONE, Monomial, Number, Polynomial, powers
+from sigalg.calculus.generator import COORDINATE, Generator
+from sigalg.calculus.polynomials import ONE, Monomial, Number, Polynomial, powers
 
 Channel = tuple[int, Word]
 """A term of dS: the letter integrated against (0 for dt) and the word integrated."""

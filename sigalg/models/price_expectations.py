@@ -8,13 +8,13 @@ import sympy as sp
 from sigalg.algebra import Element, Word, word
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.scalars import Expr, has_floats, multiply_out
+from sigalg.calculus.exact_system import ExactSystem
+from sigalg.calculus.expectations import choose_route
+from sigalg.calculus.generator import Generator
+from sigalg.calculus.polynomials import ONE, Polynomial, add_product
+from sigalg.calculus.system import REMEDY, MomentSystem, degree
 from sigalg.compiler.dynamics import Dynamics
-from sigalg.compiler.exact_system import ExactSystem
 from sigalg.compiler.expectation_function import ExpectationFunction
-from sigalg.compiler.generator import Generator
-from sigalg.compiler.polynomials import ONE, Polynomial, add_product
-from sigalg.compiler.process_expectations import choose_route
-from sigalg.compiler.system import REMEDY, MomentSystem, degree
 
 Piece = tuple[list[Expr], Expr]
 """Values, and the condition on the time under which they hold, as for ``sympy.Piecewise``."""

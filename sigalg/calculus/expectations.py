@@ -9,26 +9,26 @@ import sympy as sp
 from sigalg.algebra import Element, Word, shuffle, word
 from sigalg.algebra.element import total
 from sigalg.algebra.scalars import Expr, as_result, has_floats
-from sigalg.compiler.exact_system import ExactSystem, NoClosedFormError
-from sigalg.compiler.float_system import FloatSystem
-from sigalg.compiler.generator import COORDINATE, Generator
-from sigalg.compiler.polynomials import ONE, Monomial, Polynomial, add_product, powers, split
-from sigalg.compiler.system import MomentSystem
-from sigalg.processes import Process
+from sigalg.calculus.diffusion import Diffusion
+from sigalg.calculus.exact_system import ExactSystem, NoClosedFormError
+from sigalg.calculus.float_system import FloatSystem
+from sigalg.calculus.generator import COORDINATE, Generator
+from sigalg.calculus.polynomials import ONE, Monomial, Polynomial, add_product, powers, split
+from sigalg.calculus.system import MomentSystem
 
 T = TypeVar("T")
 
 _InLyndonWords = dict[tuple[Word, ...], Expr]
 
 
-def expect_element(process: Process, element: Element, t: Expr) -> Expr:
+def expect_element(process: Diffusion, element: Element, t: Expr) -> Expr:
     """Return the expectation of an element on the signature of (t, X)."""
     # At time 0 every coordinate is zero, which leaves the constant term.
     value = _solve(process, element, t, conditional=False).get((), sp.S.Zero)
     return as_result(value, rounded=has_floats(process, element, t))
 
 
-def condition_element(process: Process, element: Element, t: Expr) -> Element:
+def condition_element(process: Diffusion, element: Element, t: Expr) -> Element:
     """Return the element whose value now is the expectation of `element` a time `t` later."""
     solution = _solve(process, element, t, conditional=True)
     parts = [c * shuffle(*(word(*w) for w in factors)) for factors, c in solution.items()]
@@ -57,7 +57,7 @@ def choose_route(
         return in_floats()
 
 
-def _solve(process: Process, element: Element, t: Expr, *, conditional: bool) -> _InLyndonWords:
+def _solve(process: Diffusion, element: Element, t: Expr, *, conditional: bool) -> _InLyndonWords:
     rounded = has_floats(process, element, t)
     return choose_route(
         lambda: _exactly(process, element, t, conditional=conditional, rounded=rounded),
@@ -68,7 +68,7 @@ def _solve(process: Process, element: Element, t: Expr, *, conditional: bool) ->
 
 
 def _exactly(
-    process: Process, element: Element, t: Expr, *, conditional: bool, rounded: bool
+    process: Diffusion, element: Element, t: Expr, *, conditional: bool, rounded: bool
 ) -> _InLyndonWords:
     generator = Generator(process, exact=True)
     parts = split(generator.element(element), generator.variables.mask(COORDINATE))
@@ -85,7 +85,7 @@ def _exactly(
 
 
 def _in_floats(
-    process: Process, element: Element, t: float, *, conditional: bool
+    process: Diffusion, element: Element, t: float, *, conditional: bool
 ) -> _InLyndonWords:
     generator = Generator(process, exact=False)
     # One vector for each symbolic factor among the coefficients, so mostly just one.

@@ -9,8 +9,8 @@ from scipy.sparse import coo_array, csr_array
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra.scalars import as_time
-from sigalg.compiler.flow import Flow
-from sigalg.compiler.system import Channel, MomentSystem
+from sigalg.calculus.flow import Flow
+from sigalg.calculus.system import Channel, MomentSystem
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Itô words and expectations, from a bare drift and covariance."""
