@@ -13,8 +13,8 @@ from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import Element
 from sigalg.models import SigModel
 from sigalg.payoffs import Paths, SigPayoff
-from sigalg.payoffs.base import check_number, continuous_times
 from sigalg.payoffs.on_paths import as_payoff, price_signature, spanning_words
+from sigalg.payoffs.terms import check_number, continuous_times
 from sigalg.pricing import monitoring_times, simulate_paths
 from sigalg.pricing.api import warn_if_far
 

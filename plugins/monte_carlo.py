@@ -11,7 +11,7 @@ from sigalg._checks import as_seed, check_count
 from sigalg._typing import FloatArray
 from sigalg.models import SigModel
 from sigalg.payoffs import Paths, Payoff
-from sigalg.payoffs.base import check_choice
+from sigalg.payoffs.terms import check_choice
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.pricing.bumps import CoefficientBumps, SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, estimate, without_grid_bias

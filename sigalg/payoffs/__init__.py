@@ -2,15 +2,18 @@
 
 from sigalg.payoffs.averages import Asian, ForwardStart, VarianceSwap
 from sigalg.payoffs.base import Paths, Payoff
-from sigalg.payoffs.european import Call, Digital, Put
+from sigalg.payoffs.european import Call, Digital, Put, VixCall, VixPut
 from sigalg.payoffs.extremes import Barrier, Lookback
 from sigalg.payoffs.function import PathFunction
 from sigalg.payoffs.sig_payoff import SigPayoff
+from sigalg.payoffs.structured import Autocall, Cliquet
 
 __all__ = [
     "Asian",
+    "Autocall",
     "Barrier",
     "Call",
+    "Cliquet",
     "Digital",
     "ForwardStart",
     "Lookback",
@@ -20,4 +23,6 @@ __all__ = [
     "Put",
     "SigPayoff",
     "VarianceSwap",
+    "VixCall",
+    "VixPut",
 ]

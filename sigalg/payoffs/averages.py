@@ -1,33 +1,34 @@
 """Payoffs of averages and of returns between dates."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs.base import (
+from sigalg.payoffs.base import Bounds, Paths, SmoothPayoff, fixings, intrinsic, option_bounds
+from sigalg.payoffs.terms import (
     Dates,
-    Paths,
-    Payoff,
+    Day,
+    as_years,
     check_choice,
-    check_dates,
-    fixings,
-    intrinsic,
+    check_date,
+    store_dates,
     store_number,
 )
 
 
 @dataclass(frozen=True)
-class Asian(Payoff):
+class Asian(SmoothPayoff):
     """A call, put or forward on the arithmetic average of the price.
 
     Parameters
     ----------
     strike : float
     kind : {"call", "put", "forward"}
-    dates : int or sequence of float, optional
-        A number of evenly spaced fixings that end at maturity, or their times in years.
+    dates : int or sequence of float or date, optional
+        A number of evenly spaced fixings that end at maturity, or a list.
         By default the average is continuous.
     """
 
@@ -38,7 +39,7 @@ class Asian(Payoff):
     def __post_init__(self) -> None:
         store_number(self, "strike")
         check_choice("kind", self.kind, ("call", "put", "forward"))
-        object.__setattr__(self, "dates", check_dates(self.dates))
+        store_dates(self)
 
     @property
     def affine(self) -> bool:
@@ -48,27 +49,35 @@ class Asian(Payoff):
     def continuous(self) -> bool:
         return self.dates is None
 
+    def value_bounds(self, forward: Paths) -> Bounds:
+        if self.affine:
+            return super().value_bounds(forward)
+        return option_bounds(self.kind, self._average(forward)[0], self.strike)
+
     def __call__(self, paths: Paths) -> FloatArray:
-        if self.dates is None:
-            average = np.asarray(np.trapezoid(paths.price, paths.times) / paths.times[-1])
-        else:
-            average = fixings(paths, self.dates)[:, 1:].mean(axis=1)
+        average = self._average(paths)
         return average - self.strike if self.affine else intrinsic(self.kind, average, self.strike)
+
+    def _average(self, paths: Paths) -> FloatArray:
+        if self.dates is not None:
+            return np.asarray(fixings(paths, self.dates)[:, 1:].mean(axis=1))
+        trapezoid = np.convolve(np.diff(paths.times), [0.5, 0.5]) / paths.times[-1]
+        return np.asarray(np.einsum("ij,j->i", paths.price, trapezoid))
 
 
 @dataclass(frozen=True)
-class ForwardStart(Payoff):
+class ForwardStart(SmoothPayoff):
     """A call or put whose strike is set to `moneyness` times the price at the time `start`.
 
     It takes no ratio of prices, so it is defined on paths below zero too.
     """
 
-    start: float
+    start: float | Day
     moneyness: float = 1.0
     kind: Literal["call", "put"] = "call"
 
     def __post_init__(self) -> None:
-        store_number(self, "start", positive=True)
+        object.__setattr__(self, "start", check_date("start", self.start))
         check_choice("kind", self.kind, ("call", "put"))
         if store_number(self, "moneyness", positive=True) > 10:
             raise ValueError(
@@ -76,20 +85,26 @@ class ForwardStart(Payoff):
                 f"{self.moneyness!r}; divide a percentage by 100"
             )
 
+    def in_years(self, years: Callable[[Day], float]) -> Self:
+        return replace(self, start=years(self.start)) if isinstance(self.start, Day) else self
+
+    def value_bounds(self, forward: Paths) -> Bounds:
+        return option_bounds(self.kind, forward.price[0, -1], self.moneyness * forward.price[0, 1])
+
     def observation_times(self, maturity: float) -> FloatArray:
-        if self.start >= maturity:
+        if (start := as_years(self.start)) >= maturity:
             raise ValueError(
-                f"start must come before the maturity {maturity:g}, got {self.start:g}; "
+                f"start must come before the maturity {maturity:g}, got {start:g}; "
                 "both are in years from today"
             )
-        return np.array([0.0, self.start, maturity])
+        return np.array([0.0, start, maturity])
 
     def __call__(self, paths: Paths) -> FloatArray:
         return intrinsic(self.kind, paths.price[:, -1], self.moneyness * paths.price[:, 1])
 
 
 @dataclass(frozen=True)
-class VarianceSwap(Payoff):
+class VarianceSwap(SmoothPayoff):
     """Pays the annualised sum of squared returns, less the strike.
 
     Logarithms need a positive price, and the model's can reach zero. So with log returns a
@@ -100,8 +115,8 @@ class VarianceSwap(Payoff):
     ----------
     strike : float
         A variance: 0.04 for a volatility of 20%.
-    dates : int or sequence of float, optional
-        A number of evenly spaced fixings, or their times in years. By default 252 a year.
+    dates : int or sequence of float or date, optional
+        A number of evenly spaced fixings, or a list. By default 252 a year.
     returns : {"log", "absolute"}
         "absolute" divides each change by the first price, and needs no floor.
     floor : float
@@ -127,7 +142,10 @@ class VarianceSwap(Payoff):
         if self.cap is not None:
             store_number(self, "cap", positive=True)
         check_choice("returns", self.returns, ("log", "absolute"))
-        object.__setattr__(self, "dates", check_dates(self.dates))
+        store_dates(self)
+
+    def price_levels(self) -> dict[str, float]:
+        return {}
 
     def __call__(self, paths: Paths) -> FloatArray:
         if np.any(paths.price[:, 0] <= 0):
@@ -137,7 +155,9 @@ class VarianceSwap(Payoff):
             )
         level = fixings(paths, self.dates) / paths.price[:, :1]
         if self.returns == "log":
-            level[np.logical_or.accumulate(level <= self.floor, axis=1)] = self.floor
+            fallen = level.min(axis=1) <= self.floor
+            stopped = np.logical_or.accumulate(level[fallen] <= self.floor, axis=1)
+            level[fallen] = np.where(stopped, self.floor, level[fallen])
             np.log(level, out=level)
         changes = np.diff(level)
         variance = np.einsum("ij,ij->i", changes, changes) / paths.times[changes.shape[1]]

@@ -1,22 +1,20 @@
 """What a payoff sees, and what it must tell a pricer."""
 
-import math
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from sigalg._checks import check_count
 from sigalg._typing import FloatArray
+from sigalg.payoffs.terms import Dates, Day, check_dates, continuous_times, schedule
 
-TRADING_DAYS = 252
-MAX_DATES = 100_000
-_FEWEST_STEPS = 64
+Bounds = tuple[float, float]
 
-Dates = int | Sequence[float] | FloatArray | None
+_BY_PATH = ("price", "volatility", "state", "vix")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +32,10 @@ class Paths:
         The primary process.
     seed : int
         For a payoff that draws random numbers of its own.
+    vix : ndarray of shape (n_paths, n_times) or None
+        In points.
+    discount : ndarray of shape (n_times,) or None
+        Today's value of 1 paid at each time. None stands for no interest.
     """
 
     times: FloatArray
@@ -41,31 +43,57 @@ class Paths:
     volatility: FloatArray | None = None
     state: FloatArray | None = None
     seed: int = 0
+    vix: FloatArray | None = None
+    discount: FloatArray | None = None
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the fields that are there and have a row for each path, by name."""
+        return {name: a for name in _BY_PATH if (a := getattr(self, name)) is not None}
 
     def select(self, rows: Any) -> "Paths":
         """Return some of the paths, given a slice, indices or a mask."""
-        arrays = (None if a is None else a[rows] for a in (self.volatility, self.state))
-        return Paths(self.times, self.price[rows], next(arrays), next(arrays), self.seed)
+        return replace(self, **{name: a[rows] for name, a in self.arrays().items()})
+
+    def at(self, columns: Any) -> "Paths":
+        """Return the paths at some of their times, given a slice, indices or a mask."""
+        arrays = {name: a[:, columns] for name, a in self.arrays().items()}
+        discount = None if self.discount is None else self.discount[columns]
+        return replace(self, times=self.times[columns], discount=discount, **arrays)
+
+    def growth(self) -> FloatArray:
+        """Return what 1 paid at each time has grown to by the last, shape (n_times,)."""
+        if self.discount is None:
+            return np.ones(len(self.times))
+        return np.asarray(self.discount / self.discount[-1])
+
+    def known_volatility(self) -> FloatArray:
+        """Return `volatility`, or refuse paths that lack it."""
+        if self.volatility is None:
+            raise ValueError("a continuously monitored payoff needs paths with their volatility")
+        return self.volatility
 
     def step_variance(self) -> FloatArray:
         """Quadratic variation over each step by the trapezoid rule, (n_paths, n_times - 1)."""
-        if self.volatility is None:
-            raise ValueError("a continuously monitored payoff needs paths with their volatility")
-        rate = self.volatility**2
+        rate = self.known_volatility() ** 2
         variance: FloatArray = rate[:, 1:] + rate[:, :-1]
         variance *= np.diff(self.times) / 2
         return variance
 
 
 class Payoff(ABC):
-    """Base class of payoffs: an amount paid at maturity, as a function of the price path."""
+    """Base class of payoffs: an amount at maturity, as a function of the price path.
+
+    A subclass implements `__call__`. All else that a pricer asks has a default that is safe. One
+    that pays earlier multiplies each payment by ``paths.growth()`` at its date, so that
+    discounting from the maturity discounts it from that date.
+    """
 
     dates: Dates = None
-    """A number of evenly spaced dates, their times in years, or None for 252 a year."""
+    """A number of evenly spaced dates, their times or calendar dates, or None for 252 a year."""
 
     @property
     def terminal(self) -> bool:
-        """Whether the amount depends on the last price alone."""
+        """Whether the amount depends on the last values alone."""
         return False
 
     @property
@@ -79,9 +107,45 @@ class Payoff(ABC):
         return False
 
     @property
+    def has_jumps(self) -> bool:
+        """Whether a small move of the path may change the amount by much, so bumps must be wide."""
+        return True
+
+    @property
+    def is_exercisable(self) -> bool:
+        """Whether the holder chooses when to be paid `exercise_values`."""
+        return False
+
+    @property
     def needs_volatility(self) -> bool:
         """Whether `__call__` reads `paths.volatility`."""
         return False
+
+    @property
+    def needs_state(self) -> bool:
+        """Whether `__call__` reads `paths.state`."""
+        return False
+
+    @property
+    def needs_vix(self) -> bool:
+        """Whether `__call__` reads `paths.vix`."""
+        return False
+
+    def price_levels(self) -> dict[str, float]:
+        """Return the terms that are in the units of the price, by name."""
+        terms = {name: getattr(self, name, None) for name in ("strike", "barrier")}
+        return {name: float(value) for name, value in terms.items() if isinstance(value, Real)}
+
+    def knock_level(self) -> float | None:
+        """Return the level that decides the amount if even the first price has touched it."""
+        return None
+
+    def value_bounds(self, forward: Paths) -> Bounds:
+        """Return the bounds of the mean amount if prices are positive and admit no arbitrage.
+
+        `forward` has one path, the forward curve at `observation_times`.
+        """
+        return -np.inf, np.inf
 
     def observation_times(self, maturity: float) -> FloatArray:
         """Return the times at which the price is read: increasing, from 0 to `maturity`."""
@@ -89,29 +153,31 @@ class Payoff(ABC):
             return schedule(1, maturity)
         return continuous_times(maturity) if self.continuous else schedule(self.dates, maturity)
 
+    def in_years(self, years: Callable[[Day], float]) -> Self:
+        """Return the payoff with each calendar date replaced by its `years`."""
+        dates = self.dates
+        if not (isinstance(dates, list | tuple) and any(isinstance(d, Day) for d in dates)):
+            return self
+        placed = copy.copy(self)
+        times = [years(date) if isinstance(date, Day) else date for date in dates]
+        object.__setattr__(placed, "dates", check_dates(times))
+        return placed
+
+    def exercise_values(self, paths: Paths) -> FloatArray:
+        """Return what exercise pays at each time, (n_paths, n_times); 0 where it is not allowed."""
+        raise ValueError(f"{self!r} cannot be exercised early")
+
     @abstractmethod
     def __call__(self, paths: Paths) -> FloatArray:
         """Return the amounts, of shape (n_paths,), of paths given at `observation_times`."""
 
 
-def schedule(dates: Dates, maturity: float) -> FloatArray:
-    """Return 0, the dates and the maturity: None is daily, and a count is evenly spaced."""
-    if dates is None:
-        dates = max(1, round(TRADING_DAYS * maturity))
-    if isinstance(dates, int):
-        return np.linspace(0.0, maturity, dates + 1)
-    times = np.array(dates, dtype=float)
-    if times[-1] > maturity * (1 + 1e-12):
-        raise ValueError(
-            f"dates are in years and end by the maturity {maturity:g}, but the last is "
-            f"{times[-1]:g}; drop it or lengthen the maturity"
-        )
-    return np.concatenate([[0.0], times[times < maturity * (1 - 1e-12)], [maturity]])
+class SmoothPayoff(Payoff):
+    """A payoff whose amount is a continuous function of the path."""
 
-
-def continuous_times(maturity: float) -> FloatArray:
-    """Return the grid that stands for continuous time."""
-    return schedule(max(round(TRADING_DAYS * maturity), _FEWEST_STEPS), maturity)
+    @property
+    def has_jumps(self) -> bool:
+        return False
 
 
 def fixings(paths: Paths, dates: Dates) -> FloatArray:
@@ -121,44 +187,15 @@ def fixings(paths: Paths, dates: Dates) -> FloatArray:
     )
 
 
-def check_dates(dates: Any) -> int | tuple[float, ...] | None:
-    """Return None, a count, or a tuple of increasing positive times."""
-    if dates is None:
-        return None
-    if np.ndim(dates) == 0:
-        checked: int | tuple[float, ...] = check_count("dates", dates)
-    else:
-        checked = tuple(check_number("each date", date, positive=True) for date in dates)
-        if not checked or np.any(np.diff(checked) <= 0):
-            raise ValueError(f"dates must be increasing times in years, got {dates!r}")
-    if (count := checked if isinstance(checked, int) else len(checked)) > MAX_DATES:
-        raise ValueError(f"a payoff has at most {MAX_DATES:,} dates, got {count:,}")
-    return checked
-
-
-def check_number(name: str, value: Any, *, positive: bool = False) -> float:
-    """Return `value` as a float, if it is a finite real number."""
-    is_real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_real and math.isfinite(value)) or (positive and value <= 0):
-        raise ValueError(
-            f"{name} must be a {'positive' if positive else 'finite'} number, got {value!r}"
-        )
-    return float(value)
-
-
-def store_number(payoff: Payoff, name: str, *, positive: bool = False) -> float:
-    """Check a field of a frozen payoff, and keep it as a float: numpy cannot use a fraction."""
-    number = check_number(name, getattr(payoff, name), positive=positive)
-    object.__setattr__(payoff, name, number)
-    return number
-
-
-def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
-    """Refuse a value that is not one of `choices`."""
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
-
-
 def intrinsic(kind: str, price: FloatArray, strike: float | FloatArray) -> FloatArray:
     """Return what a call or a put pays."""
     return np.maximum(price - strike if kind == "call" else strike - price, 0.0)
+
+
+def option_bounds(kind: str, forward: float, strike: float) -> Bounds:
+    """Return the bounds of a call's or a put's mean, on something positive with this mean."""
+    if strike <= 0:
+        return 0.0, np.inf
+    if kind == "call":
+        return max(forward - strike, 0.0), forward
+    return max(strike - forward, 0.0), strike

@@ -1,12 +1,13 @@
-"""Payoffs of the last price."""
+"""Payoffs of the last price, or of the last VIX."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs.base import Paths, Payoff, check_choice, intrinsic, store_number
+from sigalg.payoffs.base import Bounds, Paths, Payoff, SmoothPayoff, intrinsic, option_bounds
+from sigalg.payoffs.terms import check_choice, store_number
 
 
 @dataclass(frozen=True)
@@ -21,18 +22,26 @@ class _European(Payoff):
         store_number(self, "strike")
 
 
-class Call(_European):
+class _Vanilla(_European, SmoothPayoff):
+    _kind: ClassVar[str]
+
+    def value_bounds(self, forward: Paths) -> Bounds:
+        return option_bounds(self._kind, forward.price[0, -1], self.strike)
+
+    def __call__(self, paths: Paths) -> FloatArray:
+        return intrinsic(self._kind, paths.price[:, -1], self.strike)
+
+
+class Call(_Vanilla):
     """Pays max(S_T - strike, 0)."""
 
-    def __call__(self, paths: Paths) -> FloatArray:
-        return intrinsic("call", paths.price[:, -1], self.strike)
+    _kind = "call"
 
 
-class Put(_European):
+class Put(_Vanilla):
     """Pays max(strike - S_T, 0), which exceeds the strike on a path that ends below zero."""
 
-    def __call__(self, paths: Paths) -> FloatArray:
-        return intrinsic("put", paths.price[:, -1], self.strike)
+    _kind = "put"
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,44 @@ class Digital(_European):
         super().__post_init__()
         check_choice("kind", self.kind, ("call", "put"))
 
+    def value_bounds(self, forward: Paths) -> Bounds:
+        return 0.0, 1.0
+
     def __call__(self, paths: Paths) -> FloatArray:
         above = paths.price[:, -1] > self.strike
         return np.asarray(above == (self.kind == "call"), dtype=float)
+
+
+class _VixOption(_European, SmoothPayoff):
+    _kind: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if 0 < (strike := store_number(self, "strike")) < 1 or strike < 0:
+            raise ValueError(
+                f"a VIX strike is in points, such as 20, got {strike:g}; multiply a volatility "
+                "by 100"
+            )
+
+    @property
+    def needs_vix(self) -> bool:
+        return True
+
+    def price_levels(self) -> dict[str, float]:
+        return {}
+
+    def __call__(self, paths: Paths) -> FloatArray:
+        if paths.vix is None:
+            raise ValueError("a VIX option needs paths with their vix, as a SigVolModel simulates")
+        return intrinsic(self._kind, paths.vix[:, -1], self.strike)
+
+
+class VixCall(_VixOption):
+    """Pays max(VIX_T - strike, 0), in points. With a strike of 0 it is the future, discounted."""
+
+    _kind = "call"
+
+
+class VixPut(_VixOption):
+    """Pays max(strike - VIX_T, 0), in points."""
+
+    _kind = "put"

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs.base import Dates, Paths, Payoff, check_dates
+from sigalg.payoffs.base import Paths, Payoff
+from sigalg.payoffs.terms import Dates, store_dates
 
 _N_COMPARED = 64
 
@@ -24,8 +25,8 @@ class PathFunction(Payoff):
         `function(prices)` or `function(times, prices)`, where `times` runs from 0 to maturity.
         It takes either all paths, of shape (n_paths, n_times), and returns shape (n_paths,),
         which is fast; or one path, and returns a number. The prices may be below zero.
-    dates : int or sequence of float, optional
-        A number of evenly spaced dates, or their times in years. By default 252 a year.
+    dates : int or sequence of float or date, optional
+        A number of evenly spaced dates, or a list. By default 252 a year.
     """
 
     function: Callable[..., Any]
@@ -34,7 +35,7 @@ class PathFunction(Payoff):
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise ValueError(f"function must be callable, got {self.function!r}")
-        object.__setattr__(self, "dates", check_dates(self.dates))
+        store_dates(self)
 
     def __call__(self, paths: Paths) -> FloatArray:
         leading = (paths.times.copy(),) if self._takes_times() else ()

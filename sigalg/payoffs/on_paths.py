@@ -9,7 +9,7 @@ import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Word, words_up_to
-from sigalg.payoffs.base import Paths, Payoff
+from sigalg.payoffs.base import Paths, Payoff, SmoothPayoff
 from sigalg.payoffs.function import PathFunction
 from sigalg.payoffs.sig_payoff import SigPayoff
 
@@ -31,7 +31,7 @@ def as_payoff(payoff: Any) -> Payoff:
 
 
 @dataclass(frozen=True)
-class SampledSigPayoff(Payoff):
+class SampledSigPayoff(SmoothPayoff):
     """A `SigPayoff`, read from the signature of the sampled price."""
 
     sig_payoff: SigPayoff

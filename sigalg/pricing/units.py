@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs.base import check_number
+from sigalg.payoffs.terms import check_number
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel
