@@ -85,7 +85,7 @@ def price(
         "stderr": result.stderr,
         "maturity": years,
         "forward": float(forward(loaded, years)),
-        "discount": discount(loaded, years),
+        "discount": float(discount(loaded, years)),
     }
     if delta:
         slopes = pricing.sensitivities(loaded, contract, years, pricer, coef=False, **options)

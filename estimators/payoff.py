@@ -1,5 +1,6 @@
 """Approximate any payoff by a sig-payoff."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -11,12 +12,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sigalg._checks import as_seed, check_count, check_memory
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import Element
-from sigalg.models import SigModel
+from sigalg.interface import Model
 from sigalg.payoffs import Paths, SigPayoff
 from sigalg.payoffs.on_paths import as_payoff, price_signature, spanning_words
 from sigalg.payoffs.terms import check_number, continuous_times
 from sigalg.pricing import monitoring_times, simulate_paths
-from sigalg.pricing.api import warn_if_far
+from sigalg.pricing.api import as_contract
+from sigalg.pricing.doubts import far_levels
 
 
 class SigPayoffRegressor(RegressorMixin, BaseEstimator):
@@ -69,7 +71,7 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
     def fit_payoff(
         self,
         payoff: Any,
-        model: SigModel | None = None,
+        model: Model | None = None,
         *,
         spot: float = 1.0,
         volatility: tuple[float, float] = (0.05, 0.4),
@@ -81,7 +83,7 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         payoff : Payoff or callable
-        model : SigModel, optional
+        model : SigModel or SigVolModel, optional
             The generator. By default it is Black-Scholes from `spot`, each path with its own
             volatility, uniform in the range `volatility`, as in the paper.
         spot : float
@@ -94,16 +96,16 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         if model is None:
             dates = contract.observation_times(maturity)
         else:
+            contract, _ = as_contract(model, contract, maturity)
             dates = monitoring_times(model, contract, maturity)
         times, columns = (dates, slice(None)) if contract.terminal else _filled_in(dates)
         if model is None:
             paths = _black_scholes(times, spot, volatility, n_paths, as_seed(random_state))
-            warn_if_far(contract, spot, "pass spot")
+            for doubt in far_levels(contract, spot, "pass spot"):
+                warnings.warn(doubt, stacklevel=2)
         else:
             paths = simulate_paths(model, times, n_paths=n_paths, random_state=random_state)
-        arrays = (paths.price, paths.volatility, paths.state)
-        price, sigma, state = (a if a is None else a[:, columns] for a in arrays)
-        paid = contract(Paths(dates, np.asarray(price), sigma, state, paths.seed))
+        paid = contract(paths.at(columns))
         _, paid = validate_data(self, paths.price, paid, y_numeric=True)
         return self._fit(paths, paid, None)
 

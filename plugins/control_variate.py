@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigalg._checks import as_seed, check_count
+from sigalg._checks import check_count
 from sigalg._typing import FloatArray
 from sigalg.algebra import TooLargeError, Word
-from sigalg.models import SigModel
+from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.on_paths import PRICE, TIME, price_signature, spanning_words
-from sigalg.plugins.monte_carlo import MonteCarlo, amounts
-from sigalg.pricing.estimates import Estimate
-from sigalg.pricing.formulas import move_variances
+from sigalg.plugins.monte_carlo import MonteCarlo
+from sigalg.pricing.estimates import AmountRange, Estimate
+from sigalg.pricing.formulas import as_linear, move_variances
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.pricer import out_of_the_money
+from sigalg.pricing.sampler import amounts, outputs_for
 
 if TYPE_CHECKING:
     from sigalg.simulation import Batch
 
 _PILOT_PATHS = 2**13
-_PILOT_OFFSET = 2**41
 _MAX_DEGREE = 8
 _LEVEL = 4
 
@@ -34,7 +34,8 @@ class ControlVariate(MonteCarlo):
 
     The regression runs on paths of its own, so it adds no bias. The control is a polynomial
     in the last price, plus, for a payoff of the path, the words of (t, S) up to length 4 that
-    hold the price at most twice.
+    hold the price at most twice. Only a `SigModel` has exact moments, so with another model the
+    words hold the price once.
 
     Parameters
     ----------
@@ -56,21 +57,19 @@ class ControlVariate(MonteCarlo):
             raise ValueError(f"degree must be at most {_MAX_DEGREE}, got {self.degree}")
 
     def price_vanillas(
-        self, model: SigModel, maturity: ArrayLike, strike: ArrayLike
+        self, model: Model, maturity: ArrayLike, strike: ArrayLike
     ) -> tuple[FloatArray, FloatArray]:
         maturities, strikes = np.broadcast_arrays(np.asarray(maturity, float), strike)
         values, stderrs = np.empty((2, *strikes.shape))
         for years in np.unique(maturities):
             rows = maturities == years
             options = [out_of_the_money(model, k) for k in strikes[rows]]
-            values[rows], stderrs[rows], _ = self._estimate(
-                model.replace(market=None), options, years
-            )
+            result = self._estimate(model.replace(market=None), options, years).checked()
+            values[rows], stderrs[rows] = result.mean, result.stderr
         return np.maximum(values, 0), stderrs
 
-    def _estimate(self, model: SigModel, payoffs: list[Payoff], maturity: float) -> Estimate:
-        times = monitoring_times(model, payoffs[0], maturity)
-        volatility = payoffs[0].needs_volatility
+    def _estimate(self, model: Model, payoffs: list[Payoff], maturity: float) -> Estimate:
+        times, outputs = monitoring_times(model, payoffs[0], maturity), outputs_for(*payoffs)
         low, low_means = _quadratic_controls(model, times)
         high, high_means = _higher_powers(model, self.degree, maturity)
         words, means = low + high, np.append(low_means, high_means)
@@ -78,20 +77,20 @@ class ControlVariate(MonteCarlo):
         def controls(batch: "Batch") -> FloatArray:
             return price_signature(Paths(times, batch.price), words) - means
 
-        seed = as_seed(self.random_state) + _PILOT_OFFSET
-        pilot = self._draw(model, times, volatility, n_paths=_PILOT_PATHS, n_scrambles=1, seed=seed)
+        sampler, paid = self.sampler, AmountRange()
+        pilot = sampler.apart(_PILOT_PATHS).draw(model, times, outputs)
         x, y = zip(
             *((controls(batch), amounts(payoffs, paths)) for batch, paths in pilot), strict=True
         )
         weights = _regress(np.vstack(x), np.vstack(y))
 
         def residuals(batch: "Batch", paths: Paths) -> FloatArray:
-            return amounts(payoffs, paths) - controls(batch) @ weights
+            return paid.watch(amounts(payoffs, paths)) - controls(batch) @ weights
 
-        return self._average(residuals, model, times, volatility)
+        return paid.confine(sampler.average(residuals, model, times, outputs))
 
 
-def _quadratic_controls(model: SigModel, times: FloatArray) -> tuple[list[Word], FloatArray]:
+def _quadratic_controls(model: Model, times: FloatArray) -> tuple[list[Word], FloatArray]:
     """Words of degree 1 and 2 in the price, and their exact means on this very grid of times.
 
     The moves are uncorrelated, so each adds its variance times the word's value on a lone unit
@@ -101,6 +100,9 @@ def _quadratic_controls(model: SigModel, times: FloatArray) -> tuple[list[Word],
     from sigalg.signatures import signature
 
     words = [w for w in spanning_words(_LEVEL) if sum(w) <= 2 and (len(times) > 2 or all(w))]
+    if not model.is_linear:
+        words = [w for w in words if sum(w) == 1]
+        return words, np.zeros(len(words))
     middles = (times[1:] + times[:-1]) / 2
     lone_moves = np.zeros((len(middles), 3, 2))
     lone_moves[:, 1:, TIME], lone_moves[:, 2, PRICE] = middles[:, None], 1
@@ -108,17 +110,18 @@ def _quadratic_controls(model: SigModel, times: FloatArray) -> tuple[list[Word],
     return words, means * [sum(w) == 2 for w in words]
 
 
-def _higher_powers(model: SigModel, degree: int, maturity: float) -> tuple[list[Word], FloatArray]:
+def _higher_powers(model: Model, degree: int, maturity: float) -> tuple[list[Word], FloatArray]:
     from sigalg.compiler import compile_expectation
 
-    for highest in range(degree, 2, -1):
+    for highest in range(degree if model.is_linear else 2, 2, -1):
         words = [(PRICE,) * n for n in range(3, highest + 1)]
         with suppress(TooLargeError):
-            return words, compile_expectation(model, words)(maturity)
+            return words, compile_expectation(as_linear(model), words)(maturity)
     return [], np.empty(0)
 
 
 def _regress(controls: FloatArray, paid: FloatArray) -> FloatArray:
+    paid = np.nan_to_num(paid, posinf=0, neginf=0)  # the average itself refuses these
     centred = controls - controls.mean(axis=0)
     sizes = np.linalg.norm(centred, axis=0)
     sizes[sizes == 0] = 1

@@ -8,7 +8,6 @@ from sklearn.base import clone
 
 from sigalg._checks import check_count
 from sigalg._typing import FloatArray
-from sigalg.pricing.continuation import restart_process
 from sigalg.processes import Process
 from sigalg.registry import get_process
 from sigalg.series.checks import check_enough_rows
@@ -57,5 +56,5 @@ def _clone_from(estimator: Any, row: FloatArray) -> Any:
     if isinstance(process, str):
         process = get_process(process)
     if isinstance(process, Process) and process.is_polynomial and len(row) >= process.dimension:
-        fresh.set_params(process=restart_process(process, row[-process.dimension :].astype(float)))
+        fresh.set_params(process=process.restarted(row[-process.dimension :].astype(float)))
     return fresh

@@ -11,7 +11,7 @@ from sigalg.algebra import Word, word, words_up_to
 from sigalg.conformance.verdict import copies, require, run_checks
 from sigalg.models import SigModel
 from sigalg.models.encoding import decode, encode
-from sigalg.pricing.paths import covariance_at
+from sigalg.pricing.sampler import covariance_at
 from sigalg.processes import Process
 from sigalg.signatures import signature
 from sigalg.simulation import simulate

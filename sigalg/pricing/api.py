@@ -2,21 +2,16 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs import Payoff, VarianceSwap
+from sigalg.interface import Model
+from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import as_payoff
+from sigalg.pricing.doubts import doubts_about_price, doubts_about_terms
 from sigalg.pricing.pricer import Pricer, PriceResult
-from sigalg.pricing.units import as_maturity, check_numeric, forward
+from sigalg.pricing.units import as_maturity, on_calendar
 from sigalg.registry import get_pricer
-
-if TYPE_CHECKING:
-    from sigalg.models import SigModel
-
-_FAR_FROM_FORWARD = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +22,8 @@ class Sensitivities:
     ----------
     spot, spot_stderr : float
         With a market, all forwards move in proportion to the spot, so Black volatilities stay
-        put in moneyness. Without one, `model.spot` moves and the absolute volatility stays.
+        put in moneyness. Without one, `model.spot` moves, and a `SigModel` keeps its
+        absolute volatility.
     coef, coef_stderr : ndarray of the shape of `model.coef`, or None if not asked for
     """
 
@@ -38,7 +34,7 @@ class Sensitivities:
 
 
 def price(
-    model: "SigModel",
+    model: Model,
     payoff: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
@@ -46,9 +42,11 @@ def price(
 ) -> PriceResult:
     """Price a payoff, discounted and in the units of the model's market, if it has one.
 
+    A price outside its no-arbitrage bounds comes with a warning.
+
     Parameters
     ----------
-    model : SigModel
+    model : SigModel or SigVolModel
     payoff : Payoff, SigPayoff or callable
         A function is wrapped in `PathFunction`.
     maturity : float, date or "YYYY-MM-DD"
@@ -65,11 +63,13 @@ def price(
             f"a pricer returns a PriceResult, but {type(chosen).__name__} gave {result!r}; "
             "return PriceResult(value, stderr)"
         )
+    for doubt in doubts_about_price(model, *contract, result):
+        warnings.warn(doubt, stacklevel=2)
     return result
 
 
 def sensitivities(
-    model: "SigModel",
+    model: Model,
     payoff: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
@@ -99,29 +99,24 @@ def as_pricer(pricer: str | Pricer, options: dict[str, Any]) -> Pricer:
     return pricer.with_options(**options)
 
 
-def check_contract(model: "SigModel", payoff: Any, maturity: Any) -> tuple[Payoff, float]:
-    """Return a `Payoff` and a maturity in years that `model` can price."""
-    check_numeric(model)
-    contract, years = as_payoff(payoff), as_maturity(model, maturity)
-    if model.market is not None:
-        remedy = "multiply a moneyness by the forward"
-        warn_if_far(contract, float(forward(model, years)), remedy)
-    elif model.spot == 1:
-        warn_if_far(contract, 1.0, "divide it by the real forward, or give the model a market")
+def check_contract(model: Model, payoff: Any, maturity: Any) -> tuple[Payoff, float]:
+    """Return `as_contract`, and warn the caller's caller of terms that look mistaken."""
+    contract, years = as_contract(model, payoff, maturity)
+    for doubt in doubts_about_terms(model, contract):
+        warnings.warn(doubt, stacklevel=3)
     return contract, years
 
 
-def warn_if_far(payoff: Payoff, level: float, remedy: str) -> None:
-    """Warn of a strike or barrier that is probably in other units than the forward `level`."""
-    if isinstance(payoff, VarianceSwap):
-        return
-    # Beside a forward of 1, a small strike is no sign of other units.
-    lowest = -np.inf if level == 1 else level / _FAR_FROM_FORWARD
-    for name in ("strike", "barrier"):
-        value = getattr(payoff, name, None)
-        if value and not lowest < value < level * _FAR_FROM_FORWARD:
-            warnings.warn(
-                f"the {name} {value:g} is far from the forward {level:g}; it is read in the "
-                f"units of the price, so {remedy}",
-                stacklevel=4,
-            )
+def as_contract(model: Model, payoff: Any, maturity: Any) -> tuple[Payoff, float]:
+    """Return a `Payoff` that `model` can price, with its dates in years, and its maturity."""
+    model.check_numeric()
+    if model.market is not None and model.spot <= 0:
+        raise ValueError(f"a model with a market needs a positive spot, got {model.spot:g}")
+    contract = on_calendar(model, as_payoff(payoff))
+    if contract.needs_vix and not model.has_vix:
+        raise ValueError(
+            f"{contract!r} needs a model with a VIX, which is a SigVolModel on a polynomial "
+            f"process, got a {type(model).__name__}; fit one with SigVolCalibrator or "
+            "sigalg calibrate --model volatility"
+        )
+    return contract, as_maturity(model, maturity)

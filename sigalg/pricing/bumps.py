@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs import Barrier, Paths, Payoff
-from sigalg.pricing.paths import monitoring_times, total_volatility
+from sigalg.algebra import word
+from sigalg.interface import Model
+from sigalg.payoffs import Paths, Payoff
+from sigalg.pricing.formulas import as_linear
+from sigalg.pricing.paths import monitoring_times
+from sigalg.pricing.sampler import outputs_for, total_volatility
 from sigalg.pricing.units import unit
 
 if TYPE_CHECKING:
-    from sigalg.models import SigModel
     from sigalg.simulation import Batch
 
 # A bump moves the last price by this share of its standard deviation: wide enough for a
@@ -27,45 +30,56 @@ def _price_move(batch: "Batch") -> float:
     return _SHARE * float(batch.price[:, -1].std() or 0.01 * abs(batch.price[0, 0]) or 0.01)
 
 
-def short_of_barrier(payoff: Payoff, price: float, step: float) -> float:
+def short_of_knock(payoff: Payoff, price: float, step: float) -> float:
     """Shorten a bump of `price` that would cross a barrier, where the value kinks or jumps."""
-    gap = abs(price - payoff.barrier) if isinstance(payoff, Barrier) else 0.0
-    return min(step, gap / 2) if gap else step
+    level = payoff.knock_level()
+    return step if level is None or level == price else min(step, abs(price - level) / 2)
+
+
+def scaled(paths: Paths, ratio: float | FloatArray) -> Paths:
+    """Multiply the price, and its absolute volatility with it."""
+    volatility = None if paths.volatility is None else ratio * paths.volatility
+    return replace(paths, price=ratio * paths.price, volatility=volatility)
+
+
+def unknocked(payoff: Payoff, bumped: Paths, spot: float) -> Paths:
+    """Undo today's part of a bump in place, if it could knock a payoff that has dates.
+
+    The jumps on its later dates need a wide bump, which must not decide it today.
+    """
+    if payoff.knock_level() is not None and not payoff.continuous:
+        bumped.price[:, 0] = spot
+    return bumped
 
 
 class SpotBump:
     """The slope of a payoff in the spot. The first batch sets the size of the bump."""
 
-    def __init__(self, model: "SigModel", payoff: Payoff) -> None:
+    def __init__(self, model: Model, payoff: Payoff) -> None:
         self._model, self._payoff, self._step = model, payoff, 0.0
 
     def __call__(self, batch: "Batch", paths: Paths) -> FloatArray:
         """Return shape (n_paths, 1)."""
         self._step = step = self._step or _price_move(batch) * float(unit(self._model, 0.0))
         if self._payoff.continuous:
-            step = short_of_barrier(self._payoff, paths.price[0, 0], step)
+            step = short_of_knock(self._payoff, paths.price[0, 0], step)
         up, down = (self._payoff(self._bumped(paths, h)) for h in (step, -step))
         return (up - down)[:, None] / (2 * step)
 
     def _bumped(self, paths: Paths, step: float) -> Paths:
-        volatility = paths.volatility
-        if self._model.market is None:
-            price = paths.price + step
-        else:
-            ratio = 1 + step / self._model.market.spot
-            price = ratio * paths.price
-            volatility = None if volatility is None else ratio * volatility
-        if isinstance(self._payoff, Barrier) and not self._payoff.continuous:
-            # Its jumps on later dates need the wide bump, which must not knock it today.
-            price[:, 0] = paths.price[:, 0]
-        return replace(paths, price=price, volatility=volatility)
+        spot = paths.price[0, 0]
+        if self._model.market is None and not self._model.is_exponential:
+            return unknocked(self._payoff, replace(paths, price=paths.price + step), spot)
+        return unknocked(self._payoff, scaled(paths, 1 + step / spot), spot)
 
 
 class CoefficientBumps:
     """The slopes of a payoff in ``model.coef.ravel()``, from batches with features at `times`."""
 
-    def __init__(self, model: "SigModel", payoff: Payoff, maturity: float) -> None:
-        self._model, self._payoff = model, payoff
+    def __init__(self, model: Model, payoff: Payoff, maturity: float) -> None:
+        self._model, self._payoff = as_linear(model), payoff
+        words = tuple(word(*w) for w in self._model.words if payoff.needs_volatility)
+        self.outputs = outputs_for(payoff)._replace(features=True, elements=words)
         self._observed = monitoring_times(model, payoff, maturity)
         edges = [0.0, *model.breaks[model.breaks < maturity], maturity]
         self.times = np.union1d(self._observed, edges)
@@ -90,15 +104,13 @@ class CoefficientBumps:
         start, end = self._edges[part : part + 2]
         integral = batch.features[:, :, feature]
         gain = integral[:, np.clip(self._columns, start, end)] - integral[:, start, None]
-        price = paths.price[:, self._columns] + step * self._unit * gain
+        observed = paths.at(self._columns)
+        price = observed.price + step * self._unit * gain
         if paths.volatility is None:
-            return Paths(self._observed, price, seed=paths.seed)
-        n_words = len(self._model.words)
-        driver, index = divmod(feature, n_words)
+            return replace(observed, price=price)
+        driver, index = divmod(feature, len(self._model.words))
         inside = slice(start + (part > 0), end + 1)
         integrands = batch.volatility.copy()
-        integrands[:, inside, driver] += step * batch.elements[:, inside, index - n_words]
+        integrands[:, inside, driver] += step * batch.elements[:, inside, index]
         volatility = total_volatility(self._model.process, integrands, paths.state)
-        return Paths(
-            self._observed, price, self._unit * volatility[:, self._columns], seed=paths.seed
-        )
+        return replace(observed, price=price, volatility=self._unit * volatility[:, self._columns])

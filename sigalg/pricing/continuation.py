@@ -1,51 +1,37 @@
 """Conditional values by simulating on from a given past."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.algebra import Word
+from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
-from sigalg.pricing.bumps import short_of_barrier
-from sigalg.pricing.paths import clip_state, covariance_at, draw, monitoring_times
-from sigalg.pricing.units import unit
-from sigalg.processes import Process
-
-if TYPE_CHECKING:
-    from sigalg.models import SigModel
+from sigalg.pricing.bumps import short_of_knock
+from sigalg.pricing.past import SAME_TIME, Past, join
+from sigalg.pricing.paths import monitoring_times
+from sigalg.pricing.sampler import Sampler, amounts, covariance_at, outputs_for
+from sigalg.pricing.units import discount, unit
 
 # The hedge is a central difference over this share of the price's remaining deviation.
 _SHARE = 0.05
-_SAME_TIME = 1e-12
 _MAX_STEPS = 2e9
 _FEWEST_STEPS = 16
 
 
-def primary_signature(paths: Paths, words: Sequence[Word]) -> FloatArray:
-    """Return the running signature of (t, X), shape (n_paths, n_times, n_words)."""
-    from sigalg.signatures import signature
-
-    clock = np.broadcast_to(paths.times, paths.price.shape)
-    return signature(np.dstack([clock, np.asarray(paths.state)]), words, running=True)
-
-
 @dataclass(frozen=True)
 class Continuation:
-    """Undiscounted conditional values of one payoff, or their slopes in the model's own price."""
+    """Conditional means of one payoff's amount, or their slopes in the model's own price."""
 
-    model: "SigModel"
+    model: Model
     payoff: Payoff
     maturity: float
-    n_paths: int
-    seed: int
+    sampler: Sampler
 
     def check_size(self, paths: Paths) -> None:
         """Refuse more simulation than takes a few minutes."""
         steps = max(len(self.payoff.observation_times(self.maturity)), _FEWEST_STEPS)
-        size = paths.price.size * self.n_paths * steps
+        size = paths.price[:, 1:].size * self.sampler.n_paths * steps
         if size > _MAX_STEPS and not self.payoff.affine:
             raise ValueError(
                 "this payoff has no formula, so it is simulated from each point, and points x "
@@ -53,129 +39,77 @@ class Continuation:
                 "give fewer paths or times, or use a SigPayoff"
             )
 
-    def along(self, paths: Paths, hedge: bool) -> FloatArray:
-        """Return shape (n_paths, n_times)."""
-        values = np.zeros(paths.price.shape)
-        observed = monitoring_times(self.model, self.payoff, self.maturity)
-        for i, now in enumerate(paths.times):
-            seen = observed <= now + _SAME_TIME
-            earlier = paths.times[: i + 1] if self.payoff.continuous else observed[seen]
-            # A payoff that watches the whole path also sees the hedge's bump at once.
-            later = np.append([now] * self.payoff.continuous, observed[~seen])
-            past, own = _resample(paths, earlier), paths.price[:, i] / unit(self.model, now)
-            if seen.all():
-                values[:, i] = 0.0 if hedge else self.payoff(past)
-            elif self.payoff.affine:
-                values[:, i] = self._affine(past, later, own, hedge)
-            else:
-                for row, state in enumerate(np.asarray(paths.state)):
-                    history = np.column_stack([paths.times, state])[: i + 1]
-                    one = past.select([row])
-                    values[row, i] = self._simulated(one, later, own[row], history, hedge)
-        return values
+    def at_end(self, paths: Paths, hedge: bool) -> FloatArray:
+        """Return the values at the last time of `paths`, shape (n_paths,)."""
+        now, payoff = paths.times[-1], self.payoff
+        observed = monitoring_times(self.model, payoff, self.maturity)
+        seen = observed <= now + SAME_TIME
+        past = Past.of(self.model, payoff, paths, observed[seen])
+        # A payoff that watches the whole path also sees the hedge's bump at once.
+        later = np.append([now] * payoff.continuous, observed[~seen])
+        own = paths.price[:, -1] / unit(self.model, now)
+        if seen.all():
+            return np.zeros(len(own)) if hedge else self._expired(past)
+        if payoff.affine:
+            return self._affine(past, later, own, hedge)
+        if hedge:
+            return np.array([self._slope(past.row(i), later, x) for i, x in enumerate(own)])
+        return np.array([self._value(past.row(i), later, x) for i, x in enumerate(own)])
 
-    def _affine(self, past: Paths, later: FloatArray, own: FloatArray, hedge: bool) -> FloatArray:
+    def _pay(self, paths: Paths, now: float) -> FloatArray:
+        """What is paid from `now` on: an earlier payment counts for nothing."""
+        worth = discount(self.model, paths.times) * (paths.times >= now - SAME_TIME)
+        return amounts([self.payoff], replace(paths, discount=worth))
+
+    def _expired(self, past: Past) -> FloatArray:
+        if past.is_whole or self.payoff.affine:
+            return self._pay(past.straight(), self.maturity)[:, 0]
+        n_paths, seed = self.sampler.n_paths, self.sampler.seed
+        fillings = (past.row(i).filled(n_paths, seed) for i in range(len(past.given.price)))
+        return np.array([self._pay(filled, self.maturity).mean() for filled in fillings])
+
+    def _affine(self, past: Past, later: FloatArray, own: FloatArray, hedge: bool) -> FloatArray:
         """An affine payoff's mean is its amount on the mean path, along which S stands still."""
 
         def value(level: FloatArray) -> FloatArray:
-            return self.payoff(_join(past, Paths(later, np.outer(level, unit(self.model, later)))))
+            future = Paths(later, np.outer(level, unit(self.model, later)))
+            return self._pay(join(past.straight(), future), past.now)[:, 0]
 
         return value(own + 1) - value(own) if hedge else value(own)
 
-    def _simulated(
-        self, past: Paths, later: FloatArray, own: float, history: FloatArray, hedge: bool
+    def _value(
+        self, past: Past, later: FloatArray, own: float, move: FloatArray | None = None
     ) -> float:
-        def value(level: float, points: FloatArray) -> float:
-            futures = self._futures(self._restart(level, points), points[-1, 0], later)
-            return sum(float(self.payoff(_join(past, f)).sum()) for f in futures) / self.n_paths
+        """The mean from the price `own`, after a further `move` of (t, X) if there is one."""
+        history, scale = past.history(), unit(self.model, later)
+        if move is not None:
+            history = np.vstack([history, history[-1] + move])
 
-        if not hedge:
-            return value(own, history)
+        def pay(_: object, ahead: Paths) -> FloatArray:
+            sigma = None if ahead.volatility is None else scale * ahead.volatility
+            future = replace(ahead, times=later, price=scale * ahead.price, volatility=sigma)
+            return self._pay(join(past.filled(len(ahead.price), ahead.seed), future), past.now)
+
+        restarted, outputs = self.model.restarted(own, history), outputs_for(self.payoff)
+        result = self.sampler.average_amounts(pay, restarted, later - past.now, outputs)
+        return float(result.checked().mean[0])
+
+    def _slope(self, past: Past, later: FloatArray, own: float) -> float:
         # Move X by its regression on a move of the price.
-        integrands = self._restart(own, history).coef[0, :: len(self.model.words)]
+        history = past.history()
+        restarted = self.model.restarted(own, history)
+        batch, _ = next(Sampler(1, 0).draw(restarted, np.zeros(1), Outputs(volatility=True)))
+        integrands = batch.volatility[0, 0]
         exposure = covariance_at(self.model.process, history[-1, 1:], len(integrands)) @ integrands
         variance = exposure[: len(integrands)] @ integrands
         if variance <= 0:
             return 0.0
-        step = _SHARE * np.sqrt(variance * (self.maturity - history[-1, 0]))
+        step = _SHARE * np.sqrt(variance * (self.maturity - past.now))
         if self.payoff.continuous:
-            scale = float(unit(self.model, history[-1, 0]))
-            step = short_of_barrier(self.payoff, scale * own, scale * step) / scale
+            scale = float(unit(self.model, past.now))
+            step = short_of_knock(self.payoff, scale * own, scale * step) / scale
         up, down = (
-            value(
-                own + h, np.vstack([history, history[-1] + np.append(0, h * exposure / variance)])
-            )
+            self._value(past, later, own + h, np.append(0, h * exposure / variance))
             for h in (step, -step)
         )
         return float((up - down) / (2 * step))
-
-    def _restart(self, price: float, history: FloatArray) -> "SigModel":
-        """The model of the future after the points `history` of (t, X), with time from 0."""
-        from sigalg.signatures import signature
-
-        model, now = self.model, history[-1, 0]
-        so_far = signature(history, model.words)
-        position = {letters: i for i, letters in enumerate(model.words)}
-        contraction = np.zeros((len(position), len(position)))
-        for letters, i in position.items():
-            for cut in range(len(letters) + 1):
-                contraction[i, position[letters[cut:]]] += so_far[position[letters[:cut]]]
-        first = np.searchsorted(model.breaks, now + _SAME_TIME)
-        coef = model.coef[first:]
-        return model.replace(
-            process=restart_process(model.process, history[-1, 1:]),
-            coef=(coef.reshape(-1, len(position)) @ contraction).reshape(coef.shape),
-            breaks=model.breaks[first:] - now,
-            spot=price,
-            market=None,
-        )
-
-    def _futures(self, restarted: "SigModel", now: float, later: FloatArray) -> Iterator[Paths]:
-        scale, volatility = unit(self.model, later), self.payoff.needs_volatility
-        for _, own in draw(
-            restarted, later - now, volatility, seed=self.seed, n_paths=self.n_paths, n_scrambles=1
-        ):
-            sigma = None if own.volatility is None else scale * own.volatility
-            yield Paths(later, scale * own.price, sigma, seed=own.seed)
-
-
-def restart_process(process: Process, state: FloatArray) -> Process:
-    """Return a process with the same dynamics, from `state` if they depend on it."""
-    if not process.has_formulas:
-        raise ValueError(
-            f"a conditional price restarts the process from its drift and covariance, and "
-            f"{process.name!r} has a sampler alone; give it those"
-        )
-    if not any(term.has(*process.state) for term in (*process.drift, *process.covariance)):
-        return process
-    restarted = Process(
-        process.state, process.drift, process.covariance, clip_state(process, state)
-    )
-    restarted.bounds = process.bounds
-    return restarted
-
-
-def _resample(paths: Paths, times: FloatArray) -> Paths:
-    """Interpolate price and volatility linearly."""
-    place = np.interp(times, paths.times, np.arange(len(paths.times)))
-    left = place.astype(int)
-    right, share = np.minimum(left + 1, len(paths.times) - 1), place - left
-
-    def at(values: FloatArray) -> FloatArray:
-        return np.asarray(values[:, left] * (1 - share) + values[:, right] * share)
-
-    volatility = None if paths.volatility is None else at(paths.volatility)
-    return Paths(times, at(paths.price), volatility, seed=paths.seed)
-
-
-def _join(past: Paths, future: Paths) -> Paths:
-    """Put each future after its past, or after the one past that they share."""
-
-    def chain(before: FloatArray, after: FloatArray) -> FloatArray:
-        return np.hstack([np.broadcast_to(before, (len(after), before.shape[1])), after])
-
-    volatility = None
-    if past.volatility is not None and future.volatility is not None:
-        volatility = chain(past.volatility, future.volatility)
-    times = np.append(past.times, future.times)
-    return Paths(times, chain(past.price, future.price), volatility, seed=future.seed)

@@ -2,29 +2,45 @@
 
 from itertools import pairwise
 from math import factorial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word
+from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import PRICE, SampledSigPayoff
 from sigalg.pricing.units import forward, unit
 
 if TYPE_CHECKING:
-    from sigalg.models import SigModel
+    from sigalg.compiler.dynamics import Dynamics
 
 
-def own_element(model: "SigModel", payoff: Payoff, maturity: float) -> Element | None:
+class LinearModel(Model):
+    """What a model that `is_linear` offers beyond the interface."""
+
+    order: int
+    words: list[Word]
+    dynamics: "Dynamics"
+
+
+def as_linear(model: Model) -> LinearModel:
+    """Return a model whose `is_linear` has been checked, with that type."""
+    return cast(LinearModel, model)
+
+
+def own_element(model: Model, payoff: Payoff, maturity: float) -> Element | None:
     """Return the payoff as an element on the signature of the model's own (t, S, [S]).
 
     None if there is none: a sloping forward curve weights each time's moves differently, which
     only a payoff of the last price does not notice.
     """
-    if not isinstance(payoff, SampledSigPayoff):
+    if not (model.is_linear and isinstance(payoff, SampledSigPayoff)):
         return None
-    nodes = [t for t in model.market.maturities if t < maturity] if model.market else []
+    market = model.market
+    knots = [*market.maturities, *(time for time, _ in market.dividends)] if market else []
+    nodes = [t for t in knots if t < maturity]
     curve, scale = forward(model, [0.0, *nodes, maturity]), float(unit(model, maturity))
     weights = payoff.weights(maturity, curve[0])
     if np.ptp(curve) > 1e-12 * abs(curve[0]):
@@ -35,11 +51,11 @@ def own_element(model: "SigModel", payoff: Payoff, maturity: float) -> Element |
     return Element({letters: c * scale ** sum(letters) for letters, c in weights.items()})
 
 
-def move_variances(model: "SigModel", times: FloatArray) -> FloatArray:
+def move_variances(model: Model, times: FloatArray) -> FloatArray:
     """Return the variance of the model's own price over each step of `times`, which start at 0."""
     from sigalg.compiler import gram_function
 
-    gram = gram_function(model.process, model.order, model.n_drivers)
+    gram = gram_function(model.process, as_linear(model).order, model.n_drivers)
     nodes = np.union1d(times, model.breaks[model.breaks < times[-1]])
     coefs = model.coef[np.searchsorted(model.breaks, nodes[1:])]
     grams = pairwise(map(gram, nodes.tolist()))

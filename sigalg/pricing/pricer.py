@@ -3,18 +3,17 @@
 import inspect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
+from sigalg.interface import Model
 from sigalg.payoffs import Call, Payoff, Put
+from sigalg.pricing.estimates import Estimate
 from sigalg.pricing.units import forward, shift_spot
 from sigalg.registry.hooks import PricerKind
-
-if TYPE_CHECKING:
-    from sigalg.models import SigModel
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,12 @@ class PriceResult:
     stderr: float = 0.0
     variance: float | None = None
 
+    @classmethod
+    def of(cls, amounts: Estimate, discount: float, column: int = 0) -> Self:
+        """Return the discounted mean of one column."""
+        mean, stderr, variance = (float(values[column]) for values in amounts[:3])
+        return cls(discount * mean, discount * stderr, discount**2 * variance)
+
 
 class Pricer(ABC, PricerKind):
     """Base class of pricers.
@@ -45,11 +50,11 @@ class Pricer(ABC, PricerKind):
     name: ClassVar[str]
 
     @abstractmethod
-    def price(self, model: "SigModel", payoff: Payoff, maturity: float) -> PriceResult:
+    def price(self, model: Model, payoff: Payoff, maturity: float) -> PriceResult:
         """Price `payoff`, paid at `maturity` years; raise ValueError for one out of reach."""
 
     def price_vanillas(
-        self, model: "SigModel", maturity: ArrayLike, strike: ArrayLike
+        self, model: Model, maturity: ArrayLike, strike: ArrayLike
     ) -> tuple[FloatArray, FloatArray]:
         """Price out-of-the-money options on the model's own price, ignoring its market.
 
@@ -58,7 +63,7 @@ class Pricer(ABC, PricerKind):
 
         Parameters
         ----------
-        model : SigModel
+        model : SigModel or SigVolModel
         maturity, strike : array-like of shape (n_options,)
             A row is a put if its strike is below `model.spot`, and otherwise a call.
 
@@ -74,14 +79,14 @@ class Pricer(ABC, PricerKind):
         ]
         return np.array([r.value for r in results]), np.array([r.stderr for r in results])
 
-    def delta(self, model: "SigModel", payoff: Payoff, maturity: float) -> tuple[float, float]:
+    def delta(self, model: Model, payoff: Payoff, maturity: float) -> tuple[float, float]:
         """Return the slope of `price` in the spot, by central differences, and its error."""
         step = 1e-4 * (abs(float(forward(model, 0.0))) or 1.0)
         up, down = (self.price(shift_spot(model, h), payoff, maturity) for h in (step, -step))
         return (up.value - down.value) / (2 * step), np.nan if up.stderr else 0.0
 
     def gradient(
-        self, model: "SigModel", payoff: Payoff, maturity: float
+        self, model: Model, payoff: Payoff, maturity: float
     ) -> tuple[FloatArray, FloatArray]:
         """Return the slopes of `price` in `model.coef` and their standard errors, likewise."""
         slopes, step = np.zeros(model.coef.shape), 1e-3 * (np.abs(model.coef).max() or 1.0)
@@ -104,6 +109,6 @@ class Pricer(ABC, PricerKind):
         return type(self)(**{name: options.get(name, old) for name, old in self.options().items()})
 
 
-def out_of_the_money(model: "SigModel", strike: float) -> Payoff:
+def out_of_the_money(model: Model, strike: float) -> Payoff:
     """The option that `price_vanillas` prices at this strike."""
     return Put(strike) if strike < model.spot else Call(strike)

@@ -1,0 +1,65 @@
+"""Warnings about a contract or a price that is probably wrong."""
+
+import numpy as np
+
+from sigalg.interface import Model
+from sigalg.payoffs import Payoff
+from sigalg.pricing.pricer import PriceResult
+from sigalg.pricing.units import discount, forward_path
+
+_FAR_FROM_FORWARD = 20
+# What the time grid may add to the error of a price, as a share of the bound.
+_SLACK = 1e-3
+
+
+def doubts_about_terms(model: Model, payoff: Payoff) -> list[str]:
+    """Return a sentence for each level of the payoff that is probably in other units."""
+    if model.market is not None:
+        return far_levels(payoff, model.market.spot, "multiply a moneyness by the forward")
+    if model.spot == 1:
+        return far_levels(payoff, 1.0, "divide it by the real forward, or give the model a market")
+    return []
+
+
+def far_levels(payoff: Payoff, spot: float, remedy: str) -> list[str]:
+    """Return a sentence for each level of the payoff that is far from `spot`."""
+    # Beside a spot of 1, a small strike is no sign of other units.
+    lowest = -np.inf if spot == 1 else spot / _FAR_FROM_FORWARD
+    return [
+        f"the {name} {value:g} is far from the spot {spot:g}; it is read in the units of the "
+        f"price, so {remedy}"
+        for name, value in payoff.price_levels().items()
+        if value and not lowest < value < spot * _FAR_FROM_FORWARD
+    ]
+
+
+def doubts_about_price(
+    model: Model, payoff: Payoff, maturity: float, result: PriceResult
+) -> list[str]:
+    """Return a sentence, with the cause and the remedy, for a price outside its bounds."""
+    if model.spot <= 0:
+        return []
+    factor = float(discount(model, maturity))
+    low, high = payoff.value_bounds(forward_path(model, payoff.observation_times(maturity)))
+    start = f"the price {result.value:.6g} is outside its no-arbitrage bounds"
+    start += f", {factor * low:.6g} to {factor * high:.6g}: "
+    if result.value > factor * high + _SLACK * abs(high) and not model.is_exponential:
+        return [
+            f"{start}the model's price probably goes below zero on many paths, where a put pays "
+            "more than its strike; fit the volatility model (SigVolCalibrator, or --model "
+            "volatility), whose price stays positive"
+        ]
+    shortfall = factor * low - result.value - 4 * result.stderr
+    if result.value > factor * high + _SLACK * abs(high) or shortfall > _SLACK * abs(low) + 1e-12:
+        return [
+            f"{start}the simulated prices probably miss the forward, as they do where the tails "
+            "are very heavy; raise n_paths and steps, or refit at a lower order or degree"
+        ]
+    if factor > 1 and result.value > high:
+        return [
+            f"the price {result.value:.6g} is above {high:.6g}, its no-arbitrage bound unless "
+            f"rates are negative: the market's discount factor is {factor:.4f}, as when American "
+            "quotes are read as European; check the rate, and refit with exercise='american' or "
+            "with the rate given (--exercise, --rate)"
+        ]
+    return []
