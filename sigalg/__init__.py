@@ -10,17 +10,27 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from sigalg.algebra import word
-    from sigalg.models import SigModel, load
+    from sigalg.models import SigModel, SigVolModel, load
     from sigalg.payoffs import SigPayoff
     from sigalg.reading import read_quotes
     from sigalg.registry import get_pricer, get_process
 
-__all__ = ["SigModel", "SigPayoff", "get_pricer", "get_process", "load", "read_quotes", "word"]
+__all__ = [
+    "SigModel",
+    "SigPayoff",
+    "SigVolModel",
+    "get_pricer",
+    "get_process",
+    "load",
+    "read_quotes",
+    "word",
+]
 
 # Resolved on first use, so that `import sigalg` and `sigalg --help` load no heavy library.
 _HOMES = {
     "SigModel": "models",
     "SigPayoff": "payoffs",
+    "SigVolModel": "models",
     "get_pricer": "registry",
     "get_process": "registry",
     "load": "models",

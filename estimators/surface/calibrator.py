@@ -23,7 +23,6 @@ from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.processes import Process
 from sigalg.registry import get_process
-from sigalg.simulation.readouts import numbers_of
 
 
 class SigSurfaceCalibrator(Calibrator):
@@ -203,6 +202,7 @@ def _check_initial_model(model: Any, process: Process) -> None:
             f"initial_model must have a process of dimension {process.dimension}, like the fit's, "
             f"got {model.process.dimension}"
         )
-    coef, _, spot = numbers_of(model)
+    model.check_numeric()
+    coef, spot = model.coef, model.spot
     if spot <= 0 or not coef.any():
         raise ValueError("initial_model must have a positive spot and a non-zero coefficient")

@@ -13,7 +13,6 @@ from sigalg.compiler import gram_function
 from sigalg.estimators.surface.slices import Slicing
 from sigalg.models import SigModel
 from sigalg.simulation import simulate
-from sigalg.simulation.schemes import scheme_for
 
 # Bounds the basis where words are nearly dependent, as with a correlation of one. With a drift
 # the difference of such words is mostly the error of the time steps, which a fit would exploit.
@@ -28,7 +27,7 @@ class Coordinates:
     def __init__(self, template: SigModel, slicing: Slicing) -> None:
         self.template, self.slicing = template, slicing
         self.n_blocks, self.n_words = len(slicing.ends), len(template.words)
-        self.is_direct = scheme_for(template.process, 1).is_direct
+        self.is_direct = template.stepping.refinement == 1
         floor = _GRAM_FLOOR if self.is_direct else _STEPPED_GRAM_FLOOR
         times, time_of = np.unique(slicing.time_scale, return_inverse=True)
         bases = np.array([_whiten(gram, floor) for gram in _grams(template, times)])

@@ -1,6 +1,7 @@
 """Words and their combinations as text, LaTeX and symbols."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -34,20 +35,33 @@ def word_symbol(stem: str, letters: Word, n_letters: int, *superscripts: str) ->
 
 def as_text(terms: Mapping[Word, Expr]) -> str:
     """Spell a combination as the Python that builds it."""
-    return _join(
-        terms,
-        lambda w: f"word({', '.join(map(str, w))})",
-        lambda c: ("({})*" if c.is_Add else "{}*").format(sp.sstr(c, full_prec=False)),
-    )
+    return _join(terms, lambda w: f"word({', '.join(map(str, w))})", _text_factor)
 
 
 def as_latex(terms: Mapping[Word, Expr]) -> str:
     """Spell a combination in LaTeX. Commas part the letters, so e_{12} is the letter twelve."""
     return _join(
-        terms,
-        lambda w: f"e_{{{','.join(map(str, w))}}}" if w else r"e_{\emptyset}",
-        lambda c: (r"\left({}\right) " if c.is_Add else "{} ").format(sp.latex(c)),
+        terms, lambda w: f"e_{{{','.join(map(str, w))}}}" if w else r"e_{\emptyset}", _latex_factor
     )
+
+
+def as_polynomial(terms: Mapping[Word, Expr], *, latex: bool) -> str:
+    """Spell a combination whose sorted words stand for monomials in x_1, x_2, ..."""
+    variable, power, times = ("x_{%d}", "^{%d}", " ") if latex else ("x_%d", "**%d", "*")
+
+    def monomial(letters: Word) -> str:
+        counts = Counter(letters).items()
+        return times.join(variable % i + (power % n if n > 1 else "") for i, n in counts)
+
+    return _join(terms, monomial, _latex_factor if latex else _text_factor)
+
+
+def _text_factor(c: Expr) -> str:
+    return ("({})*" if c.is_Add else "{}*").format(sp.sstr(c, full_prec=False))
+
+
+def _latex_factor(c: Expr) -> str:
+    return (r"\left({}\right) " if c.is_Add else "{} ").format(sp.latex(c))
 
 
 def _join(
@@ -57,7 +71,8 @@ def _join(
     for w, coefficient in terms.items():
         negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
         size = -coefficient if negative else coefficient
-        parts += [" - " if negative else " + ", "" if size == 1 else factor(size), basis(w)]
+        term = (("" if size == 1 else factor(size)) + basis(w)).rstrip("* ") or "1"
+        parts += [" - " if negative else " + ", term]
     if not parts:
         return "0"
     return ("-" if parts[0] == " - " else "") + "".join(parts[1:])

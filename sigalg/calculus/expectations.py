@@ -1,13 +1,14 @@
 """The expected signature of a polynomial process, plain and conditional."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 
 from sigalg.algebra import Element, Word, shuffle, word
-from sigalg.algebra.element import total
+from sigalg.algebra.element import collect
 from sigalg.algebra.scalars import Expr, as_result, has_floats
 from sigalg.calculus.diffusion import Diffusion
 from sigalg.calculus.exact_system import ExactSystem, NoClosedFormError
@@ -31,15 +32,20 @@ def expect_element(process: Diffusion, element: Element, t: Expr) -> Expr:
 def condition_element(process: Diffusion, element: Element, t: Expr) -> Element:
     """Return the element whose value now is the expectation of `element` a time `t` later."""
     solution = _solve(process, element, t, conditional=True)
-    parts = [c * shuffle(*(word(*w) for w in factors)) for factors, c in solution.items()]
-    sizes = total(Element({w: abs(c) for w, c in p.terms.items() if c.is_Float}) for p in parts)
-    # Words that cancel between the parts leave rounding errors, if they are in floats.
-    return Element(
-        {
-            w: c
-            for w, c in total(parts).terms.items()
-            if not c.is_Float or abs(c) > 1e-14 * sizes.coefficient(w)
-        }
+    return cancelling_total(c * shuffle(*(word(*w) for w in ws)) for ws, c in solution.items())
+
+
+def cancelling_total(parts: Iterable[Element]) -> Element:
+    """Add elements, without the rounding errors that floats leave where terms cancel."""
+    numbers = defaultdict(list)
+    for w, c in (term for part in parts for term in part.terms.items()):
+        for number, factor in (term.as_coeff_Mul() for term in sp.Add.make_args(c)):
+            numbers[w, factor].append(number)
+    sums = ((key, sp.Add(*each), sum(map(abs, each))) for key, each in numbers.items())
+    return collect(
+        (w, number * factor)
+        for (w, factor), number, size in sums
+        if not number.is_Float or abs(number) > 1e-14 * size
     )
 
 

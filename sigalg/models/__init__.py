@@ -1,11 +1,14 @@
 """Signature models and their formulas."""
 
 import os
+from typing import Any
 
 from sigalg.models.formulas import expectation_symbol
-from sigalg.models.general import ArbitrageError, GeneralSigModel, IntegralForm
-from sigalg.models.model import SigModel
+from sigalg.models.integral_form import ArbitrageError, IntegralForm
+from sigalg.models.model import GeneralSigModel, SigModel
+from sigalg.models.storage import read
 from sigalg.models.taylor import SDE
+from sigalg.models.volatility import SigVolModel
 
 __all__ = [
     "SDE",
@@ -13,13 +16,12 @@ __all__ = [
     "GeneralSigModel",
     "IntegralForm",
     "SigModel",
+    "SigVolModel",
     "expectation_symbol",
     "load",
 ]
 
 
-def load(path: str | os.PathLike[str]) -> SigModel:
-    """Read a model that `SigModel.save` wrote. Nothing in the file is executed."""
-    from sigalg.models import storage
-
-    return storage.load(path)
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read the `SigModel` or `SigVolModel` that `save` wrote. Nothing in the file is executed."""
+    return read(path, [SigModel, SigVolModel])

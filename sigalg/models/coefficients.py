@@ -1,5 +1,6 @@
 """Reading the coefficients and break times of a model."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -7,7 +8,12 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from sigalg._typing import IntArray
 from sigalg.algebra.scalars import as_scalar
+from sigalg.algebra.words import Word, as_word
+from sigalg.processes import Process
+
+_HIGHEST_POWER = 32
 
 
 def as_array(name: str, values: Any) -> NDArray[Any]:
@@ -68,3 +74,29 @@ def as_coefficients(coef: Any, n_slices: int, n_columns: int, layout: str) -> ND
             f"{n_slices - 1} breaks"
         )
     return array
+
+
+def as_words(words: Any, process: Process) -> list[Word]:
+    """Return a list of distinct words in the letters of the process."""
+    checked = [as_word(w) for w in words] if isinstance(words, Iterable) else []
+    if not checked or len(set(checked)) < len(checked):
+        raise ValueError(f"words must be a list of distinct words, got {words!r:.200}")
+    process.check_element(max(checked, key=lambda w: max(w, default=0)))
+    return checked
+
+
+def as_powers(powers: Any, dimension: int) -> IntArray:
+    """Return the exponents of distinct monomials, of shape (n_terms, dimension)."""
+    array = np.array(powers)
+    if array.dtype.kind not in "iu" or array.shape[1:] != (dimension,) or not array.size:
+        raise ValueError(
+            f"powers must be integers of shape (n_terms, {dimension}), with a column for each "
+            f"coordinate of the process, got {array.dtype} of shape {array.shape}"
+        )
+    if array.min() < 0 or array.max() > _HIGHEST_POWER:
+        raise ValueError(
+            f"powers run from 0 to {_HIGHEST_POWER}, got {array.min()} to {array.max()}"
+        )
+    if len(np.unique(array, axis=0)) < len(array):
+        raise ValueError("powers must list each monomial once; add up the repeated ones")
+    return read_only(array.astype(np.int64))

@@ -1,48 +1,37 @@
-"""The martingale signature model."""
+"""The signature price model in its two forms, each of which converts to the other."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigalg._checks import check_count, check_memory
+from sigalg._checks import check_count
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, word
 from sigalg.algebra.element import total
 from sigalg.algebra.printing import word_symbol
-from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, without_floats
+from sigalg.algebra.scalars import Expr, as_scalar, as_substitution
 from sigalg.algebra.words import Word, count_words, words_up_to
-from sigalg.calculus.extensions import check_coordinate
-from sigalg.compiler.dynamics import Dynamics
-from sigalg.interface import Engine, Model, Outputs, Stepping
-from sigalg.models import display
-from sigalg.models.coefficients import (
-    as_breaks,
-    as_coefficients,
-    as_floats_if_numeric,
-    read_only,
+from sigalg.calculus.extensions import (
+    CovariationExtension,
+    Extension,
+    check_coordinate,
+    split_last_letter,
 )
+from sigalg.compiler.dynamics import Dynamics
+from sigalg.interface import Engine, Outputs, Stepping
+from sigalg.market.curves import Market
+from sigalg.models.base import SignatureModel, contract
 from sigalg.models.formulas import ModelFormulas
+from sigalg.models.integral_form import ArbitrageError, IntegralForm, first_terms, significant
 from sigalg.models.signature import price_signature
 from sigalg.processes import Process
-from sigalg.processes.parameters import substitute
-
-if TYPE_CHECKING:
-    from sigalg.market.curves import Market
-    from sigalg.models.general import GeneralSigModel
-    from sigalg.pricing import PriceResult
-
-# What a coefficient takes at least, with its word and its symbol.
-_BYTES_PER_COEFFICIENT = 1000
-_SAME_TIME = 1e-12
 
 
-class SigModel(ModelFormulas, Model):
+class SigModel(SignatureModel, ModelFormulas):
     """The price S_t = spot + Σ_k ∫ <coef^k(s), signature of (s, X_s)> dX^k_s. Immutable.
 
     Parameters
@@ -63,6 +52,7 @@ class SigModel(ModelFormulas, Model):
         Forwards and discount factors, which put prices in the user's units.
     """
 
+    kind = "price"
     is_linear = True
 
     def __init__(
@@ -76,38 +66,11 @@ class SigModel(ModelFormulas, Model):
         n_drivers: int = 1,
         market: Market | None = None,
     ) -> None:
-        if not isinstance(process, Process):
-            raise ValueError(f"process must be a Process, got {process!r}; see get_process")
-        if not hasattr(process, "dimension"):
-            raise ValueError(
-                f"a process calls super().__init__ with its dynamics, but {type(process).__name__} "
-                "did not; add that call to its __init__"
-            )
-        self.process = process
+        super().__init__(process, spot, breaks, n_drivers, market)
         self.order = check_count("order", order)
-        self.n_drivers = check_count("n_drivers", n_drivers)
-        if n_drivers > process.dimension:
-            raise ValueError(
-                f"n_drivers must be at most the dimension of the process, {process.dimension}, "
-                f"got {n_drivers}"
-            )
-        for driver in range(1, n_drivers + 1):
-            process.check_driver(driver)
-        self.market = None if market is None else _check_market(market)
-        self.exact_spot = without_floats(as_scalar("spot", spot), whole_only=True)
-        self.exact_breaks = as_breaks(breaks)
         n_words = count_words(process.n_letters, self.order - 1)
-        check_memory(
-            n_words * n_drivers * (_BYTES_PER_COEFFICIENT + 8 * self.n_slices),
-            f"a model of order {order} on a process of dimension {process.dimension}",
-            "lower the order",
-        )
         layout = f"{n_words} words of order {order} for each of {n_drivers} driver(s)"
-        self._given = (
-            None
-            if coef is None
-            else as_coefficients(coef, self.n_slices, n_drivers * n_words, layout)
-        )
+        self._set_coefficients(coef, n_drivers * n_words, layout)
 
     @classmethod
     def from_volatility(
@@ -122,52 +85,10 @@ class SigModel(ModelFormulas, Model):
         blank = cls(process, order, spot=spot, n_drivers=len(elements))
         return blank.replace(coef=[e.coefficient(w) for e in elements for w in blank.words])
 
-    @property
-    def n_slices(self) -> int:
-        """The number of intervals of time with coefficients of their own."""
-        return len(self.exact_breaks) + 1
-
     @cached_property
     def words(self) -> list[Word]:
         """The words of the volatility, by length and then in lexicographic order."""
         return words_up_to(self.process.n_letters, self.order - 1)
-
-    @cached_property
-    def symbols(self) -> list[Expr]:
-        """One symbol for each entry of ``coef.ravel()``, such as ``ell_02`` for the word (0, 2).
-
-        Several drivers add ``__k1``, ``__k2``, ... and several slices ``__s0``, ``__s1``, ...
-        """
-        slices = [[f"s{j}"] for j in range(self.n_slices)] if self.n_slices > 1 else [[]]
-        drivers = [[f"k{k + 1}"] for k in range(self.n_drivers)] if self.n_drivers > 1 else [[]]
-        return [
-            word_symbol("ell", w, self.process.n_letters, *driver, *part)
-            for part in slices
-            for driver in drivers
-            for w in self.words
-        ]
-
-    @cached_property
-    def exact_coef(self) -> NDArray[Any]:
-        """`coef` as it was given: fractions are not rounded to floats."""
-        if self._given is None:
-            return read_only(np.array(self.symbols, dtype=object).reshape(self.n_slices, -1))
-        return read_only(self._given)
-
-    @cached_property
-    def coef(self) -> NDArray[Any]:  # type: ignore[override]
-        """Shape (n_slices, n_drivers * n_words), read-only; float64 unless it holds symbols."""
-        return as_floats_if_numeric(self.exact_coef)
-
-    @cached_property
-    def breaks(self) -> NDArray[Any]:  # type: ignore[override]
-        """Shape (n_slices - 1,), read-only; float64 unless it holds symbols."""
-        return as_floats_if_numeric(self.exact_breaks)
-
-    @cached_property
-    def spot(self) -> Any:
-        """The price at time 0: a float unless it holds symbols."""
-        return float(self.exact_spot) if self.exact_spot.is_number else self.exact_spot
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -190,25 +111,14 @@ class SigModel(ModelFormulas, Model):
     def price_scale(self) -> float:
         return float(max(abs(self.spot), abs(self.coef[0, 0]))) or 1.0
 
-    def restarted(self, price: float, history: FloatArray) -> SigModel:
-        from sigalg.signatures import signature
+    def _layout(self) -> dict[str, Any]:
+        return {"order": self.order, "n_drivers": self.n_drivers}
 
-        # By Chen's identity, the new coefficients are the old contracted with the past.
-        now, so_far = history[-1, 0], signature(history, self.words)
-        position = {letters: i for i, letters in enumerate(self.words)}
-        contraction = np.zeros((len(position), len(position)))
-        for letters, i in position.items():
-            for cut in range(len(letters) + 1):
-                contraction[i, position[letters[cut:]]] += so_far[position[letters[:cut]]]
-        first = np.searchsorted(self.breaks, now + _SAME_TIME)
-        coef = self.coef[first:]
-        return self.replace(
-            process=self.process.restarted(history[-1, 1:]),
-            coef=(coef.reshape(-1, len(position)) @ contraction).reshape(coef.shape),
-            breaks=self.breaks[first:] - now,
-            spot=price,
-            market=None,
-        )
+    def _contracted(self, coef: FloatArray, history: FloatArray) -> dict[str, Any]:
+        return {"coef": contract(self.words, coef, history)[1]}
+
+    def integrand(self, driver: int, slice: int) -> Element:
+        return self.volatility(driver, slice)
 
     def volatility(self, driver: int = 1, slice: int | None = None) -> Element:
         """Return the integrand against X^driver; a model with slices needs the `slice`, from 0."""
@@ -226,8 +136,6 @@ class SigModel(ModelFormulas, Model):
 
     def general_form(self, slice: int | None = None) -> GeneralSigModel:
         """Return the price as one element; with slices, as if one were always in force."""
-        from sigalg.models.general import GeneralSigModel
-
         return GeneralSigModel(self.process, self.exact_spot * word() + self._increment(slice))
 
     @property
@@ -254,87 +162,159 @@ class SigModel(ModelFormulas, Model):
             raise ValueError(f"slice must be given, from 0 to {self.n_slices - 1}; got {slice}")
         return int(slice)
 
-    def subs(self, *substitution: Any) -> SigModel:
-        """Put values for symbols in the coefficients, the spot, the breaks and the process."""
-        values = as_substitution(substitution)
-        parts = {"coef": self.exact_coef, "spot": self.exact_spot, "breaks": self.exact_breaks}
-        return self.replace(**substitute({**parts, "process": self.process}, values))
 
-    def replace(self, **changes: Any) -> SigModel:
-        """Return a model with some of the constructor's arguments changed."""
-        return SigModel(**{**self._arguments(), **changes})
+class GeneralSigModel(ModelFormulas):
+    """The price S_t = <element, signature at t>; the empty word's coefficient is the spot.
 
-    def _arguments(self) -> dict[str, Any]:
-        return {
-            "process": self.process,
-            "order": self.order,
-            "coef": self._given,
-            "spot": self.exact_spot,
-            "breaks": self.exact_breaks,
-            "n_drivers": self.n_drivers,
-            "market": self.market,
-        }
+    Parameters
+    ----------
+    process : Process or CovariationExtension
+        A process, for the extension (t, X), or the extension (t, X, [X]) of an unspecified one.
+        Expectations need a process; see `reduce`.
+    element : Element, optional
+    order : int, optional
+        In place of `element`: a symbol for each word of at most this length.
+    """
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        # The last thing that the constructor sets is `_given`.
-        if "_given" in vars(self):
-            raise AttributeError(f"a model is immutable; use model.replace({name}=...)")
-        super().__setattr__(name, value)
+    def __init__(
+        self, process: Extension, element: Element | None = None, *, order: int | None = None
+    ) -> None:
+        if not isinstance(process, Extension):
+            raise ValueError(
+                f"process must be a Process or a CovariationExtension, got {process!r}"
+            )
+        if (element is None) == (order is None):
+            raise ValueError("give either element, or order for symbolic coefficients")
+        if element is None:
+            words = words_up_to(process.n_letters, check_count("order", order))
+            element = Element({w: word_symbol("ell", w, process.n_letters) for w in words})
+        self.process = process
+        self.element = process.check_element(element)
+        self.exact_spot = self.element.coefficient(())
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self._arguments()
+    @classmethod
+    def from_integral_form(cls, process: Extension, form: IntegralForm) -> GeneralSigModel:
+        """Return the model with these integrands; the inverse of `integral_form`."""
+        parts = [
+            as_scalar("spot", form.spot) * word(),
+            process.check_element(form.time).concat(word(0)),
+            *(process.ito_word(integrand, k) for k, integrand in enumerate(form.drivers, 1)),
+            *(
+                process.check_element(integrand).half_shuffle(process.covariation(*pair))
+                for pair, integrand in form.covariations.items()
+            ),
+        ]
+        return cls(process, total(parts))
 
-    def __setstate__(self, arguments: dict[str, Any]) -> None:
-        SigModel.__init__(self, **arguments)
+    def integral_form(self) -> IntegralForm:
+        """Return the integrands against time, each coordinate and each covariation."""
+        process = self.process
+        integrands = split_last_letter(self.element)
+        drivers = [integrands.get(k, Element()) for k in range(1, process.dimension + 1)]
+        martingale = total(process.ito_word(a, k) for k, a in enumerate(drivers, 1))
+        rest = split_last_letter(self.element - martingale)
+        pairs = process.pairs if isinstance(process, CovariationExtension) else {}
+        covariations = {pair: rest[letter] for letter, pair in pairs.items() if letter in rest}
+        return IntegralForm(self.exact_spot, rest.get(0, Element()), tuple(drivers), covariations)
 
-    def _identity(self) -> tuple[Any, ...]:
-        return self.process, self.order, self.spot, tuple(self.breaks), tuple(self.coef.flat)
+    def drift(self) -> Element:
+        """Return the Itô drift of the price, with what the drift of the process adds."""
+        process, form = self._specified(), self.integral_form()
+        added = (a.shuffle(process.drift_element(k)) for k, a in enumerate(form.drivers, 1) if a)
+        return total([form.time, *added])
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, SigModel):
-            return NotImplemented
-        return self._identity() == other._identity() and self.market == other.market
+    def volatility(self, driver: int = 1) -> Element:
+        """Return the integrand against one coordinate of the process."""
+        check_coordinate("driver", driver, self.process.dimension)
+        return self.integral_form().drivers[driver - 1]
 
-    def __hash__(self) -> int:
-        return hash(self._identity())
+    def quadratic_variation(self) -> Element:
+        """Return [S]."""
+        return self.process.bracket(self.element, self.element)
 
-    def __repr__(self) -> str:
-        return (
-            f"SigModel({self.process!r}, order={self.order}, spot={self.spot}, "
-            f"n_slices={self.n_slices}, n_drivers={self.n_drivers})"
+    def arbitrage_terms(self) -> dict[str, Element]:
+        """Return the non-zero integrands of finite variation, under "dt" and "d[X1,X2]".
+
+        In the extension (t, X, [X]) the process is taken to be a local martingale.
+        """
+        form = self.integral_form()
+        terms = {"dt": self.drift() if isinstance(self.process, Process) else form.time}
+        terms |= {f"d[X{i},X{j}]": integrand for (i, j), integrand in form.covariations.items()}
+        scale = max((abs(c) for w, c in self.element.terms.items() if w and c.is_number), default=1)
+        cleaned = {name: significant(integrand, scale) for name, integrand in terms.items()}
+        return {name: integrand for name, integrand in cleaned.items() if integrand}
+
+    def check_no_arbitrage(self) -> None:
+        """Raise `ArbitrageError`, naming the drift terms, unless S is a local martingale."""
+        if terms := self.arbitrage_terms():
+            named = " and ".join(f"({first_terms(a)}) {name}" for name, a in terms.items())
+            raise ArbitrageError(
+                f"a price free of arbitrage has no drift under the pricing measure, but dS holds "
+                f"{named}; make these coefficients zero, or write the model as a SigModel",
+                terms,
+            )
+
+    def martingale_form(self) -> SigModel:
+        """Return the same price as a `SigModel`, or raise `ArbitrageError`."""
+        self.check_no_arbitrage()
+        return SigModel.from_volatility(
+            self._specified(), *self.integral_form().drivers, spot=self.exact_spot
         )
 
-    def __str__(self) -> str:
-        return display.as_text(self, digits=6)
+    def reduce(self, process: Process) -> GeneralSigModel:
+        """Return the same price without covariation letters, given the process."""
+        if not isinstance(self.process, CovariationExtension):
+            raise ValueError("only a model on a CovariationExtension has letters to reduce")
+        return GeneralSigModel(process, self.process.reduce(self.element, process))
 
-    def latex(self, digits: int = 4) -> str:
-        """Return LaTeX, without dollar signs, with floats rounded to `digits`."""
-        return display.as_latex(self, check_count("digits", digits))
+    def subs(self, *substitution: Any) -> GeneralSigModel:
+        """Put values for symbols, in the coefficients and in the process."""
+        values = as_substitution(substitution)
+        process = self.process.subs(values) if isinstance(self.process, Process) else self.process
+        return GeneralSigModel(process, self.element.subs(values))
 
-    def price(
-        self, payoff: Any, maturity: Any, pricer: Any = "monte_carlo", **options: Any
-    ) -> PriceResult:
-        """Price a payoff; see `sigalg.pricing.price`."""
-        from sigalg.pricing import price
+    @property
+    def signature_letters(self) -> int:
+        return self.process.n_letters
 
-        return price(self, payoff, maturity, pricer, **options)
+    def signature_element(self, word: Element | Sequence[int]) -> Element:
+        increment = Element({w: c for w, c in self.element.terms.items() if w})
+        return price_signature(word, [increment], self.process.bracket, self.process.n_letters)
 
-    def simulate(self, times: Any, n_paths: int = 1000, **options: Any) -> Any:
-        """Simulate price and volatility; see `sigalg.pricing.simulate_paths`."""
-        from sigalg.pricing import simulate_paths
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        process, form = self._specified(), self.integral_form()
+        terms: dict[tuple[int, Word], Expr] = {
+            (letter, w): c
+            for letter, integrand in enumerate([form.time, *form.drivers])
+            for w, c in integrand.terms.items()
+        }
+        coef = np.array([list(terms.values())], dtype=object)
+        return Dynamics(process, tuple(terms), coef, np.zeros(0))
 
-        return simulate_paths(self, times, n_paths=n_paths, **options)
+    def _is_martingale(self) -> bool:
+        return False
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, atomically; `sigalg.load` reads it."""
-        from sigalg.models import storage
+    def _specified(self) -> Process:
+        if not isinstance(self.process, Process):
+            raise ValueError(
+                "this needs the law of the process, which the extension (t, X, [X]) leaves open; "
+                "call reduce(process) first"
+            )
+        return self.process
 
-        storage.save(self, path)
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, GeneralSigModel):
+            return NotImplemented
+        return (self.process, self.element) == (other.process, other.element)
 
+    def __hash__(self) -> int:
+        return hash((self.process, self.element))
 
-def _check_market(market: Any) -> Market:
-    from sigalg.market.curves import Market
+    def __repr__(self) -> str:
+        return f"GeneralSigModel({self.process!r}, {self.element!r})"
 
-    if not isinstance(market, Market):
-        raise ValueError(f"market must be a sigalg.market.Market or None, got {market!r}")
-    return market
+    def latex(self) -> str:
+        return (
+            rf"S_t = \left\langle {self.element.latex()}, \widehat{{\mathbb{{X}}}}_t \right\rangle"
+        )

@@ -2,35 +2,46 @@
 
 import json
 import os
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from sigalg._files import write_atomically
 from sigalg.market.curves import Market
 from sigalg.models.encoding import decode, encode
-from sigalg.models.model import SigModel
 from sigalg.registry.lookup import UnknownPluginError
 
+if TYPE_CHECKING:
+    from sigalg.models.base import SignatureModel
+
 FORMAT = "sigalg-model"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 32_000_000
 
-_FIELDS = ("process", "order", "n_drivers", "spot", "breaks", "coef")
+# By kind of model: the fields that must be there, and those that may.
+_COMMON = ("process", "spot", "breaks", "coef")
+_FIELDS = {
+    "price": ((*_COMMON, "order", "n_drivers"), ()),
+    "volatility": (_COMMON, ("order", "words", "powers")),
+}
 
 
-def save(model: SigModel, path: str | os.PathLike[str]) -> None:
+def save(model: "SignatureModel", path: str | os.PathLike[str]) -> None:
     """Write `model` so that `path` holds either its old content or the whole model."""
-    values = {name: getattr(model, f"exact_{name}", getattr(model, name)) for name in _FIELDS}
+    values = model.arguments() | {"coef": model.exact_coef}
+    del values["market"]
+    # The lowest version that holds the model, so that earlier releases read what they can.
+    header = {"version": 1} if model.kind == "price" else {"version": 2, "model": model.kind}
     try:
         document = {
             "format": FORMAT,
-            "version": VERSION,
+            **header,
             **{name: encode(value) for name, value in values.items()},
             "market": model.market and model.market.to_dict(),
         }
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
         content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
         # Better to refuse now than to leave a file that nobody can read back.
-        restored = _build(_parse(content)).process
+        restored = _build(_parse(content), [type(model)]).process
         if restored != model.process:
             raise ValueError(
                 f"its process {model.process!r} would be read back as {restored!r}; give the "
@@ -41,12 +52,14 @@ def save(model: SigModel, path: str | os.PathLike[str]) -> None:
     write_atomically(path, content)
 
 
-def load(path: str | os.PathLike[str]) -> SigModel:
-    """Read a model that `save` wrote. Nothing in the file is executed, and nothing imported."""
+def read(
+    path: str | os.PathLike[str], classes: Sequence[type["SignatureModel"]]
+) -> "SignatureModel":
+    """Read a model of one of `classes`. Nothing in the file is executed, and nothing imported."""
     with open(os.fspath(path), "rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     try:
-        return _build(_parse(content))
+        return _build(_parse(content), classes)
     except UnknownPluginError as error:
         raise ValueError(f"cannot load {path}: it needs a missing plugin: {error}") from None
     except ValueError as error:
@@ -71,7 +84,7 @@ def _parse(content: bytes) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(
             f'a model file is JSON with "format": "{FORMAT}", and this is not; '
-            "give the file that SigModel.save or sigalg calibrate wrote"
+            "give the file that model.save or sigalg calibrate wrote"
         )
     version = document.get("version")
     if type(version) is not int or version < 1:
@@ -91,13 +104,23 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _build(document: dict[str, Any]) -> SigModel:
-    if missing := [name for name in _FIELDS if document.get(name) is None]:
+def _build(document: dict[str, Any], classes: Sequence[type["SignatureModel"]]) -> "SignatureModel":
+    version, market = document.pop("version"), document.pop("market", None)
+    kind = document.pop("model", None) if version > 1 else "price"
+    if (build := {each.kind: each for each in classes}.get(kind)) is None:
+        raise ValueError(f"model must be {' or '.join(map(repr, _FIELDS))}, got {kind!r:.60}")
+    required, optional = _FIELDS[kind]
+    missing = [name for name in required if document.get(name) is None]
+    if optional and all(document.get(name) is None for name in optional):
+        missing.append(" or ".join(optional))
+    if missing:
         raise ValueError(f"the file lacks {', '.join(missing)}; save the model again")
-    if unknown := sorted(document.keys() - {"format", "version", "market", *_FIELDS}):
-        raise ValueError(f"format version {VERSION} has no fields {unknown!r:.200}; remove them")
-    market = document.get("market")
-    return SigModel(
-        **{name: decode(document[name]) for name in _FIELDS},
+    if unknown := sorted(document.keys() - {"format", *required, *optional}):
+        raise ValueError(
+            f"a {kind} model in format version {version} has no fields {unknown!r:.200}; "
+            "remove them"
+        )
+    return build(
+        **{name: decode(value) for name, value in document.items() if name != "format"},
         market=None if market is None else Market.from_dict(market),
     )

@@ -11,6 +11,7 @@ from sigalg.algebra.scalars import Expr, as_scalar, multiply_out
 from sigalg.algebra.words import count_words
 from sigalg.models.model import SigModel
 from sigalg.processes.validation import as_correlation, as_list, as_state, as_vector
+from sigalg.registry import get_process
 
 # Differentiating a term costs about as much as this many terms of the size limit.
 _COST_OF_A_TERM = 200
@@ -96,8 +97,6 @@ class SDE:
 
     def signature_model(self, order: int = 3) -> SigModel:
         """Return the martingale model whose volatility is the expansion of the price's."""
-        from sigalg.registry import get_process
-
         if (drift := sp.simplify(self._ito_drift[0])) != 0:
             drift = drift.xreplace(dict(zip(self._y, self.state, strict=True)))
             raise ValueError(

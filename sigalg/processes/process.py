@@ -133,6 +133,14 @@ class Process(Diffusion, ProcessKind):
         pairs = as_list("bounds", self.bounds, self.dimension)
         return tuple(map(as_interval, pairs, self.initial))
 
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the drift is affine and the covariance constant."""
+        if not (self.has_formulas and self._state):
+            return False
+        slope = sp.Matrix(self._drift).jacobian(self._state)
+        return not (slope.has(*self._state) or self._covariance.has(*self._state))
+
     def clip(self, state: FloatArray) -> FloatArray:
         """Bring states, shape (..., dimension), back within the bounds that a step can cross."""
         low, high = np.array(self.checked_bounds()).T

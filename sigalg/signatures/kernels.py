@@ -17,6 +17,8 @@ READ = 3  # output c is the sum of terms a to b
 CARRY = 4  # add the sum of terms a to b to the carry row
 SAVE = 5
 RESTORE = 6
+DRIFT = 7  # the move's letter c changes by the sum of terms a to b
+SQUARE = 8  # add to the carry row that sum squared, times the argument and input c unless c < 0
 
 load, splat = vectors_of(LANES)
 
@@ -53,7 +55,7 @@ def run_tape(
     """Run a tape on `inputs` (n_blocks, n_inputs, LANES) into `out` (n_blocks, n_outputs, LANES).
 
     It takes every other block, from `first_block`. After the plan's rows,
-    `state` holds the carry row and then the saved words.
+    `state` holds the carry row and then the saved words and carry.
     """
     carry, saved = plan.n_rows, plan.n_rows + 1
     runs, bounds, reciprocals, depth = (
@@ -67,7 +69,7 @@ def run_tape(
         for row in range(saved):
             store(state, row, one if row == 0 else zero)
         for i in range(len(codes)):
-            code, a, b = codes[i, 0], codes[i, 1], codes[i, 2]
+            code, a, b, c = codes[i, 0], codes[i, 1], codes[i, 2], codes[i, 3]
             if code == MOVE:
                 _run_updates(state, runs, bounds[a], bounds[a + 1])
             elif code == INPUT:
@@ -79,9 +81,11 @@ def run_tape(
             elif code == SAVE:
                 for row in range(plan.n_words):
                     store(state, saved + row, load(state, row))
+                store(state, saved + plan.n_words, load(state, carry))
             elif code == RESTORE:
                 for row in range(plan.n_words):
                     store(state, row, load(state, saved + row))
+                store(state, carry, load(state, saved + plan.n_words))
             else:
                 total = load(state, carry) if code == CARRY else zero
                 for term in range(np.uintp(a), np.uintp(b)):
@@ -89,5 +93,11 @@ def run_tape(
                     total = multiply_add(weight, load(state, term_rows[term]), total)
                 if code == CARRY:
                     store(state, carry, total)
+                elif code == DRIFT:
+                    _set_increment(state, plan.first_input + c * depth, reciprocals, total)
+                elif code == SQUARE:
+                    rate = one if c < 0 else load(inputs, block * inputs.shape[1] + c)
+                    weighted = multiply_add(scale(arguments[i], rate), total, zero)
+                    store(state, carry, multiply_add(weighted, total, load(state, carry)))
                 else:
-                    store(out, block * out.shape[1] + codes[i, 3], total)
+                    store(out, block * out.shape[1] + c, total)

@@ -25,7 +25,6 @@ class Dynamics:
         slope = drift.jacobian(state)
         self.initial = np.array(process.initial, dtype=float)[:, None]
         self.drifting = np.flatnonzero([rate != 0 for rate in drift])
-        self.is_gaussian = not (slope.free_symbols or process.covariance.free_symbols)
         self._is_affine = not slope.free_symbols
         self._bounds = np.array(process.checked_bounds()).T[:, :, None]
         self._drift = sp.lambdify(state, list(drift), dummify=True)
@@ -45,10 +44,13 @@ class Dynamics:
         """For each step h, the map from x to how far the drift moves it in h / 2, over h."""
         if not self._is_affine:
             return (partial(self._midpoint_drift, length) for length in lengths)
+        return (partial(_apply_affine, flow) for flow in self.half_flows(lengths))
+
+    def half_flows(self, lengths: FloatArray) -> FloatArray:
+        """`half_drifts` of an affine drift, as matrices (n_steps, d, d + 1) that act on (x, 1)."""
         size = len(self.slope) + 1
         generator = np.block([[self.slope, self.intercept], [np.zeros((1, size))]])
-        flows = _half_flows(generator.tobytes(), size, lengths.tobytes())
-        return (partial(_apply_affine, flow[:-1]) for flow in flows)
+        return _half_flows(generator.tobytes(), size, lengths.tobytes())[:, :-1]
 
     def _midpoint_drift(self, length: float, state: FloatArray) -> FloatArray:
         middle = state + self._evaluate(self._drift, state) * (length / 4)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
 from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
@@ -33,28 +32,16 @@ def linear_engine(
     return Tape(scheme, grid, times, wanted, model.breaks, dtype).run
 
 
-def numbers_of(model: "SigModel") -> tuple[FloatArray, FloatArray, float]:
-    """The coefficients, breaks and spot of a model that holds no symbol."""
-    try:
-        coef, breaks = np.asarray(model.coef, dtype=float), np.asarray(model.breaks, dtype=float)
-        return coef, breaks, float(model.spot)
-    except TypeError:
-        raise ValueError(
-            "a model is simulated with numbers for its coefficients, breaks and spot, but this "
-            "one holds symbols; pass coef, or give them values with subs"
-        ) from None
-
-
 def price_change(scheme: Scheme, model: "SigModel") -> Readout:
     """The price less the spot."""
-    coef, _, _ = numbers_of(model)
+    coef = model.coef
     integrals = ito_features(scheme, model.order, model.n_drivers)
     return Readout(integrals.words, csr_array(coef @ integrals.matrix), len(coef), continuous=True)
 
 
 def volatility(scheme: Scheme, model: "SigModel") -> Readout:
     """The integrand of each driver."""
-    coef, _, _ = numbers_of(model)
+    coef = model.coef
     words = scheme.compile([word(*letters) for letters in model.words])
     matrix = csr_array(coef.reshape(-1, len(model.words)) @ words.matrix)
     return Readout(words.words, matrix, len(coef))

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word, words_up_to
+from sigalg.algebra.limits import check_size
 from sigalg.compiler.linear import LinearMap, compile_elements
 from sigalg.interface import Stepping
 from sigalg.processes import Process, covariation_letter, extended_ito_word
@@ -44,14 +45,19 @@ class Scheme(ABC):
         self.process = process
 
     @property
-    def is_direct(self) -> bool:
-        """Whether the normals are the inputs. Otherwise numpy steps the process, at some cost."""
-        return isinstance(self, GaussianScheme) and self.n_inputs == self.n_noises
-
-    @property
     def stepping(self) -> Stepping:
-        refinement = 4 if not isinstance(self, GaussianScheme) else 2 if self.fastest_rate else 1
-        return Stepping(self.n_noises, self.fastest_rate, refinement, self.is_direct)
+        return Stepping(self.n_noises, self.fastest_rate, refinement=4, is_compiled=False)
+
+    def drifts(self, lengths: FloatArray) -> LinearMap | None:
+        """How far `before` and `after` move their letters but time, step after step.
+
+        None if that is among the inputs. Otherwise the kernel reads it off the signature.
+        """
+        return None
+
+    @abstractmethod
+    def driver_variation(self) -> tuple[float, int | None]:
+        """Half of d[X¹]/dt, as a factor and the input of a step that it multiplies, if any."""
 
     @abstractmethod
     def inputs(self, grid: FloatArray, normals: FloatArray) -> FloatArray:
@@ -65,7 +71,7 @@ class Scheme(ABC):
         """Read elements of the signature of (t, X) from the letters that this scheme moves."""
         return compile_elements(elements)
 
-    def ito_word(self, word: Word, driver: int) -> Element:
+    def ito_word(self, word: Element | Word, driver: int) -> Element:
         return self.process.ito_word(word, driver)
 
 
@@ -98,35 +104,37 @@ class GaussianScheme(Scheme):
         drift = inverse @ np.hstack([dynamics.slope, dynamics.intercept])
         drifting = np.flatnonzero(np.abs(drift).max(axis=1) > 1e-14 * np.abs(drift).max())
         self._to_letters = inverse[drifting]
-        self.n_noises = max(1, len(self._noisy))
-        self.n_inputs = self.n_noises + 2 * len(drifting)
+        self.n_noises = self.n_inputs = max(1, len(self._noisy))
         self.noises = tuple(Move((int(k) + 1,), i) for i, k in enumerate(self._noisy))
-        self.before = Move((0, *(drifting + 1).tolist()), self.n_noises)
-        self.after = Move(self.before.letters, self.n_noises + len(drifting))
+        self.before = self.after = Move((0, *(drifting + 1).tolist()))
+
+    @property
+    def stepping(self) -> Stepping:
+        return Stepping(self.n_noises, self.fastest_rate, 2 if self.fastest_rate else 1)
 
     def inputs(self, grid: FloatArray, normals: FloatArray) -> FloatArray:
-        if self.is_direct:
-            return normals
-        lengths = np.diff(grid)
-        noise = _by_step(normals, len(lengths))
-        inputs = np.empty((len(lengths), self.n_inputs, noise.shape[2]))
-        inputs[:, : self.n_noises] = noise
-        state, loading = self._dynamics.initial, self._basis[:, self._noisy]
-        for step, half_drift in enumerate(self._dynamics.half_drifts(lengths)):
-            rate = half_drift(state)
-            inputs[step, self.n_noises : self.after.first_input] = self._to_letters @ rate
-            shock = (loading * np.sqrt(lengths[step])) @ noise[step, : len(self._noisy)]
-            state = state + lengths[step] * rate + shock
-            rate = half_drift(state)
-            inputs[step, self.after.first_input :] = self._to_letters @ rate
-            state += lengths[step] * rate
-        return _by_block(inputs, normals)
+        return normals
+
+    def drifts(self, lengths: FloatArray) -> LinearMap | None:
+        if not len(self._to_letters):
+            return None
+        size = len(self._basis)
+        # (X, 1) from the empty word and the letters.
+        affine = np.block([[self._dynamics.initial, self._basis], [np.eye(1, size + 1)]])
+        moves = self._to_letters @ self._dynamics.half_flows(lengths) @ affine
+        words = ((), *((i,) for i in range(1, size + 1)))
+        return LinearMap(words, csr_array((moves * lengths[:, None, None]).reshape(-1, size + 1)))
+
+    def driver_variation(self) -> tuple[float, int | None]:
+        return float(self.process.covariance[0, 0]) / 2, None
 
     def compile(self, elements: list[Element]) -> LinearMap:
         original = compile_elements(elements)
         images = [[(0, 1.0)]] + [
             [(int(k) + 1, row[k]) for k in np.flatnonzero(row)] for row in self._basis
         ]
+        size = sum(prod(len(images[letter]) for letter in word) for word in original.words)
+        check_size(size / 10, "simulating these words", "use shorter words")
         columns: dict[Word, int] = {}
         weights, indices, starts = [], [], [0]
         for word in original.words:
@@ -148,8 +156,11 @@ class _BracketScheme(Scheme):
         self._pairs = tuple(np.array(pairs).T)
         self._brackets = tuple(covariation_letter(dimension, i + 1, j + 1) for i, j in pairs)
 
-    def ito_word(self, word: Word, driver: int) -> Element:
+    def ito_word(self, word: Element | Word, driver: int) -> Element:
         return extended_ito_word(word, driver, self.process.dimension)
+
+    def driver_variation(self) -> tuple[float, int | None]:
+        return 1.0, self.before.first_input + self.before.letters.index(self._brackets[0]) - 1
 
 
 class DiffusionScheme(_BracketScheme):
@@ -221,10 +232,10 @@ def scheme_for(process: Process, n_drivers: int) -> Scheme:
     scheme: Scheme
     if process.has_sampler:
         scheme = SamplerScheme(process, n_drivers)
-    elif (dynamics := Dynamics(process)).is_gaussian:
-        scheme = GaussianScheme(process, dynamics)
+    elif process.is_gaussian:
+        scheme = GaussianScheme(process, Dynamics(process))
     else:
-        scheme = DiffusionScheme(process, dynamics, n_drivers)
+        scheme = DiffusionScheme(process, Dynamics(process), n_drivers)
     if process.has_formulas:
         scheme.fastest_rate = Dynamics(process).fastest_rate
     return scheme

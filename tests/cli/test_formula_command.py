@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from sigalg import SigModel, get_process
+from sigalg import SigModel, SigVolModel, get_process
 from sigalg.cli.app import app
 
 JACOBI = [
@@ -28,10 +28,25 @@ def formula(*arguments):
         (["pj", "1,1,0", "--order", "1", "--unevaluated"], "E_110*ell**2"),
         (["variance", "--order", "1", "--latex"], r"\ell^{2} t"),
         (["moment", "4", "--order", "1", "--time", "T"], "3*T**2*ell**4"),
+        (
+            ["forward-variance", "--set", "dimension=1"],
+            "ell**2 + 2*ell*ell_0*t + ell_0**2*t**2 + ell_1**2*t",
+        ),
+        (["variance-swap", "--order", "1", "--latex"], r"\ell^{2}"),
+        (["vix", "--order", "1"], "ell**2*word()"),
     ],
 )
 def test_formulas(arguments, expected):
     assert formula(*arguments) == expected
+
+
+def test_a_saved_volatility_model(tmp_path):
+    file = tmp_path / "model.json"
+    SigVolModel.from_polynomial(get_process("brownian"), [[0, 1]], [2.0]).save(file)
+    assert formula("vix", "--model", file, "--time", 1) == "4.0*x_2**2 + 0.164383561643836"
+    assert float(formula("variance-swap", "--model", file, "--time", 3)) == pytest.approx(6)
+    with pytest.raises(ValueError, match="holds a volatility model; ask for forward-variance"):
+        formula("variance", "--model", file)
 
 
 def test_a_saved_model(tmp_path):

@@ -82,7 +82,9 @@ WIDE = {"pow": [{"add": [{"symbol": name} for name in "abcdefgh"]}, 40]}
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"version": 2}, "version 2, newer.*upgrade"),
+        ({"version": 3}, "version 3, newer.*upgrade"),
+        ({"version": 2}, "model must be 'price' or 'volatility'"),
+        ({"version": 2, "model": "volatility"}, "no fields.*n_drivers"),
         ({"version": "1"}, "positive integer"),
         ({"format": "other"}, "sigalg-model"),
         ({"coef": None}, "lacks coef"),

@@ -1,0 +1,27 @@
+"""Flags that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+Command = Callable[..., Any]
+
+
+def built_by(build: Command, name: str) -> Callable[[Command], Command]:
+    """Replace the parameter `name` of a command by those of `build`, whose result it receives."""
+    flags = inspect.signature(build).parameters
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> Any:
+            built = build(**{flag: arguments.pop(flag) for flag in flags})
+            return command(**{name: built}, **arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        return run
+
+    return decorate

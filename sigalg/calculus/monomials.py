@@ -1,0 +1,105 @@
+"""Polynomials as vectors of floats on a fixed list of monomials."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement, product
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from sigalg._typing import FloatArray, IntArray
+
+
+class Monomials:
+    """Distinct monomials, given by their `powers`, of shape (n_monomials, n_variables)."""
+
+    def __init__(self, powers: ArrayLike) -> None:
+        self.powers: IntArray = np.asarray(powers, dtype=np.int64)
+        keys = _keys(self.powers)
+        self._order = np.argsort(keys)
+        self._sorted_keys = keys[self._order]
+
+    @classmethod
+    def up_to(cls, n_variables: int, degree: int) -> Self:
+        """Return all monomials up to a degree, the constant first and then by degree."""
+        choices = combinations_with_replacement(range(n_variables + 1), degree)
+        rows = [[choice.count(i + 1) for i in range(n_variables)] for choice in choices]
+        return cls(sorted(rows, key=sum))
+
+    def __len__(self) -> int:
+        return len(self.powers)
+
+    def positions(self, powers: ArrayLike) -> IntArray:
+        """Return the place in the list of each of `powers`, of shape (..., n_variables)."""
+        keys = _keys(powers)
+        found = np.minimum(np.searchsorted(self._sorted_keys, keys), len(self) - 1)
+        if (missing := self._sorted_keys[found] != keys).any():
+            raise ValueError(f"the list lacks the monomial {np.asarray(powers)[missing][0]}")
+        return np.asarray(self._order[found])
+
+    def values(self, points: FloatArray) -> FloatArray:
+        """Return each monomial at `points` (n_variables, ...), of shape (n_monomials, ...)."""
+        values = np.ones((len(self), *points.shape[1:]), dtype=points.dtype)
+        for exponents, x in zip(self.powers.T, points, strict=True):
+            table = np.ones((exponents.max() + 1, *x.shape), dtype=x.dtype)
+            for n in range(1, len(table)):
+                table[n] = table[n - 1] * x
+            values *= table[exponents]
+        return values
+
+    def evaluate(self, coef: FloatArray, points: FloatArray) -> FloatArray:
+        """Return one polynomial at `points` (n_variables, n_points); quicker than `values`."""
+        others, columns = self._without_last
+        by_power = np.zeros((self.powers[:, -1].max() + 1, len(others)))
+        by_power[self.powers[:, -1], columns] = coef
+        result = np.zeros(points.shape[1])
+        for part in (by_power @ others.values(points))[::-1]:
+            result = result * points[-1] + part
+        return result
+
+    @cached_property
+    def _without_last(self) -> tuple["Monomials", IntArray]:
+        kept = np.arange(self.powers.shape[1]) < self.powers.shape[1] - 1
+        others, columns = np.unique(self.powers * kept, axis=0, return_inverse=True)
+        return Monomials(others), columns.ravel()
+
+    def multiply(self, powers: IntArray, left: FloatArray, right: FloatArray) -> FloatArray:
+        """Multiply rows of coefficients (n_rows, len(powers)), giving (n_rows, n_monomials)."""
+        targets = self.positions(powers[:, None] + powers)
+        result = np.zeros((len(self), len(left)))
+        for target, factor in zip(targets, left.T, strict=True):
+            result[target] += factor * right.T
+        return result.T
+
+    def shifted(self, point: FloatArray) -> FloatArray:
+        """Return the matrix M for which ``coef @ M`` is p(point + x), if the list holds it."""
+        from scipy.special import comb
+
+        high, low = self.powers[:, None], self.powers
+        return np.asarray(np.prod(comb(high, low) * point ** np.maximum(high - low, 0), axis=2))
+
+    def gaussian_generator(
+        self, intercept: FloatArray, slope: FloatArray, covariance: FloatArray
+    ) -> csr_array:
+        """Return G, for which ``G @ coef`` is the drift of a polynomial, from numbers alone.
+
+        The variables follow dx = (intercept + slope x) dt + dM, with d[M] = covariance dt. This
+        is `Generator` for a fit that moves these parameters at every step.
+        """
+        unit = np.eye(len(intercept), dtype=np.int64)
+        terms = [(intercept[i] * self.powers[:, i], -unit[i]) for i in range(len(unit))]
+        for i, j in product(range(len(unit)), repeat=2):
+            a, b = self.powers[:, i], self.powers[:, j] - (i == j)
+            terms.append((slope[i, j] * a, unit[j] - unit[i]))
+            terms.append((covariance[i, j] / 2 * a * b, -unit[i] - unit[j]))
+        weights, changes = map(np.array, zip(*terms, strict=True))
+        term, columns = np.nonzero(weights)
+        rows = self.positions(self.powers[columns] + changes[term])
+        return csr_array((weights[term, columns], (rows, columns)), shape=(len(self),) * 2)
+
+
+def _keys(powers: ArrayLike) -> NDArray[Any]:
+    """One sortable item for each monomial, however many variables there are."""
+    array = np.ascontiguousarray(powers, dtype=np.int16)
+    return array.view(f"S{2 * array.shape[-1]}")[..., 0]

@@ -1,0 +1,128 @@
+"""Forward variance, the variance swap and the VIX, in floats, from a generator's matrix."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import block_array, csr_array, eye_array
+
+from sigalg._typing import FloatArray
+from sigalg.algebra.limits import check_size
+from sigalg.calculus.monomials import Monomials
+
+VIX_DAYS, DAYS_PER_YEAR = 30, 365
+VIX_WINDOW = VIX_DAYS / DAYS_PER_YEAR
+
+# Enough for a step whose matrix has the norm 1/2.
+_TAYLOR_TERMS = 17
+_LARGEST_DENSE = 400
+_VALUES_AT_ONCE = 2**20
+
+
+class Semigroup:
+    """Conditional expectations of polynomials, each over a horizon of its own.
+
+    `Flow` follows one vector in time. Here there are hundreds with different durations, so the
+    flows over 1, 2, 4, ... short steps are kept, and a duration is read in binary.
+
+    Parameters
+    ----------
+    generator : sparse array of shape (n, n)
+        ``generator @ coef`` is the drift of a polynomial.
+    """
+
+    def __init__(self, generator: csr_array) -> None:
+        self._size = size = generator.shape[0]
+        # The second half of a vector is integrated into the first.
+        joint = block_array([[generator, eye_array(size)], [None, csr_array((size, size))]]).tocsr()
+        self._step = 0.5 / float(abs(joint).sum(axis=0).max())
+        is_small = 2 * size <= _LARGEST_DENSE
+        self._joint = joint
+        identity = np.eye(2 * size) if is_small else eye_array(2 * size, format="csr")
+        self._doublings = {0: self._taylor(identity, self._step)}
+
+    def expect(self, coef: FloatArray, horizons: ArrayLike) -> FloatArray:
+        """Return x -> E[p(X_h) | X_0 = x] for each row p of `coef` (n_rows, n) and its horizon."""
+        return self._advance(np.hstack([coef, np.zeros_like(coef)]), horizons)
+
+    def integrate(self, coef: FloatArray, starts: ArrayLike, ends: ArrayLike) -> FloatArray:
+        """Return the integral of `expect` over the horizons from each start to each end."""
+        joint = np.hstack([np.zeros_like(coef), coef])
+        return self.expect(self._advance(joint, np.subtract(ends, starts)), starts)
+
+    def _advance(self, rows: FloatArray, durations: ArrayLike) -> FloatArray:
+        counts, rests = np.divmod(np.broadcast_to(durations, len(rows)), self._step)
+        vectors = self._taylor(np.ascontiguousarray(rows.T, dtype=float), rests)
+        for bit in range(int(counts.max(initial=0)).bit_length()):
+            doubling, chosen = self._doubling(bit), np.flatnonzero(counts // 2.0**bit % 2)
+            vectors[:, chosen] = doubling @ vectors.take(chosen, axis=1)
+        if not np.isfinite(vectors).all():
+            raise ValueError("the moments overflow floats; shorten the time or lower the degree")
+        return vectors[: self._size].T
+
+    def _taylor(self, start: FloatArray, durations: float | FloatArray) -> FloatArray:
+        result = start
+        for order in range(_TAYLOR_TERMS, 0, -1):
+            result = start + self._joint @ result * (durations / order)
+        return result
+
+    def _doubling(self, bit: int) -> FloatArray:
+        if bit not in self._doublings:
+            half = self._doublings[bit - 1]
+            check_size(half.size, "the flow of this variance", "lower the order or the degree")
+            self._doublings[bit] = half @ half
+        return self._doublings[bit]
+
+
+class VarianceCurve:
+    """The conditional expectations of a variance that is a polynomial on each slice.
+
+    Parameters
+    ----------
+    monomials : Monomials
+        The constant comes first, and every variable is 0 at time 0.
+    semigroup : Semigroup
+    variance : ndarray of shape (n_slices, n_monomials)
+    breaks : ndarray of shape (n_slices - 1,)
+    """
+
+    def __init__(
+        self, monomials: Monomials, semigroup: Semigroup, variance: FloatArray, breaks: FloatArray
+    ) -> None:
+        self.monomials, self.semigroup = monomials, semigroup
+        self.variance, self.breaks = variance, breaks
+
+    def forward_variance(self, times: FloatArray) -> FloatArray:
+        """Return the mean of the variance at each time."""
+        in_force = self.variance[np.searchsorted(self.breaks, times)]
+        return self.semigroup.expect(in_force, times)[:, 0]
+
+    def total_variance(self, times: FloatArray) -> FloatArray:
+        """Return the integral of the forward variance up to each time."""
+        nodes = np.union1d(times, [0.0, *self.breaks[self.breaks < times.max(initial=0)]])
+        in_force = self.variance[np.searchsorted(self.breaks, nodes[1:])]
+        parts = self.semigroup.integrate(in_force, nodes[:-1], nodes[1:])[:, 0]
+        return np.append(0.0, parts.cumsum())[np.searchsorted(nodes, times)]
+
+    def vix_squared(self, times: FloatArray) -> FloatArray:
+        """Return (VIX / 100)² as a polynomial at each time, of shape (n_times, n_monomials)."""
+        edges = np.clip(np.r_[0.0, self.breaks, np.inf] - times[:, None], 0, VIX_WINDOW)
+        time, piece = np.nonzero(np.diff(edges))
+        result = np.zeros((len(times), len(self.monomials)))
+        size = max(1, _VALUES_AT_ONCE // len(self.monomials))
+        for first in range(0, len(time), size):
+            i, j = time[first : first + size], piece[first : first + size]
+            parts = self.semigroup.integrate(self.variance[j], edges[i, j], edges[i, j + 1])
+            np.add.at(result, i, parts)
+        return result / VIX_WINDOW
+
+    def vix(self, squared: FloatArray, points: FloatArray) -> FloatArray:
+        """Return the VIX in points, from a row of `vix_squared`, at (n_variables, n_points)."""
+        return 100 * np.sqrt(np.maximum(self.monomials.evaluate(squared, points), 0))
+
+    def law(self, time: float) -> tuple[FloatArray, FloatArray]:
+        """Return the mean and the covariance of the variables, whose products must be listed."""
+        unit = np.eye(self.monomials.powers.shape[1] + 1, dtype=np.int64)[:, 1:]
+        places = self.monomials.positions(unit[:, None] + unit)
+        rows = np.equal.outer(places.ravel(), range(len(self.monomials))).astype(float)
+        moments = self.semigroup.expect(rows, time)[:, 0].reshape(places.shape)
+        mean = moments[0, 1:]
+        return mean, moments[1:, 1:] - np.outer(mean, mean)
