@@ -15,6 +15,8 @@ from sigalg.series.checks import check_increasing, check_values, warn_unless_yea
 
 Resume = bool | Literal["auto"]
 
+_USUAL_COLUMNS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:
@@ -187,8 +189,23 @@ def _stack(X: Any, groups: ArrayLike | None) -> tuple[Any, tuple[int, ...], IntA
         return X, (), np.zeros(1, dtype=np.int64)
     if groups is not None:
         raise ValueError(f"groups labels the rows of a table, but X has three axes, {X.shape}")
+    _check_axes(*X.shape)
     shape = X.shape[:2]
     return _merge_leading_axes("X", np.asarray(X), shape), shape, np.arange(shape[0]) * shape[1]
+
+
+def _check_axes(n_paths: int, n_times: int, n_columns: int) -> None:
+    """Time-series libraries put the channels before the times, which would be misread here."""
+    if n_columns <= max(n_times, _USUAL_COLUMNS):
+        return
+    message = (
+        f"X has the axes (n_paths, n_times, n_columns), so its shape {n_paths, n_times, n_columns} "
+        f"means {n_columns} columns at {n_times} times; if it is (paths, channels, times), pass "
+        "X.transpose(0, 2, 1), and otherwise stack the rows and pass groups"
+    )
+    if n_columns > max(2 * n_times, 3 * _USUAL_COLUMNS):
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=5)
 
 
 def _merge_leading_axes(name: str, array: FloatArray, shape: tuple[int, ...]) -> FloatArray:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from sigalg.algebra.limits import check_size
 from sigalg.processes import Process
 from sigalg.registry import get_process
 
@@ -81,6 +82,7 @@ def decode(data: Any) -> Any:
         case str() if not _TEXT.fullmatch(data):
             raise ValueError(f"text may hold letters, digits, _, - and spaces, got {_brief(data)}")
         case {"process": str(name), "parameters": dict(parameters)}:
+            _check_unwritten_size(data)
             return get_process(name, **{key: decode(item) for key, item in parameters.items()})
         case {"mapping": dict(items)}:
             return {decode(key): decode(item) for key, item in items.items()}
@@ -89,6 +91,23 @@ def decode(data: Any) -> Any:
         case int() | float():
             return _bounded(data)
     return data
+
+
+def _check_unwritten_size(process: dict[str, Any]) -> None:
+    """A few bytes can ask for a large matrix, by `dimension` or by a correlation of every pair."""
+
+    def dimension(data: Any) -> int:
+        match data:
+            case {"parameters": {"dimension": int(size)}}:
+                return min(abs(size), 10**100)
+            case {"parameters": {"factors": list(factors)}}:
+                return sum(map(dimension, factors))
+        return 1
+
+    size, correlation = dimension(process), process["parameters"].get("correlation")
+    is_sparse = not correlation or isinstance(correlation, list)
+    cost = size**2 * (20 if is_sparse else 200)
+    check_size(cost, f"a process of dimension {size}", "lower the dimension")
 
 
 def _decode_expression(data: Any) -> tuple[sp.Expr, int, int]:

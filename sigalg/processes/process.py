@@ -90,7 +90,9 @@ class Process(Diffusion, ProcessKind):
             self._covariance = as_symmetric("covariance", covariance, self.dimension)
             if any(start.has(*self._state) for start in self.initial):
                 raise ValueError(f"initial must not hold the state's symbols, got {initial}")
-            at_start = self._covariance.xreplace(dict(zip(self._state, self.initial, strict=True)))
+            at_start = self._covariance
+            if any(entry.free_symbols for entry in set(at_start.flat())):
+                at_start = at_start.xreplace(dict(zip(self._state, self.initial, strict=True)))
             check_positive_semidefinite("covariance at the initial state", at_start)
 
     @property
@@ -113,10 +115,13 @@ class Process(Diffusion, ProcessKind):
 
     @property
     def free_symbols(self) -> set[Expr]:
-        return {s for e in self._expressions() for s in e.free_symbols} - set(self._state)
+        return {s for e in set(self._expressions()) for s in e.free_symbols} - set(self._state)
 
     def _expressions(self) -> list[Expr]:
-        return [*self.initial, *([*self._drift, *self._covariance] if self.has_formulas else [])]
+        return [
+            *self.initial,
+            *([*self._drift, *self._covariance.flat()] if self.has_formulas else []),
+        ]
 
     def parameters(self) -> dict[str, Any]:
         """Return the arguments with which ``get_process(name, **arguments)`` builds this again."""

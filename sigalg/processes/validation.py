@@ -1,6 +1,7 @@
 """Reading the vectors and matrices that describe a process."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,14 @@ def as_rows(name: str, values: Any, size: int | None = None) -> list[list[Any]]:
 
 def as_vector(name: str, values: Any, length: int | None = None) -> tuple[Expr, ...]:
     """Return numbers or expressions as sympy's, with whole floats made integers."""
-    scalars = (as_scalar(f"each entry of {name}", v) for v in as_list(name, values, length))
-    return tuple(without_floats(scalar, whole_only=True) for scalar in scalars)
+    items = as_list(name, values, length)
+    # A large matrix repeats a few objects, and sympy is slow to look at each.
+    distinct = {id(item): item for item in items}
+    scalars = {
+        key: without_floats(as_scalar(f"each entry of {name}", item), whole_only=True)
+        for key, item in distinct.items()
+    }
+    return tuple(scalars[id(item)] for item in items)
 
 
 def as_state(state: Any) -> tuple[Expr, ...]:
@@ -71,12 +78,14 @@ def as_symmetric(name: str, values: Any, size: int | None = None) -> Any:
     rows = [as_vector(name, row) for row in as_rows(name, values, size)]
     for i, row in enumerate(rows):
         for j in range(i):
-            if not _agree(row[j], rows[j][i]):
+            if row[j] != rows[j][i] and not _agree(row[j], rows[j][i]):
                 raise ValueError(
                     f"{name} must be symmetric, but entry [{i}][{j}] is {_show(row[j])} and "
                     f"entry [{j}][{i}] is {_show(rows[j][i])}"
                 )
-    return sp.ImmutableMatrix(len(rows), len(rows), lambda i, j: rows[min(i, j)][max(i, j)])
+    indices = product(range(len(rows)), repeat=2)
+    entries = {(i, j): entry for i, j in indices if (entry := rows[min(i, j)][max(i, j)])}
+    return sp.ImmutableMatrix.from_dok(len(rows), len(rows), entries)
 
 
 def as_correlation(values: Any, size: int | None = None) -> Any:
@@ -95,7 +104,7 @@ def as_correlation(values: Any, size: int | None = None) -> Any:
                 "divide a covariance matrix by the standard deviations"
             )
         matrix[i, i] = 1
-    for entry in matrix:
+    for entry in set(matrix.values()):
         if entry.is_number and not (entry.is_real and abs(entry) <= 1):
             raise ValueError(f"a correlation must lie between -1 and 1, got {_show(entry)}")
     check_positive_semidefinite("correlation", matrix)
@@ -104,11 +113,13 @@ def as_correlation(values: Any, size: int | None = None) -> Any:
 
 def check_positive_semidefinite(name: str, matrix: Any) -> None:
     """Refuse a matrix of numbers with a negative eigenvalue."""
-    if matrix.free_symbols:
+    entries = set(matrix.flat())
+    if any(entry.free_symbols for entry in entries):
         return
-    if not all(entry.is_real for entry in matrix):
+    if not all(entry.is_real for entry in entries):
         raise ValueError(f"{name} must be real, got {matrix.tolist()}")
-    eigenvalues = np.linalg.eigvalsh(np.array(matrix.tolist(), dtype=float))
+    floats = {entry: float(entry) for entry in entries}
+    eigenvalues = np.linalg.eigvalsh(np.reshape([floats[e] for e in matrix.flat()], matrix.shape))
     if eigenvalues[0] < -_TOLERANCE * abs(eigenvalues[-1]):
         raise ValueError(
             f"{name} must be positive semidefinite, but its smallest eigenvalue is "

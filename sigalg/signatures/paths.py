@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from math import prod
-from operator import index
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ _UPDATES_PER_TASK = 2**23
 
 def signature(
     paths: ArrayLike,
-    words: Iterable[Sequence[int]],
+    words: Iterable[Sequence[int]] | int,
     *,
     running: bool = False,
     backend: str = "numba",
@@ -29,8 +29,9 @@ def signature(
     ----------
     paths : array-like of shape (..., n_points, n_letters)
         Column i is letter i. A path of one point or none has the signature of a constant.
-    words : iterable of tuples of int
-        The coordinates to return. The empty word gives 1.
+    words : iterable of tuples of int, or int
+        The coordinates to return; the empty word gives 1. A number is a level: all words up to
+        that length, in the order of `words_up_to`. That is iisignature's result after a first 1.
     running : bool
         Return the signature up to every point, not only up to the last.
     backend : {"numba", "iisignature"}
@@ -40,6 +41,11 @@ def signature(
     -------
     ndarray of shape (..., n_words), or (..., n_points, n_words) if `running`
     """
+    if isinstance(words, int | np.integer):
+        from sigalg.algebra import words_up_to
+
+        paths = _check_paths(paths)
+        words = words_up_to(paths.shape[-1], int(words))
     return evaluate(paths, words, None, running, backend)
 
 
@@ -56,7 +62,7 @@ def evaluate(
         raise ValueError(f"backend must be 'numba' or 'iisignature', got {backend!r}")
     points = _check_paths(paths)
     *batch, n_points, n_letters = points.shape
-    wanted = _check_words(tuple(map(tuple, words)), n_letters)
+    wanted = _check_words(_as_tuples(words), n_letters)
     shape = (
         prod(batch),
         n_points if running else 1,
@@ -98,10 +104,20 @@ def _check_finite(paths: FloatArray, first: int = 0) -> None:
         )
 
 
+def _as_tuples(words: Any) -> tuple[Word, ...]:
+    try:
+        return tuple(map(tuple, words))
+    except TypeError:
+        raise ValueError(
+            "words must be a level, such as 2, or a list of words, such as [(1,), (0, 1)]; "
+            f"got {words!r:.80}"
+        ) from None
+
+
 @lru_cache(maxsize=8)
 def _check_words(words: tuple[Word, ...], n_letters: int) -> tuple[Word, ...]:
     for word in words:
-        if not all(0 <= index(letter) < n_letters for letter in word):
+        if not all(isinstance(a, int | np.integer) and 0 <= a < n_letters for a in word):
             raise ValueError(
                 f"the paths have {n_letters} columns, so letters run from 0 to {n_letters - 1}, "
                 f"got the word {word}; the axes of paths are (..., n_points, n_letters)"

@@ -20,6 +20,8 @@ def kernel(function: Function) -> Function:
     A kernel allocates nothing. That lets it drop numba's reference counts, whose atomic
     operations would cost as much as the arithmetic.
     """
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_without_compiler)
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -27,9 +29,28 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def _refuse_without_compiler(*_: Any) -> None:
+    raise ValueError(
+        "the numeric kernels are vector code that runs only compiled, but NUMBA_DISABLE_JIT is "
+        "set; unset it. Formulas, and signatures with backend='iisignature', work without them"
+    )
+
+
 def inline(function: Function) -> Function:
     """A piece of a kernel, compiled into its callers."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def count_threads() -> int:
+    """Return numba's number of threads without starting its own pool.
+
+    Starting it would fix the start method of `multiprocessing` for the whole program.
+    """
+    try:
+        numba.threading_layer()
+    except ValueError:  # Not started, so `set_num_threads` has not been called either.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 def in_threads(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
@@ -37,7 +58,7 @@ def in_threads(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Ite
 
     Results come in the tasks' order, so a sum of them does not depend on the number of threads.
     """
-    n_threads = numba.get_num_threads()
+    n_threads = count_threads()
     if n_threads == 1 or (isinstance(tasks, Sized) and len(tasks) == 1):
         yield from map(function, tasks)
         return

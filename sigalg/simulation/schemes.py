@@ -6,6 +6,7 @@ that a single straight segment lacks.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from functools import lru_cache
 from itertools import product
 from math import prod
@@ -226,9 +227,14 @@ class SamplerScheme(_BracketScheme):
         return _by_block(np.concatenate([shocks, brackets], axis=1), normals)
 
 
-@lru_cache(maxsize=32)
 def scheme_for(process: Process, n_drivers: int) -> Scheme:
     """The best scheme that a process allows."""
+    # Processes that differ in their bounds alone are equal, but are stepped differently.
+    return _scheme_for(process, n_drivers, process.checked_bounds())
+
+
+@lru_cache(maxsize=32)
+def _scheme_for(process: Process, n_drivers: int, _bounds: Hashable) -> Scheme:
     scheme: Scheme
     if process.has_sampler:
         scheme = SamplerScheme(process, n_drivers)

@@ -56,3 +56,12 @@ def test_rows_from_within_the_training_path_keep_their_past():
     path = np.random.default_rng(0).random((20, 3)).cumsum(axis=0) / 20
     fitted = SignatureTransformer().fit(path)
     np.testing.assert_allclose(fitted.transform(path[5:9]), fitted.transform(path)[5:9])
+
+
+@pytest.mark.parametrize("time_step", [None, 0.01])
+def test_channels_before_times_are_not_misread(time_step):
+    X = np.random.default_rng(0).random((5, 50, 3)).cumsum(axis=1)
+    with pytest.raises(ValueError, match=r"50 columns at 3 times.*transpose"):
+        SignatureTransformer(2, time_step=time_step).fit(X.transpose(0, 2, 1))
+    with pytest.warns(UserWarning, match="6 columns at 3 times"):
+        SignatureTransformer(2, time_step=0.01).fit(X[:, :6].transpose(0, 2, 1))

@@ -75,6 +75,15 @@ def test_an_editor_may_change_the_encoding(path, encoding):
     assert sigalg.load(path).order == 2
 
 
+def motions(**parameters):
+    return {"process": "brownian", "parameters": parameters}
+
+
+def test_many_independent_motions_load(path):
+    fields = {"process": motions(dimension=400), "order": 1, "coef": [[0.2], [0.3]]}
+    assert sigalg.load(edited(path, **fields)).process.covariance.trace() == 400
+
+
 TOWER = {"pow": [{"pow": [{"pow": [9, 60]}, 60]}, 60]}
 WIDE = {"pow": [{"add": [{"symbol": name} for name in "abcdefgh"]}, 40]}
 
@@ -105,6 +114,17 @@ WIDE = {"pow": [{"add": [{"symbol": name} for name in "abcdefgh"]}, 40]}
         ({"market": {"spot": -1}}, "positive"),
         ({"market": [1]}, "fields"),
         ({"process": "brownian"}, "Process"),
+        ({"process": motions(dimension=4000)}, "dimension 4000"),
+        ({"process": motions(dimension=400, correlation=0.1)}, "dimension 400"),
+        (
+            {
+                "process": {
+                    "process": "product",
+                    "parameters": {"factors": [motions(dimension=90)] * 90},
+                }
+            },
+            "dimension 8100",
+        ),
         ({"process": {"process": "brownian", "parameters": {"rho": 1}}}, "takes correlation"),
         ({"process": {"process": "rough", "parameters": {}}}, "missing plugin.*'rough'.*install"),
     ],

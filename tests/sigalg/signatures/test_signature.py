@@ -91,3 +91,11 @@ def test_a_compiled_shuffle_is_a_product():
 def test_symbols_are_not_compiled():
     with pytest.raises(ValueError, match="give its symbols values"):
         compile_elements([sp.Symbol("a") * word(1)])
+
+
+def test_a_number_is_a_level():
+    paths = walks(4, 6, 3)
+    assert_allclose(signature(paths, 2), np.c_[np.ones(4), iisignature.sig(paths, 2)], atol=1e-12)
+    for words in ((1, 2), 2.0, None, -1, ["12"]):
+        with pytest.raises(ValueError, match=r"level|letters"):
+            signature(paths, words)
