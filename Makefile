@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types bench
+.PHONY: demo test lint types layers bench
 
 demo: $(VENV)/.runtime
 	$(BIN)/sigalg demo
@@ -10,15 +10,21 @@ demo: $(VENV)/.runtime
 test: $(VENV)/.development
 	$(BIN)/pytest -n 2
 
-lint: $(VENV)/.development types
+lint: $(VENV)/.development types layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy cannot follow the package-dir mapping, so it checks a copy laid out as installed.
+# mypy and import-linter cannot follow the package-dir mapping, so they check a copy laid out as
+# installed.
+as_installed = tree=$$(mktemp -d) && cp -r sigalg $$tree && \
+	cp -r plugins estimators cli $$tree/sigalg && (cd $$tree && $(abspath $(BIN))/$(1)); \
+	status=$$?; rm -rf $$tree; exit $$status
+
 types: $(VENV)/.development
-	@tree=$$(mktemp -d) && cp -r sigalg $$tree && cp -r plugins estimators cli $$tree/sigalg && \
-	(cd $$tree && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml \
-		--cache-dir $(CURDIR)/.mypy_cache -p sigalg); status=$$?; rm -rf $$tree; exit $$status
+	@$(call as_installed,mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p sigalg)
+
+layers: $(VENV)/.development
+	@$(call as_installed,lint-imports --no-cache $(CURDIR)/pyproject.toml)
 
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks $(ONLY)
