@@ -10,12 +10,12 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sigalg._checks import as_seed, check_count, check_memory
-from sigalg._typing import FloatArray, IntArray
+from sigalg._typing import FloatArray
 from sigalg.algebra import Element
 from sigalg.interface import Model
 from sigalg.payoffs import Paths, SigPayoff
 from sigalg.payoffs.on_paths import as_payoff, price_signature, spanning_words
-from sigalg.payoffs.terms import check_number, continuous_times
+from sigalg.payoffs.terms import check_number, continuous_times, filled_in
 from sigalg.pricing import monitoring_times, simulate_paths
 from sigalg.pricing.api import as_contract
 from sigalg.pricing.doubts import far_levels
@@ -98,7 +98,9 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         else:
             contract, _ = as_contract(model, contract, maturity)
             dates = monitoring_times(model, contract, maturity)
-        times, columns = (dates, slice(None)) if contract.terminal else _filled_in(dates)
+        # A sig-payoff watches the whole path, so one fitted on a few dates would be mispriced.
+        step = maturity if contract.terminal else continuous_times(maturity)[1]
+        times, columns = filled_in(dates, step)
         if model is None:
             paths = _black_scholes(times, spot, volatility, n_paths, as_seed(random_state))
             for doubt in far_levels(contract, spot, "pass spot"):
@@ -136,17 +138,6 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
         terms = dict(zip(self.words_, self.coef_.tolist(), strict=True))
         self.payoff_ = SigPayoff(Element({(): self.intercept_, **terms}))
         return self
-
-
-def _filled_in(dates: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Return a fine grid through the dates, and where they are in it.
-
-    A sig-payoff watches the whole path, so one fitted on a few dates would be mispriced.
-    """
-    step = continuous_times(dates[-1])[1]
-    counts = np.maximum(np.round(np.diff(dates) / step), 1).astype(int)
-    columns = np.append(0, np.cumsum(counts))
-    return np.interp(np.arange(columns[-1] + 1), columns, dates), columns
 
 
 def _black_scholes(

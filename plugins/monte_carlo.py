@@ -14,6 +14,7 @@ from sigalg.payoffs.terms import check_choice
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.pricing.bumps import CoefficientBumps, SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, without_grid_bias
+from sigalg.pricing.exercise import price_with_bound, with_rule
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.sampler import Sampler, amounts, outputs_for
 from sigalg.pricing.units import discount
@@ -56,6 +57,8 @@ class MonteCarlo(Pricer):
         return Sampler(self.n_paths, as_seed(self.random_state), self.steps, self.sampling)
 
     def price(self, model: Model, payoff: Payoff, maturity: float) -> PriceResult:
+        if payoff.is_exercisable:
+            return price_with_bound(model, payoff, maturity, self.sampler)
         result = self._estimate(model, [payoff], maturity).checked()
         return PriceResult.of(result, float(discount(model, maturity)))
 
@@ -77,8 +80,9 @@ class MonteCarlo(Pricer):
         return np.maximum(result.mean, 0), result.stderr
 
     def delta(self, model: Model, payoff: Payoff, maturity: float) -> tuple[float, float]:
+        payoff, sampler = self._prepared(model, payoff, maturity)
         times, bump = monitoring_times(model, payoff, maturity), SpotBump(model, payoff)
-        result = self.sampler.average(bump, model, times, outputs_for(payoff)).checked()
+        result = sampler.average(bump, model, times, outputs_for(payoff)).checked()
         slope = PriceResult.of(result, float(discount(model, maturity)))
         return slope.value, slope.stderr
 
@@ -87,15 +91,22 @@ class MonteCarlo(Pricer):
     ) -> tuple[FloatArray, FloatArray]:
         if not model.is_linear:
             return super().gradient(model, payoff, maturity)
+        payoff, sampler = self._prepared(model, payoff, maturity)
         bumps = CoefficientBumps(model, payoff, maturity)
         if (size := self.n_paths * bumps.points_per_path) > _MAX_BUMPED_POINTS:
             raise ValueError(
                 f"paths x dates x coefficients may be at most {_MAX_BUMPED_POINTS:.0e} for "
                 f"sensitivities, got {size:.1e}; lower n_paths, or pass coef=False"
             )
-        result = self.sampler.average(bumps, model, bumps.times, bumps.outputs).checked()
+        result = sampler.average(bumps, model, bumps.times, bumps.outputs).checked()
         mean, stderr = discount(model, maturity) * np.reshape(result[:2], (2, *model.coef.shape))
         return mean, stderr
+
+    def _prepared(self, model: Model, payoff: Payoff, maturity: float) -> tuple[Payoff, Sampler]:
+        """Give an exercisable payoff its rule, which bumps then leave as it is."""
+        if payoff.is_exercisable:
+            return with_rule(model, payoff, maturity, self.sampler)
+        return payoff, self.sampler
 
     def _estimate(self, model: Model, payoffs: list[Payoff], maturity: float) -> Estimate:
         """Estimate the undiscounted means of payoffs that read the same times."""

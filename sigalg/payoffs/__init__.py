@@ -1,5 +1,6 @@
 """What a contract pays, as a function of the price path."""
 
+from sigalg.payoffs.american import American
 from sigalg.payoffs.averages import Asian, ForwardStart, VarianceSwap
 from sigalg.payoffs.base import Paths, Payoff
 from sigalg.payoffs.european import Call, Digital, Put, VixCall, VixPut
@@ -9,6 +10,7 @@ from sigalg.payoffs.sig_payoff import SigPayoff
 from sigalg.payoffs.structured import Autocall, Cliquet
 
 __all__ = [
+    "American",
     "Asian",
     "Autocall",
     "Barrier",

@@ -15,6 +15,7 @@ from sigalg.payoffs.terms import Dates, Day, check_dates, continuous_times, sche
 Bounds = tuple[float, float]
 
 _BY_PATH = ("price", "volatility", "state", "vix")
+_BY_TIME = ("times", "discount", "forward")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Paths:
         In points.
     discount : ndarray of shape (n_times,) or None
         Today's value of 1 paid at each time. None stands for no interest.
+    forward : ndarray of shape (n_times,) or None
+        The mean of the price, up to a constant factor. None stands for a flat curve.
     """
 
     times: FloatArray
@@ -45,6 +48,7 @@ class Paths:
     seed: int = 0
     vix: FloatArray | None = None
     discount: FloatArray | None = None
+    forward: FloatArray | None = None
 
     def arrays(self) -> dict[str, Any]:
         """Return the fields that are there and have a row for each path, by name."""
@@ -57,8 +61,8 @@ class Paths:
     def at(self, columns: Any) -> "Paths":
         """Return the paths at some of their times, given a slice, indices or a mask."""
         arrays = {name: a[:, columns] for name, a in self.arrays().items()}
-        discount = None if self.discount is None else self.discount[columns]
-        return replace(self, times=self.times[columns], discount=discount, **arrays)
+        curves = {n: c[columns] for n in _BY_TIME if (c := getattr(self, n)) is not None}
+        return replace(self, **arrays, **curves)
 
     def growth(self) -> FloatArray:
         """Return what 1 paid at each time has grown to by the last, shape (n_times,)."""

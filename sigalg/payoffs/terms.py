@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sigalg._checks import check_count
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 
 TRADING_DAYS = 252
 MAX_DATES = 100_000
@@ -38,6 +38,13 @@ def schedule(dates: Dates, maturity: float) -> FloatArray:
 def continuous_times(maturity: float) -> FloatArray:
     """Return the grid that stands for continuous time."""
     return schedule(max(round(TRADING_DAYS * maturity), _FEWEST_STEPS), maturity)
+
+
+def filled_in(dates: FloatArray, step: float) -> tuple[FloatArray, IntArray]:
+    """Return a grid through the dates with about this step, and where they are in it."""
+    counts = np.maximum(np.round(np.diff(dates) / step), 1).astype(int)
+    columns = np.append(0, np.cumsum(counts))
+    return np.interp(np.arange(columns[-1] + 1), columns, dates), columns
 
 
 def as_years(date: float | Day) -> float:

@@ -18,13 +18,17 @@ _JUST_AFTER = 1 + 1e-9
 def monitoring_times(model: Model, payoff: Payoff, maturity: float) -> FloatArray:
     """Return the times at which to simulate `model` for `payoff`.
 
-    These are its `observation_times`. The volatility jumps at a break, so a continuous payoff
-    that reads it also gets both sides of each break, lest it miss a short slice.
+    These are its `observation_times`. The price drops at a dividend, so a continuous payoff also
+    gets both sides of each. Likewise for each break, where the volatility jumps, if it reads that.
     """
     times = on_calendar(model, payoff).observation_times(maturity)
-    if not (payoff.continuous and payoff.needs_volatility):
+    if not payoff.continuous:
         return times
-    sides = np.outer(model.breaks, [1, _JUST_AFTER])
+    drops = [time for time, _ in model.market.dividends] if model.market else []
+    sides = np.append(
+        np.outer(drops, [1 / _JUST_AFTER, 1]),
+        np.outer(model.breaks, [1, _JUST_AFTER]) if payoff.needs_volatility else [],
+    )
     return np.union1d(times, sides[sides < maturity])
 
 

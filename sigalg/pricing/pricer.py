@@ -27,11 +27,14 @@ class PriceResult:
         Standard error of `value`; 0 for a formula. It leaves out the bias of the time grid.
     variance : float or None
         Variance of the discounted payoff on one path, less its control variate if it has one.
+    upper_bound : float or None
+        With early exercise, `value` is what one rule gets, and this is the most that any can.
     """
 
     value: float
     stderr: float = 0.0
     variance: float | None = None
+    upper_bound: float | None = None
 
     @classmethod
     def of(cls, amounts: Estimate, discount: float, column: int = 0) -> Self:

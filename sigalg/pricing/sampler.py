@@ -68,7 +68,7 @@ class Sampler:
             if outputs.volatility:
                 sigma = scale * total_volatility(process, batch.volatility, state)
             vix, seed = batch.vix[..., 0] if outputs.vix else None, self.seed << 32 | index
-            yield batch, Paths(times, scale * batch.price, sigma, state, seed, vix, discount)
+            yield batch, Paths(times, scale * batch.price, sigma, state, seed, vix, discount, scale)
 
     def collect(self, model: Model, times: FloatArray, outputs: Outputs) -> Paths:
         """Return all paths at once."""

@@ -1,0 +1,65 @@
+"""Options that may be exercised early."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+from sigalg.payoffs.base import Bounds, Paths, Payoff, intrinsic, option_bounds
+from sigalg.payoffs.terms import Dates, check_choice, schedule, store_dates, store_number
+
+# With this many dates, a put at 6% interest lacks about 0.1% of its value in continuous time.
+_DATES_A_YEAR, _FEWEST_DATES, _MOST_DATES = 128, 64, 256
+
+
+@dataclass(frozen=True)
+class American(Payoff):
+    """A put or call that its holder may exercise early. Its price has an `upper_bound`.
+
+    Parameters
+    ----------
+    strike : float
+    kind : {"put", "call"}
+    dates : int or sequence of float or date, optional
+        Makes it Bermudan: a number of evenly spaced exercise dates, or a list, to which the
+        maturity is added. By default it may be exercised today, 128 times a year (64 to 256 times
+        in all), and on either side of each dividend.
+    """
+
+    strike: float
+    kind: Literal["put", "call"] = "put"
+    dates: Dates = None
+
+    def __post_init__(self) -> None:
+        store_number(self, "strike", positive=True)
+        check_choice("kind", self.kind, ("put", "call"))
+        store_dates(self)
+
+    @property
+    def continuous(self) -> bool:
+        return self.dates is None
+
+    @property
+    def is_exercisable(self) -> bool:
+        return True
+
+    def observation_times(self, maturity: float) -> FloatArray:
+        count = min(max(round(_DATES_A_YEAR * maturity), _FEWEST_DATES), _MOST_DATES)
+        return schedule(self.dates or count, maturity)
+
+    def value_bounds(self, forward: Paths) -> Bounds:
+        low, _ = option_bounds(self.kind, forward.price[0, -1], self.strike)
+        most = forward.price[0] if self.kind == "call" else self.strike
+        return low, float(np.max(most * forward.growth()))
+
+    def exercise_values(self, paths: Paths) -> FloatArray:
+        values = intrinsic(self.kind, paths.price, self.strike)
+        values[:, 0] *= self.continuous
+        return values
+
+    def __call__(self, paths: Paths) -> FloatArray:
+        raise ValueError(
+            f"what {self!r} pays depends on a rule for exercise, which this pricer does not "
+            "find; use the pricer 'monte_carlo'"
+        )
