@@ -1,6 +1,7 @@
 """How many paths a fit and its re-pricing get."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -14,6 +15,14 @@ from sigalg.simulation.sample import bytes_per_path
 _MAX_SMALL_PARAMETERS = 200
 _AUTO_BYTES = 8e8
 _STEPPED_PATHS = 2**16  # for any process but Brownian motion, whose paths cost much less
+_FEWEST_STORED = 2**13
+
+
+class Paths(NamedTuple):
+    """The paths whose features are stored, and those that anchor their prices, if any do."""
+
+    stored: int
+    anchor: int = 0
 
 
 class Budget:
@@ -28,23 +37,29 @@ class Budget:
         self.is_small = coordinates.n_blocks * coordinates.n_words <= _MAX_SMALL_PARAMETERS
         self._is_direct = coordinates.is_direct
 
-    def at_most(self, n_paths: int) -> int:
-        return min(n_paths, self._given or n_paths)
+    def at_most(self, n_paths: int) -> Paths:
+        return Paths(min(n_paths, self._given or n_paths))
 
-    def for_fit(self, blocks: range, smiles: Sequence[Smile]) -> int:
+    def for_fit(self, blocks: range, smiles: Sequence[Smile], is_warm: bool) -> Paths:
         """The paths of the fine pass over these blocks; refuses what would not fit in memory."""
         coordinates = self._coordinates
         breaks = coordinates.slicing.breaks[coordinates.slices_of(blocks).start :]
         size = bytes_per_path(np.array([s.maturity for s in smiles]), breaks, coordinates.n_words)
-        wanted = min(_for_tails(smiles), 2**19) if self.is_small else 2**18
-        affordable = 2 ** max(11, int(np.log2(_AUTO_BYTES / size)))
-        n_paths: int = self._given or min(wanted if self._is_direct else _STEPPED_PATHS, affordable)
+        wanted = min(_for_tails(smiles), 2**19 if self.is_small else 2**18)
+        n_paths = self._given or (wanted if self._is_direct else _STEPPED_PATHS)
+        if is_warm:
+            n_paths = max(n_paths // 2, min(n_paths, _FEWEST_STORED))
+        stored = n_paths
+        if is_warm or not (self.is_small and self._is_direct):
+            stored = max(n_paths // 4, min(n_paths, _FEWEST_STORED))
+        if not self._given:
+            stored = min(stored, 2 ** max(11, int(np.log2(_AUTO_BYTES / size))))
         check_memory(
-            size * n_paths + 64 * (len(blocks) * coordinates.n_words) ** 2,
+            size * stored + 64 * (len(blocks) * coordinates.n_words) ** 2,
             f"a fit of order {coordinates.template.order} on {n_paths:,} paths",
             "lower order or n_paths",
         )
-        return n_paths
+        return Paths(stored, n_paths if stored < n_paths or not self._is_direct else 0)
 
     def for_pricing(self, smiles: Sequence[Smile]) -> tuple[int, dict[int, int]]:
         """The usual number of paths, and larger ones by rung of the ladder of horizons."""

@@ -1,6 +1,6 @@
 """The least-squares problem of a few consecutive blocks, on one set of paths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,6 +76,8 @@ class Window:
         prices = black_price(1.0, self._knots, self._times, market, self._knots >= 1)
         self._bounds = np.maximum(1e-3 * prices, 1e-200), 0.999 * np.minimum(self._knots, 1)
 
+        self._offsets = np.zeros(len(market))
+
         # Every term but the quotes' is one quadratic in x.
         n = coordinates.n_words
         before = parameters[blocks.start - 1]
@@ -88,13 +90,24 @@ class Window:
             self._linear -= matrix.T @ penalty.target
             self._constant += penalty.target @ penalty.target
 
+    def anchor(self, point: Fit, price: Callable[[FloatArray, FloatArray], FloatArray]) -> float:
+        """From now on, correct the sample's volatilities by their error at `point`.
+
+        `price` takes maturities and strikes, and is more exact than the sample for that model.
+        The sample's noise and bias change little nearby.
+        Return the median change of the correction, relative to the volatility.
+        """
+        vols, before = self._vols(price(self._times, self._knots)), self._offsets
+        self._offsets = vols - point.knot_vols
+        return float(np.median(np.abs(self._offsets - before) / vols))
+
     def evaluate(self, x: FloatArray) -> Fit:
         coef = self._coordinates.coef(x.reshape(len(self._blocks), -1), self._blocks)
         prices, found = self._sample.prices(coef)
-        prices = np.clip(np.nan_to_num(prices), *self._bounds)
-        knot_vols = implied_vol(prices, 1.0, self._knots, self._times, self._knots >= 1)
+        knot_vols = self._vols(prices)
+        corrected = knot_vols + self._offsets
         pairs = zip(self._smiles, self._knots_of, strict=True)
-        quote_vols = np.concatenate([smile.spline @ knot_vols[knots] for smile, knots in pairs])
+        quote_vols = np.concatenate([smile.spline @ corrected[knots] for smile, knots in pairs])
         loss = self.loss(quote_vols)
         total = loss.total + x @ (self._square @ x + 2 * self._linear) + self._constant
         return Fit(x, float(total), loss, knot_vols, quote_vols, found)
@@ -114,6 +127,10 @@ class Window:
         return _Linearisation(
             point, gradient, jacobian.T @ weighted + self._square, jacobian, weighted
         )
+
+    def _vols(self, prices: FloatArray) -> FloatArray:
+        prices = np.clip(np.nan_to_num(prices), *self._bounds)
+        return implied_vol(prices, 1.0, self._knots, self._times, self._knots >= 1)
 
     def _in_parameters(self, by_slice: FloatArray) -> FloatArray:
         """Chain derivatives (n, the window's first slices, n_words) through to x."""

@@ -13,7 +13,6 @@ from sigalg.signatures.runtime import in_threads
 from sigalg.simulation.buckets import fill_buckets, make_buckets, option_prices
 from sigalg.simulation.horizons import Horizon, rung_of
 
-_N_SCRAMBLES = 4
 _MATURITIES_PER_PASS = 512
 
 
@@ -25,11 +24,13 @@ def vanilla_prices(
     n_paths: int,
     seed: int = 0,
     steps: int = 16,
+    n_scrambles: int = 4,
 ) -> tuple[FloatArray, FloatArray]:
     """Undiscounted puts below the spot and calls from it up, and their standard errors.
 
     `maturity` and `strike` broadcast. A row's answer depends neither on the other rows nor on
-    the number of threads. The errors come from independent scrambles of the `n_paths`.
+    the number of threads. The errors come from independent scrambles of the `n_paths`; a single
+    one gives better prices, and NaN for their errors.
     """
     maturities, strikes = np.broadcast_arrays(
         np.asarray(maturity, float), np.asarray(strike, float)
@@ -40,7 +41,7 @@ def vanilla_prices(
             "maturities must be positive and strikes finite, got the maturity "
             f"{maturities[bad][0]} with the strike {strikes[bad][0]}"
         )
-    share = -(-check_count("n_paths", n_paths) // _N_SCRAMBLES)
+    share = -(-check_count("n_paths", n_paths) // n_scrambles)
     seed, steps = check_count("seed", seed, minimum=0), check_count("steps", steps)
     model.check_numeric()
     # The buckets' fixed-point sums want prices of order one.
@@ -59,12 +60,12 @@ def vanilla_prices(
         for part in np.array_split(members, -(-len(members) // _MATURITIES_PER_PASS))
     ]
     buckets = [make_buckets([smiles[j][0] for j in part]) for part in passes]
-    sums = [np.zeros((_N_SCRAMBLES, len(each.edges), 2)) for each in buckets]
+    sums = [np.zeros((n_scrambles, len(each.edges), 2)) for each in buckets]
 
     def tasks() -> Iterator[tuple[int, int, Horizon, Any]]:
         for i, part in enumerate(passes):
             horizon = Horizon(model, int(rungs[part[0]]), times[part], Outputs(), steps)
-            for scramble in range(_N_SCRAMBLES):
+            for scramble in range(n_scrambles):
                 for chunk in horizon.chunks(share, (seed, scramble)):
                     yield i, scramble, horizon, chunk
 
@@ -81,10 +82,10 @@ def vanilla_prices(
     for i, scramble, partial in in_threads(run, tasks()):
         sums[i][scramble] += partial
 
-    prices = np.empty((_N_SCRAMBLES, len(strikes)))
+    prices = np.empty((n_scrambles, len(strikes)))
     for part, each, total in zip(passes, buckets, sums, strict=True):
         for j, smile in zip(part, np.split(total, each.starts[1:-1], axis=1), strict=True):
             prices[:, rows[j]] = unit * option_prices(smiles[j][0], smile)[:, smiles[j][1]]
-    mean = sum(prices) / _N_SCRAMBLES
-    stderr = np.sqrt(sum((prices - mean) ** 2) / (_N_SCRAMBLES * (_N_SCRAMBLES - 1)))
+    mean = sum(prices) / n_scrambles
+    stderr = np.sqrt(sum((prices - mean) ** 2) / (n_scrambles * (n_scrambles - 1) or np.nan))
     return np.maximum(mean, 0).reshape(shape), stderr.reshape(shape)
