@@ -159,7 +159,7 @@ class Fitting:
 
         def run(refine: int, seed: int) -> Estimate:
             values, unknown = price(seed=seed, steps=refine * self.steps)
-            return Estimate(values, unknown, unknown)
+            return Estimate(values, unknown, unknown, unknown)
 
         return without_grid_bias(model, run, self.seed + _ANCHOR_SEEDS).mean
 

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
 
-from sigalg import SigModel, get_process
+from sigalg import SigModel, get_pricer, get_process
 from sigalg.datasets import make_heston_surface
 from sigalg.estimators import SigSurfaceCalibrator
 from sigalg.market.black import black_price, implied_vol
@@ -152,6 +152,18 @@ def test_a_start_of_another_shape_is_refused(dimension, n_drivers, message):
 def test_any_brownian_motion_fits(correlation):
     calibrator = quick(process=get_process("brownian", correlation=correlation)).fit(X, y)
     assert calibrator.report_.mean_error_bp < quick(order=1).fit(X, y).report_.mean_error_bp
+
+
+def test_the_search_is_free_of_the_time_steps_bias():
+    factor = get_process("cir", speed=2, mean=0.04, initial=0.04, vol=0.8)
+    process = get_process("product", factors=[get_process("brownian", dimension=1), factor])
+    points = np.array([(1, k) for k in (0.96, 0.98, 1, 1.02, 1.04)])
+    prices = get_pricer("monte_carlo", n_paths=2**14).price_vanillas(
+        SigModel(process, 2, [0.04, 0, 0, 1]), *points.T
+    )[0]
+    vols = implied_vol(prices, 1, points[:, 1], 1, points[:, 1] >= 1)
+    calibrator = quick(process=process, n_paths=2**15, steps=8).fit(points, vols)
+    assert calibrator.report_.mean_error_bp < 8
 
 
 def test_an_unfinished_fit_warns():
