@@ -15,7 +15,7 @@ from sigalg.simulation.sample import bytes_per_path
 _MAX_SMALL_PARAMETERS = 200
 _AUTO_BYTES = 8e8
 _STEPPED_PATHS = 2**16  # for any process but Brownian motion, whose paths cost much less
-_FEWEST_STORED = 2**13
+_FEWEST_IN_A_SHARE = 2**13
 
 
 class Paths(NamedTuple):
@@ -40,18 +40,14 @@ class Budget:
     def at_most(self, n_paths: int) -> Paths:
         return Paths(min(n_paths, self._given or n_paths))
 
-    def for_fit(self, blocks: range, smiles: Sequence[Smile], is_warm: bool) -> Paths:
+    def for_fit(self, blocks: range, smiles: Sequence[Smile]) -> Paths:
         """The paths of the fine pass over these blocks; refuses what would not fit in memory."""
         coordinates = self._coordinates
         breaks = coordinates.slicing.breaks[coordinates.slices_of(blocks).start :]
         size = bytes_per_path(np.array([s.maturity for s in smiles]), breaks, coordinates.n_words)
         wanted = min(_for_tails(smiles), 2**19 if self.is_small else 2**18)
         n_paths = self._given or (wanted if self._is_direct else _STEPPED_PATHS)
-        if is_warm:
-            n_paths = max(n_paths // 2, min(n_paths, _FEWEST_STORED))
-        stored = n_paths
-        if is_warm or not (self.is_small and self._is_direct):
-            stored = max(n_paths // 4, min(n_paths, _FEWEST_STORED))
+        stored = n_paths if self.is_small and self._is_direct else _share(n_paths, 4)
         if not self._given:
             stored = min(stored, 2 ** max(11, int(np.log2(_AUTO_BYTES / size))))
         check_memory(
@@ -59,6 +55,14 @@ class Budget:
             f"a fit of order {coordinates.template.order} on {n_paths:,} paths",
             "lower order or n_paths",
         )
+        return self._anchored(stored, n_paths)
+
+    def for_refit(self, cold: Paths) -> Paths:
+        """The paths of a warm start, which moves less than a cold one."""
+        n_paths = _share(max(cold), 2)
+        return self._anchored(min(_share(n_paths, 4), cold.stored), n_paths)
+
+    def _anchored(self, stored: int, n_paths: int) -> Paths:
         return Paths(stored, n_paths if stored < n_paths or not self._is_direct else 0)
 
     def for_pricing(self, smiles: Sequence[Smile]) -> tuple[int, dict[int, int]]:
@@ -72,6 +76,10 @@ class Budget:
             if self.is_small and (wanted := _for_tails([smile])) > more.get(rung, usual):
                 more[rung] = wanted
         return usual, more
+
+
+def _share(n_paths: int, divisor: int) -> int:
+    return max(n_paths // divisor, min(n_paths, _FEWEST_IN_A_SHARE))
 
 
 def _for_tails(smiles: Sequence[Smile]) -> int:

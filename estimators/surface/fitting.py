@@ -42,10 +42,12 @@ _JOINT = _Stage(0.6, prior=1.0, trust=0.0, damping=3e3, tolerance=1e-2, stream=1
 _FINE = _Stage(1.0, prior=0.3, trust=30.0, damping=1e3, tolerance=2e-2, stream=2)
 _ANCHORED = _Stage(1.0, prior=0.15, trust=20.0, damping=200.0, tolerance=0.1, stream=4)
 _ROUGH_PATHS, _JOINT_PATHS = 2**12, 2**13
-# A warm start stays near yesterday's model where today's quotes leave the choice.
-_WARM_TRUST = 2000.0
-# An anchor that corrects the typical volatility by more than this share is taken again after the move.
+# A warm start stays near yesterday's model, on fewer paths, unless it has to move beyond the reach.
+_WARM, _WARM_REACH = _ANCHORED._replace(trust=2000.0, stream=3), 0.25
+# An anchor that corrects volatilities by more than this share is taken again after the move.
 _LARGE_CORRECTION, _MAX_ANCHORS = 0.01, 3
+# Where prices are extrapolated, the bias that is left still shows, so an anchor's steps are finer.
+_EXTRAPOLATED_FINENESS = 4 / 3
 
 _MAX_WINDOW_BLOCKS = 10
 # Pricers number their scrambles from 0, so a fit never sees the paths that re-price it.
@@ -72,16 +74,23 @@ class Fitting:
 
     def run(self, start: FloatArray | None) -> FloatArray:
         """Return the parameters by block."""
-        windows, is_warm = self._windows(), start is not None
-        budgets = [self.budget.for_fit(b, self._smiles_in(b), is_warm) for b in windows]
+        windows = self._windows()
+        budgets = [self.budget.for_fit(blocks, self._smiles_in(blocks)) for blocks in windows]
         parameters = self._rough_pass(windows, budgets) if start is None else start.copy()
         for i, (blocks, paths) in enumerate(zip(windows, budgets, strict=True)):
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
-            stage = _ANCHORED if paths.anchor else _FINE
-            if is_warm:
-                stage = stage._replace(trust=_WARM_TRUST)
-            self.converged &= self._solve(parameters, blocks, stage, paths)
+            if start is None or not self._refit(parameters, blocks, self.budget.for_refit(paths)):
+                stage = _ANCHORED if paths.anchor else _FINE
+                self.converged &= self._solve(parameters, blocks, stage, paths)
         return parameters
+
+    def _refit(self, parameters: FloatArray, blocks: range, paths: Paths) -> bool:
+        """Move a warm start in place; tell whether that was enough."""
+        before = parameters[blocks].copy()
+        converged = self._solve(parameters, blocks, _WARM, paths)
+        moves = np.linalg.norm(parameters[blocks] - before, axis=1)
+        mean_move = float(np.average(moves, weights=self.coordinates.share[blocks]))
+        return converged and mean_move < _WARM_REACH
 
     def _rough_pass(self, windows: list[range], budgets: list[Paths]) -> FloatArray:
         parameters, budget = self.coordinates.cold_start(), self.budget
@@ -156,9 +165,10 @@ class Fitting:
         """Prices on paths that are not stored, less the time step's bias as a pricer's are."""
         model = self.coordinates.model(parameters)
         price = partial(vanilla_prices, model, maturity, strike, n_paths=n_paths, n_scrambles=1)
+        fineness = _EXTRAPOLATED_FINENESS if model.stepping.refinement > 1 else 1
 
         def run(refine: int, seed: int) -> Estimate:
-            values, unknown = price(seed=seed, steps=refine * self.steps)
+            values, unknown = price(seed=seed, steps=refine * round(fineness * self.steps))
             return Estimate(values, unknown, unknown, unknown)
 
         return without_grid_bias(model, run, self.seed + _ANCHOR_SEEDS).mean

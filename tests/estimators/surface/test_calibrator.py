@@ -162,7 +162,7 @@ def test_the_search_is_free_of_the_time_steps_bias():
         SigModel(process, 2, [0.04, 0, 0, 1]), *points.T
     )[0]
     vols = implied_vol(prices, 1, points[:, 1], 1, points[:, 1] >= 1)
-    calibrator = quick(process=process, n_paths=2**15, steps=8).fit(points, vols)
+    calibrator = quick(process=process, n_paths=2**15).fit(points, vols)
     assert calibrator.report_.mean_error_bp < 8
 
 
