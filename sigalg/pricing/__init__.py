@@ -4,15 +4,25 @@ from sigalg.pricing.api import Sensitivities, price, sensitivities
 from sigalg.pricing.hedging import conditional_price, hedge_ratio
 from sigalg.pricing.paths import monitoring_times, simulate_paths
 from sigalg.pricing.pricer import Pricer, PriceResult
+from sigalg.pricing.smile_dynamics import (
+    TermStructure,
+    forward_skew,
+    forward_smiles,
+    term_structure,
+)
 
 __all__ = [
     "PriceResult",
     "Pricer",
     "Sensitivities",
+    "TermStructure",
     "conditional_price",
+    "forward_skew",
+    "forward_smiles",
     "hedge_ratio",
     "monitoring_times",
     "price",
     "sensitivities",
     "simulate_paths",
+    "term_structure",
 ]
