@@ -49,15 +49,24 @@ class _Factor(Process):
             raise
 
 
-class _MeanReverting(_Factor):
+def _mean_reverting(usual_speed: Any, usual_mean: Any) -> Any:
+    """Return the constructor of a factor with the drift speed (mean - X), and these defaults."""
+
     def __init__(
-        self, speed: Any, mean: Any, vol: Any, initial: Any, driver_correlation: Any
+        self: _Factor,
+        speed: Any = usual_speed,
+        mean: Any = usual_mean,
+        vol: Any = 1,
+        initial: Any = None,
+        driver_correlation: Any = None,
     ) -> None:
         drift = _within("speed", speed, 0, np.inf) * (_within("mean", mean, *self.interval) - _X)
-        super().__init__(drift, vol, mean if initial is None else initial, driver_correlation)
+        _Factor.__init__(self, drift, vol, mean if initial is None else initial, driver_correlation)
+
+    return __init__
 
 
-class OrnsteinUhlenbeck(_MeanReverting):
+class OrnsteinUhlenbeck(_Factor):
     """Ornstein-Uhlenbeck: dX = speed (mean - X) dt + vol dW.
 
     Parameters
@@ -71,19 +80,10 @@ class OrnsteinUhlenbeck(_MeanReverting):
 
     name = "ornstein_uhlenbeck"
     shape = sp.S.One
-
-    def __init__(
-        self,
-        speed: Any = 1,
-        mean: Any = 0,
-        vol: Any = 1,
-        initial: Any = None,
-        driver_correlation: Any = None,
-    ) -> None:
-        super().__init__(speed, mean, vol, initial, driver_correlation)
+    __init__ = _mean_reverting(1, 0)
 
 
-class CoxIngersollRoss(_MeanReverting):
+class CoxIngersollRoss(_Factor):
     """Cox-Ingersoll-Ross: dX = speed (mean - X) dt + vol sqrt(X) dW.
 
     Parameters
@@ -98,19 +98,10 @@ class CoxIngersollRoss(_MeanReverting):
     name = "cir"
     shape = _X
     interval = (0.0, np.inf)
-
-    def __init__(
-        self,
-        speed: Any = 1,
-        mean: Any = 1,
-        vol: Any = 1,
-        initial: Any = None,
-        driver_correlation: Any = None,
-    ) -> None:
-        super().__init__(speed, mean, vol, initial, driver_correlation)
+    __init__ = _mean_reverting(1, 1)
 
 
-class Jacobi(_MeanReverting):
+class Jacobi(_Factor):
     """Jacobi, on [0, 1]: dX = speed (mean - X) dt + vol sqrt(X (1 - X)) dW.
 
     Parameters
@@ -125,16 +116,7 @@ class Jacobi(_MeanReverting):
     name = "jacobi"
     shape = _X * (1 - _X)
     interval = (0.0, 1.0)
-
-    def __init__(
-        self,
-        speed: Any = 0,
-        mean: Any = sp.S.Half,
-        vol: Any = 1,
-        initial: Any = None,
-        driver_correlation: Any = None,
-    ) -> None:
-        super().__init__(speed, mean, vol, initial, driver_correlation)
+    __init__ = _mean_reverting(0, sp.S.Half)
 
 
 class GeometricBrownian(_Factor):

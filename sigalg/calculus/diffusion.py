@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 from sigalg.algebra import Element, word
@@ -51,7 +52,7 @@ class Diffusion(Extension):
     def covariation(self, i: int, j: int) -> Element:
         return self.covariance_element(i, j).concat(word(0))
 
-    @property
+    @cached_property
     def is_polynomial(self) -> bool:
         """Whether expectations follow from drift and covariance; see `check_polynomial`."""
         try:

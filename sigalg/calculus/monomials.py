@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
+from scipy.special import comb
 
 from sigalg._typing import FloatArray, IntArray
 
@@ -74,8 +75,6 @@ class Monomials:
 
     def shifted(self, point: FloatArray) -> FloatArray:
         """Return the matrix M for which ``coef @ M`` is p(point + x), if the list holds it."""
-        from scipy.special import comb
-
         high, low = self.powers[:, None], self.powers
         return np.asarray(np.prod(comb(high, low) * point ** np.maximum(high - low, 0), axis=2))
 

@@ -21,6 +21,7 @@ from sigalg.models.display import as_latex, as_text
 from sigalg.models.storage import save
 from sigalg.processes import Process
 from sigalg.processes.parameters import substitute
+from sigalg.signatures import signature
 
 if TYPE_CHECKING:
     from sigalg.payoffs import Paths
@@ -209,13 +210,13 @@ class SignatureModel(Model, Printable):
         """Price a payoff; see `sigalg.pricing.price`."""
         from sigalg.pricing import price
 
-        return price(self, payoff, maturity, pricer, **options)  # type: ignore[arg-type,unused-ignore]
+        return price(self, payoff, maturity, pricer, **options)
 
     def simulate(self, times: Any, n_paths: int = 1000, **options: Any) -> "Paths":
         """Simulate price and volatility; see `sigalg.pricing.simulate_paths`."""
         from sigalg.pricing import simulate_paths
 
-        return simulate_paths(self, times, n_paths=n_paths, **options)  # type: ignore[arg-type,unused-ignore]
+        return simulate_paths(self, times, n_paths=n_paths, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, atomically; `sigalg.load` reads it."""
@@ -229,8 +230,6 @@ def contract(
 
     Returns the suffixes, and their coefficients for each row of `coef`.
     """
-    from sigalg.signatures import signature
-
     cuts = [(i, w[:cut], w[cut:]) for i, w in enumerate(words) for cut in range(len(w) + 1)]
     rows, pasts, futures = zip(*cuts, strict=True)
     position = {w: i for i, w in enumerate(sorted(set(futures), key=word_order))}

@@ -104,7 +104,7 @@ class VarianceFormulas(SignatureModel):
             return self._simulated_vix_future(time)
         return float(weights @ curve.vix(curve.vix_squared(np.array([time]))[0], points))
 
-    @cached_property
+    @property
     def has_vix(self) -> bool:
         return self.process.is_polynomial
 

@@ -138,7 +138,7 @@ class Process(Diffusion, ProcessKind):
         pairs = as_list("bounds", self.bounds, self.dimension)
         return tuple(map(as_interval, pairs, self.initial))
 
-    @property
+    @cached_property
     def is_gaussian(self) -> bool:
         """Whether the drift is affine and the covariance constant."""
         if not (self.has_formulas and self._state):
@@ -245,7 +245,8 @@ class Process(Diffusion, ProcessKind):
 
     def __getstate__(self) -> dict[str, Any]:
         # Without the caches, so that using a process does not change its pickle.
-        return {k: v for k, v in vars(self).items() if k not in ("_key", "_corrections")}
+        caches = ("_key", "_corrections", "is_gaussian", "is_polynomial")
+        return {k: v for k, v in vars(self).items() if k not in caches}
 
     def __eq__(self, other: object) -> bool:
         return self._key == other._key if isinstance(other, Process) else NotImplemented
