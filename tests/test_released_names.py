@@ -285,6 +285,22 @@ sigalg:load(path)
 sigalg:read_quotes(source, as_of=, spot=, *, rate=, dividend_yield=, forwards=, day_first=, decimal=, values=, maturity_unit=, strikes=, root=, sheet=)
 sigalg:word(*letters)
 sigalg:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=)
+sigalg:SigVolModel.forward_variance(t)
+sigalg:SigVolModel.from_polynomial(process, powers, coef, **options)
+sigalg:SigVolModel.instantaneous_variance(t=)
+sigalg:SigVolModel.is_martingale
+sigalg:SigVolModel.polynomial
+sigalg:SigVolModel.simulate(times, n_paths=, **options)
+sigalg:SigVolModel.variance_swap(maturity)
+sigalg:SigVolModel.vix_future(t)
+sigalg:SigVolModel.vix_polynomial(t=)
+sigalg:SigVolModel.vix_squared(t=)
+sigalg:SigVolModel.volatility(t=)
+sigalg.conformance:check_pricer(pricer)
+sigalg.conformance:check_process(process)
+sigalg.interface:Model.engine(grid, times, outputs, dtype)
+sigalg.interface:Outputs(volatility=, state=, vix=, features=, elements=)
+sigalg.interface:Stepping(n_noises, fastest_rate=, refinement=, is_compiled=)
 """
 
 

@@ -29,7 +29,7 @@ class _Structure:
         # A constant volatility still gets a variable, so that no array is empty.
         some = generator.word((1,)) if not any(map(any, terms)) else {ONE: 1}
         factors = list(dict.fromkeys(m for each in (*plain, *weighted, some) for m in each))
-        check_size(len(factors) ** 2, "squaring this volatility", REMEDY)
+        check_size(10 * len(factors) ** 2, "squaring this volatility", REMEDY)
         # With the products of two variables, the list holds their covariance too.
         singles = [ONE, *(unit(i) for i in sorted({i for m in factors for i, _ in powers(m)}))]
         wanted = dict.fromkeys(m + n for each in (factors, singles) for m in each for n in each)

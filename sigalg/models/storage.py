@@ -23,20 +23,22 @@ _FIELDS = {
     "price": ((*_COMMON, "order", "n_drivers"), ()),
     "volatility": (_COMMON, ("order", "words", "powers")),
 }
+_MARKET_OF_VERSION_1 = {"spot", "as_of", "maturities", "forwards", "discounts", "days_per_year"}
 
 
 def save(model: "SignatureModel", path: str | os.PathLike[str]) -> None:
     """Write `model` so that `path` holds either its old content or the whole model."""
     values = model.arguments() | {"coef": model.exact_coef}
-    del values["market"]
+    market = model.market and model.market.to_dict()
     # The lowest version that holds the model, so that earlier releases read what they can.
-    header = {"version": 1} if model.kind == "price" else {"version": 2, "model": model.kind}
+    is_old = model.kind == "price" and set(market or ()) <= _MARKET_OF_VERSION_1
+    header = {"version": 1} if is_old else {"version": 2, "model": model.kind}
     try:
         document = {
             "format": FORMAT,
             **header,
-            **{name: encode(value) for name, value in values.items()},
-            "market": model.market and model.market.to_dict(),
+            **{name: encode(value) for name, value in values.items() if name != "market"},
+            "market": market,
         }
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
         content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()

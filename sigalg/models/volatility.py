@@ -64,6 +64,7 @@ class SigVolModel(VarianceFormulas):
     --------
     The model of Schöbel and Zhu, whose volatility is an Ornstein-Uhlenbeck process:
 
+    >>> from sigalg import get_process, word
     >>> process = get_process(
     ...     "ornstein_uhlenbeck", speed=4, mean=0.2, vol=0.3, initial=0.15, driver_correlation=-0.7
     ... )

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,15 @@ def test_a_file_of_format_version_1_still_loads():
     assert model.price(SigPayoff.power(2), 1.0, "exact").value == pytest.approx(
         0.96 * 103**2 * (1 + variance)
     )
+
+
+@pytest.mark.parametrize(("dividends", "version"), [((), 1), ([(0.5, 2.0)], 2)])
+def test_a_file_has_the_lowest_version_that_holds_it(path, dividends, version):
+    model = sigalg.load(SAMPLE)
+    model = model.replace(market=replace(model.market, dividends=dividends))
+    model.save(path)
+    assert json.loads(path.read_text())["version"] == version
+    assert sigalg.load(path) == model
 
 
 def test_floats_come_back_bit_for_bit(path):
