@@ -83,3 +83,11 @@ def test_an_output_that_a_model_lacks_is_refused():
         simulate(SigModel(FACTOR, 1, [0.2]), [1], n_paths=8, vix=True)
     with pytest.raises(ValueError, match="linear in coef"):
         simulate(SigVolModel(FACTOR, 1, [0.2]), [1], n_paths=8, features=True)
+
+
+@pytest.mark.parametrize("correlation", [-0.9, 0.9])
+def test_the_mean_falls_where_the_martingale_rule_says_so(correlation):
+    process = get_process("brownian", correlation=correlation)
+    model = SigVolModel(process, volatility=0.2 * word() + 3 * word(2, 2, 2))
+    [price] = joined(model, [1], "price", n_paths=2**14, steps=128)
+    assert (abs(price.mean() - 1) < 0.02) == model.is_martingale
