@@ -11,11 +11,12 @@ from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.terms import check_choice
-from sigalg.pricing import Pricer, PriceResult
+from sigalg.pricing import Greeks, Pricer, PriceResult
 from sigalg.pricing.bumps import CoefficientBumps, SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, without_grid_bias
 from sigalg.pricing.exercise import price_with_bound, with_rule
 from sigalg.pricing.paths import monitoring_times
+from sigalg.pricing.risk import simulate_greeks
 from sigalg.pricing.sampler import Sampler, amounts, outputs_for
 from sigalg.pricing.units import discount
 
@@ -101,6 +102,9 @@ class MonteCarlo(Pricer):
         result = sampler.average(bumps, model, bumps.times, bumps.outputs).checked()
         mean, stderr = discount(model, maturity) * np.reshape(result[:2], (2, *model.coef.shape))
         return mean, stderr
+
+    def greeks(self, model: Model, payoff: Payoff, maturity: float) -> Greeks:
+        return simulate_greeks(model, payoff, maturity, self.sampler)
 
     def _prepared(self, model: Model, payoff: Payoff, maturity: float) -> tuple[Payoff, Sampler]:
         """Give an exercisable payoff its rule, which bumps then leave as it is."""

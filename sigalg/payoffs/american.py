@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.payoffs.base import Bounds, Paths, Payoff, intrinsic, option_bounds
+from sigalg.payoffs.base import Bounds, Paths, SmoothPayoff, intrinsic, option_bounds
 from sigalg.payoffs.terms import Dates, check_choice, schedule, store_dates, store_number
 
 # With this many dates, a put at 6% interest lacks about 0.1% of its value in continuous time.
@@ -14,7 +14,7 @@ _DATES_A_YEAR, _FEWEST_DATES, _MOST_DATES = 128, 64, 256
 
 
 @dataclass(frozen=True)
-class American(Payoff):
+class American(SmoothPayoff):
     """A put or call that its holder may exercise early. Its price has an `upper_bound`.
 
     Parameters

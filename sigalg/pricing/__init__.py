@@ -1,9 +1,10 @@
 """Prices, sensitivities, paths and hedges of a model."""
 
-from sigalg.pricing.api import Sensitivities, price, sensitivities
+from sigalg.pricing.api import greeks, price, sensitivities
 from sigalg.pricing.hedging import conditional_price, hedge_ratio
 from sigalg.pricing.paths import monitoring_times, simulate_paths
-from sigalg.pricing.pricer import Pricer, PriceResult
+from sigalg.pricing.pricer import Pricer
+from sigalg.pricing.results import Greeks, PriceResult, Sensitivities
 from sigalg.pricing.smile_dynamics import (
     TermStructure,
     forward_skew,
@@ -12,6 +13,7 @@ from sigalg.pricing.smile_dynamics import (
 )
 
 __all__ = [
+    "Greeks",
     "PriceResult",
     "Pricer",
     "Sensitivities",
@@ -19,6 +21,7 @@ __all__ = [
     "conditional_price",
     "forward_skew",
     "forward_smiles",
+    "greeks",
     "hedge_ratio",
     "monitoring_times",
     "price",

@@ -1,36 +1,16 @@
 """Prices and sensitivities, by any pricer."""
 
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
-from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import as_payoff
 from sigalg.pricing.doubts import doubts_about_price, doubts_about_terms
-from sigalg.pricing.pricer import Pricer, PriceResult
+from sigalg.pricing.pricer import Pricer
+from sigalg.pricing.results import Greeks, PriceResult, Sensitivities
 from sigalg.pricing.units import as_maturity, on_calendar
 from sigalg.registry import get_pricer
-
-
-@dataclass(frozen=True, eq=False)
-class Sensitivities:
-    """Derivatives of a price. A standard error is 0 for a formula, and NaN where unknown.
-
-    Attributes
-    ----------
-    spot, spot_stderr : float
-        With a market, all forwards move in proportion to the spot, so Black volatilities stay
-        put in moneyness. Without one, `model.spot` moves, and a `SigModel` keeps its
-        absolute volatility.
-    coef, coef_stderr : ndarray of the shape of `model.coef`, or None if not asked for
-    """
-
-    spot: float
-    spot_stderr: float
-    coef: FloatArray | None = None
-    coef_stderr: FloatArray | None = None
 
 
 def price(
@@ -64,6 +44,22 @@ def price(
             "return PriceResult(value, stderr)"
         )
     for doubt in doubts_about_price(model, *contract, result):
+        warnings.warn(doubt, stacklevel=2)
+    return result
+
+
+def greeks(
+    model: Model, payoff: Any, maturity: Any, pricer: str | Pricer = "monte_carlo", **options: Any
+) -> Greeks:
+    """Return delta, gamma, vega, vega by expiry, theta and rho, with their standard errors.
+
+    The arguments are those of `price`. Vega is to the implied volatilities of the model's market,
+    for which the model's own stand, so neither the quotes nor a new fit are needed.
+    """
+    contract = check_contract(model, payoff, maturity)
+    result = as_pricer(pricer, options).greeks(model, *contract)
+    value = PriceResult(result.price, result.price_stderr)
+    for doubt in doubts_about_price(model, *contract, value):
         warnings.warn(doubt, stacklevel=2)
     return result
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sigalg.interface import Model
 from sigalg.payoffs import Payoff
-from sigalg.pricing.pricer import PriceResult
+from sigalg.pricing.results import PriceResult
 from sigalg.pricing.units import discount, forward_path
 
 _FAR_FROM_FORWARD = 20

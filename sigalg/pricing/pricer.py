@@ -2,7 +2,6 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,36 +10,9 @@ from numpy.typing import ArrayLike
 from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.payoffs import Call, Payoff, Put
-from sigalg.pricing.estimates import Estimate
+from sigalg.pricing.results import Greeks, PriceResult
 from sigalg.pricing.units import forward, shift_spot
 from sigalg.registry.hooks import PricerKind
-
-
-@dataclass(frozen=True)
-class PriceResult:
-    """A price, discounted and in the user's units.
-
-    Attributes
-    ----------
-    value : float
-    stderr : float
-        Standard error of `value`; 0 for a formula. It leaves out the bias of the time grid.
-    variance : float or None
-        Variance of the discounted payoff on one path, less its control variate if it has one.
-    upper_bound : float or None
-        With early exercise, `value` is what one rule gets, and this is the most that any can.
-    """
-
-    value: float
-    stderr: float = 0.0
-    variance: float | None = None
-    upper_bound: float | None = None
-
-    @classmethod
-    def of(cls, amounts: Estimate, discount: float, column: int = 0) -> Self:
-        """Return the discounted mean of one column."""
-        mean, stderr, variance = (float(values[column]) for values in amounts[:3])
-        return cls(discount * mean, discount * stderr, discount**2 * variance)
 
 
 class Pricer(ABC, PricerKind):
@@ -102,6 +74,13 @@ class Pricer(ABC, PricerKind):
             )
             slopes[index] = (up.value - down.value) / (2 * step)
         return slopes, np.full_like(slopes, np.nan if up.stderr else 0.0)
+
+    def greeks(self, model: Model, payoff: Payoff, maturity: float) -> Greeks:
+        """Return what `sigalg.pricing.greeks` does. Prices alone cannot give it."""
+        raise ValueError(
+            f"vega and theta come from moving simulated paths, which {type(self).__name__} does "
+            "not offer; use the pricer 'monte_carlo', or sensitivities for the delta alone"
+        )
 
     def options(self) -> dict[str, Any]:
         """Return the arguments that rebuild this pricer."""

@@ -18,7 +18,7 @@ from sigalg.payoffs.terms import filled_in
 from sigalg.pricing.bumps import scaled
 from sigalg.pricing.exercise.regressors import Gauge, Place, least_squares, remaining_deviation
 from sigalg.pricing.paths import monitoring_times
-from sigalg.pricing.pricer import PriceResult
+from sigalg.pricing.results import PriceResult
 from sigalg.pricing.sampler import Sampler, outputs_for
 from sigalg.pricing.units import discount, forward_path
 
@@ -41,7 +41,8 @@ class Exercised(Payoff):
     columns : ndarray
         Which of `gauge.times` are the payoff's own.
     waiting, hedge : ndarray of shape (n_steps, 1, n_functions)
-        The coefficients of the two `Place.bases`.
+        The coefficients of the two `Place.bases`. Waiting is valued in the money of its own time,
+        so that a bump of the rates leaves the rule alone, and the hedge in that of the maturity.
     """
 
     payoff: Payoff
@@ -70,6 +71,10 @@ class Exercised(Payoff):
     def __call__(self, paths: Paths) -> FloatArray:
         return self.with_regret(paths)[:, 0]
 
+    def unhedged(self) -> "Exercised":
+        """Return the payoff that pays what exercise does, and no more."""
+        return replace(self, hedge=np.zeros_like(self.hedge))
+
     def with_regret(self, paths: Paths) -> FloatArray:
         """Return the amounts, and what hindsight would add to them, shape (n_paths, 2)."""
         size = max(1, _POINTS_PER_BLOCK // len(paths.times))
@@ -77,14 +82,15 @@ class Exercised(Payoff):
         return np.vstack([self._with_regret(block) for block in blocks])
 
     def _with_regret(self, paths: Paths) -> FloatArray:
-        values, money = _exercise_values(self.payoff, self.columns, paths), self.gauge.money
+        values = _exercise_values(self.payoff, self.columns, paths)
         basis, gains = self.gauge(paths).bases()
         # Exercise for nothing is never better than waiting, so it does not count.
         counts = values > 0
         counts[-1] = True
         stops = counts.copy()
-        stops[:-1] &= values[:-1] >= money * (self.waiting @ basis)[:, 0]
-        values[1:] -= np.cumsum(money * (self.hedge @ gains)[:, 0], axis=0)
+        stops[:-1] &= values[:-1] >= (self.waiting @ basis)[:, 0]
+        values *= paths.growth()[:, None]
+        values[1:] -= np.cumsum((self.hedge @ gains)[:, 0], axis=0)
         paid = values[stops.argmax(axis=0), np.arange(len(paths.price))]
         return np.column_stack([paid, values.max(axis=0, where=counts, initial=-np.inf) - paid])
 
@@ -122,32 +128,33 @@ def with_rule(
     paths = scaled(paths, np.exp(_DISPERSION * np.median(remaining_deviation(paths)[0]) * draws))
     strike = payoff.price_levels().get("strike", float(np.abs(paths.price[:, 0]).mean()))
     gauge = Gauge.fit(model.process, strike, paths)
-    fitted = _regress(gauge(paths), _exercise_values(payoff, columns, paths), gauge.money[:, 0])
+    growth = paths.growth()[:, None]
+    waiting, hedge = _regress(gauge(paths), growth * _exercise_values(payoff, columns, paths))
     fresh = replace(sampler, n_paths=min(n_paths, sampler.n_paths))
-    return Exercised(payoff, columns, gauge, *fitted), fresh
+    return Exercised(payoff, columns, gauge, waiting / growth[:-1, None], hedge), fresh
 
 
 def _exercise_values(payoff: Payoff, columns: IntArray, paths: Paths) -> FloatArray:
-    """What exercise pays, carried to the maturity, shape (n_times, n_paths)."""
+    """What exercise pays, shape (n_times, n_paths)."""
     values = np.zeros(paths.price.shape[::-1])
     values[columns] = payoff.exercise_values(paths.at(columns)).T
-    return values * paths.growth()[:, None]
+    return values
 
 
-def _regress(place: Place, values: FloatArray, money: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _regress(place: Place, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Go backwards through the steps; return the coefficients of waiting and of the hedge."""
     # `paid` is what the rule gets on each path less its hedge's gains, and so has little noise.
     # `worth` is the regressed value, whose move over one step shows the hedge.
     paid, worth = values[-1].copy(), values[-1]
     waiting, hedge = [], []
-    for k in reversed(range(len(money))):
+    for k in reversed(range(len(values) - 1)):
         (basis,), (gains,) = Place(*(field[k : k + 1] for field in place)).bases()
         both, n = np.vstack([basis, gains]), len(basis)
         gram = both @ both.T
-        hedge.append(least_squares(gram, both @ worth / money[k])[n:])
-        paid -= money[k] * (hedge[-1] @ gains)
-        waiting.append(least_squares(gram[:n, :n], basis @ paid / money[k]))
-        worth = money[k] * (waiting[-1] @ basis)
+        hedge.append(least_squares(gram, both @ worth)[n:])
+        paid -= hedge[-1] @ gains
+        waiting.append(least_squares(gram[:n, :n], basis @ paid))
+        worth = waiting[-1] @ basis
         stop = (values[k] > 0) & (values[k] >= worth)
         paid[stop] = worth[stop] = values[k, stop]
     return np.array(waiting[::-1])[:, None], np.array(hedge[::-1])[:, None]

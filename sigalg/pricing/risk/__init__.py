@@ -1,0 +1,5 @@
+"""Greeks from one simulation, by moving its paths as the market would move them."""
+
+from sigalg.pricing.risk.differences import simulate_greeks
+
+__all__ = ["simulate_greeks"]
