@@ -1,5 +1,6 @@
 """The scikit-learn estimators and their plots."""
 
+from sigalg.estimators.calibration.ranges import PriceRange
 from sigalg.estimators.calibration.repricing import FitReport
 from sigalg.estimators.calibration.verdict import PoorFitWarning
 from sigalg.estimators.joint import SigJointCalibrator
@@ -16,6 +17,7 @@ from sigalg.estimators.surface.plots import plot_errors, plot_skew, plot_smiles
 __all__ = [
     "FitReport",
     "PoorFitWarning",
+    "PriceRange",
     "SigJointCalibrator",
     "SigPayoffRegressor",
     "SigPriceRegressor",

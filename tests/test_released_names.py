@@ -68,6 +68,10 @@ sigalg.estimators:SigPriceRegressor.score(X, y, sample_weight=, groups=)
 sigalg.estimators:SigSurfaceCalibrator(order=, slices=, *, process=, loss=, p=, reweight=, pricer=, n_paths=, steps=, max_iter=, initial_model=, random_state=)
 sigalg.estimators:SigSurfaceCalibrator.fit(X, y, sample_weight=, bid=, ask=, progress=)
 sigalg.estimators:SigSurfaceCalibrator.predict(X)
+sigalg.estimators:SigSurfaceCalibrator.price_range(payoff, maturity, *, tolerance_bp=, market=, **options)
+sigalg.estimators:FitReport
+sigalg.estimators:PoorFitWarning
+sigalg.estimators:PriceRange
 sigalg.estimators:SignatureTransformer(order=, *, features=, process=, n_drivers=, time_step=)
 sigalg.estimators:SignatureTransformer.fit(X, y=, groups=)
 sigalg.estimators:SignatureTransformer.fit_transform(X, y=, groups=)

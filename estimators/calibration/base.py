@@ -15,13 +15,23 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration import validation
 from sigalg.estimators.calibration.blas import one_blas_thread
+from sigalg.estimators.calibration.gradient import price_gradient
+from sigalg.estimators.calibration.ranges import PriceRange, extremes
 from sigalg.estimators.calibration.repricing import FitReport, Repricer
 from sigalg.estimators.calibration.surface import Surface
+from sigalg.estimators.calibration.valley import Valley
 from sigalg.estimators.calibration.verdict import PoorFitWarning
-from sigalg.pricing import Pricer
+from sigalg.market.curves import Market
+from sigalg.payoffs.terms import check_number
+from sigalg.pricing import Pricer, PriceResult, price
+from sigalg.pricing.api import as_contract
 from sigalg.registry import get_pricer
 
 Progress = Callable[[str, float], None]
+
+
+def ignore_progress(stage: str, fraction: float) -> None:
+    """The `Progress` of a user who gave none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +61,10 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
     def _search(self, quotes: Surface, progress: Progress, *extra: Any) -> Solution:
         """Fit the quotes, all of positive weight, with `progress` going from 0 to 0.8."""
 
+    def _valley(self) -> Valley[Any]:
+        """Rebuild the last search's problem around its result."""
+        raise NotImplementedError(f"{type(self).__name__} cannot search for a price range")
+
     def _report(self, repricer: Repricer, quotes: Surface, solution: Solution) -> FitReport:
         """Re-price all the quotes. Override it to report on more; its `warnings` are raised."""
         return repricer.report(quotes, solution.seed, self._more_freedom)
@@ -74,6 +88,60 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
         with one_blas_thread:
             return self._repricer.vols(*validation.check_points(points))[0]
 
+    def price_range(
+        self,
+        payoff: Any,
+        maturity: Any,
+        *,
+        tolerance_bp: float = 2.0,
+        market: Market | None = None,
+        **options: Any,
+    ) -> PriceRange:
+        """Search the models that fit the quotes about as well for a payoff's extreme prices.
+
+        This is a range over the calibrator's own family, found by a local search from the fit.
+        It is not a bound over all models.
+
+        Parameters
+        ----------
+        payoff : Payoff or callable
+        maturity : float, date or "YYYY-MM-DD"
+        tolerance_bp : float
+            How far a model's re-priced mean error may exceed the fit's, over all quotes and on
+            each expiry, in basis points of volatility.
+        market : Market, optional
+            Such as ``quotes.market``. It puts the payoff and the prices in the user's units, and
+            the two models carry it.
+        **options
+            For `sigalg.pricing.price`, such as `n_paths`.
+
+        Returns
+        -------
+        PriceRange
+        """
+        check_is_fitted(
+            self, "_quotes", msg="price_range needs the quotes; call this %(name)s's fit"
+        )
+        tolerance = 1e-4 * check_number("tolerance_bp", tolerance_bp, positive=True)
+        quotes, report = self._quotes, self.report_
+
+        def priced(model: Any, vols: FloatArray) -> tuple[PriceResult, Any, float]:
+            model = model.replace(market=market)
+            error = 1e4 * float(np.abs(vols - quotes.vol).mean())
+            return price(model, payoff, maturity, **options), model, error
+
+        with one_blas_thread:
+            own = priced(self.model_, report.fitted_vol)
+            gradient = price_gradient(own[1], *as_contract(own[1], payoff, maturity), self._seed)
+            fit = report.fitted_vol, report.vol_stderr
+            found = extremes(self._valley(), gradient, self._repricer, quotes, fit, tolerance)
+            low, _, high = results = sorted(
+                [own, *(priced(*each) for each in found)], key=lambda each: each[0].value
+            )
+        stderr = max(result.stderr for result, _, _ in results)
+        values = low[0].value, own[0].value, high[0].value
+        return PriceRange(*values, stderr, low[1], high[1], low[2], high[2])
+
     def _fit(
         self,
         X: ArrayLike,
@@ -88,7 +156,7 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
         validation.check_layout(X)
         points, vol = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
         quotes = Surface.checked(points, vol, sample_weight, bid, ask)
-        used, notify = quotes.used(), progress or (lambda stage, fraction: None)
+        used, notify = quotes.used(), progress or ignore_progress
         with one_blas_thread:
             solution = self._search(used, notify, *extra)
             notify("re-pricing", 0.8)
@@ -97,6 +165,7 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
             self.report_ = self._report(repricer, quotes, solution)
         self.model_, self.process_, self.pricer_ = model, model.process, pricer
         self.n_iter_, self._repricer = solution.n_iter, repricer
+        self._quotes, self._seed = quotes, solution.seed
         notify("done", 1.0)
         if not solution.converged:
             message = f"the fit was still improving after max_iter={self.max_iter} iterations"

@@ -62,6 +62,20 @@ class Budget:
         n_paths = _share(max(cold), 2)
         return self._anchored(min(_share(n_paths, 4), cold.stored), n_paths)
 
+    def for_valley(self, smiles: Sequence[Smile]) -> int:
+        """The paths of a problem that holds all blocks at once."""
+        coordinates = self._coordinates
+        times = np.array([smile.maturity for smile in smiles])
+        size = bytes_per_path(times, coordinates.slicing.breaks, coordinates.n_words)
+        n_paths = self.at_most(2**15 if self.is_small else 2**13).stored
+        check_memory(
+            # Each leg of the two walks keeps a Hessian and its factor.
+            size * n_paths + 150 * (coordinates.n_blocks * coordinates.n_words) ** 2,
+            f"a price range at order {coordinates.template.order}",
+            "fit with a lower order or fewer slices",
+        )
+        return n_paths
+
     def _anchored(self, stored: int, n_paths: int) -> Paths:
         return Paths(stored, n_paths if stored < n_paths or not self._is_direct else 0)
 

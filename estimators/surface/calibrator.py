@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from sigalg._checks import as_seed, check_count, check_memory
 from sigalg.algebra.words import count_words
-from sigalg.estimators.calibration.base import Calibrator, Progress, Solution
+from sigalg.estimators.calibration.base import Calibrator, Progress, Solution, ignore_progress
 from sigalg.estimators.calibration.losses import Loss
 from sigalg.estimators.calibration.smiles import Smile
 from sigalg.estimators.calibration.surface import Surface
+from sigalg.estimators.calibration.valley import Valley
 from sigalg.estimators.surface.budget import Budget
 from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.estimators.surface.fitting import Fitting
@@ -51,8 +52,8 @@ class SigSurfaceCalibrator(Calibrator):
         Prices the vanillas of `predict` and `report_`. A name gets `n_paths`, 1.5 times the `steps`
         and fresh random numbers; an instance keeps its own options.
     n_paths : int or "auto"
-        Paths for each time scale. "auto" is about 2**18 for Brownian motion and otherwise 2**16,
-        or fewer if their features would pass 0.8 GB.
+        Paths for each time scale. "auto" is 2**17 to 2**19 for Brownian motion and otherwise
+        2**16. The features of a share are stored, by default at most 0.8 GB.
     steps : int
         A time step of the fit is at most a maturity over this.
     max_iter : int
@@ -143,7 +144,12 @@ class SigSurfaceCalibrator(Calibrator):
             more_paths = {}
         parameters = fitting.run(None if earlier is None else coordinates.warm_start(earlier))
         model = coordinates.model(parameters)
+        self._found = replace(fitting, progress=ignore_progress), parameters
         return Solution(model, pricer, fitting.seed, fitting.n_iter, fitting.converged, more_paths)
+
+    def _valley(self) -> Valley[Any]:
+        fitting, parameters = self._found
+        return fitting.valley(parameters)
 
     def _prepare(
         self,

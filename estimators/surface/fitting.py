@@ -18,6 +18,7 @@ from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.losses import Loss
 from sigalg.estimators.calibration.optimiser import minimise
 from sigalg.estimators.calibration.smiles import Smile
+from sigalg.estimators.calibration.valley import Valley
 from sigalg.estimators.surface.budget import Budget, Paths
 from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.estimators.surface.window import Fit, Penalty, Window
@@ -41,6 +42,7 @@ _ROUGH = _Stage(0.6, prior=10.0, trust=0.0, damping=1e4, tolerance=2e-2, stream=
 _JOINT = _Stage(0.6, prior=1.0, trust=0.0, damping=3e3, tolerance=1e-2, stream=1)
 _FINE = _Stage(1.0, prior=0.3, trust=30.0, damping=1e3, tolerance=2e-2, stream=2)
 _ANCHORED = _Stage(1.0, prior=0.15, trust=20.0, damping=200.0, tolerance=0.1, stream=4)
+_VALLEY = _ANCHORED._replace(fineness=0.5, trust=0.0, stream=5)
 _ROUGH_PATHS, _JOINT_PATHS = 2**12, 2**13
 # A warm start stays near yesterday's model, on fewer paths, unless it has to move beyond the reach.
 _WARM, _WARM_REACH = _ANCHORED._replace(trust=2000.0, stream=3), 0.25
@@ -83,6 +85,19 @@ class Fitting:
                 stage = _ANCHORED if paths.anchor else _FINE
                 self.converged &= self._solve(parameters, blocks, stage, paths)
         return parameters
+
+    def valley(self, parameters: FloatArray) -> Valley[Fit]:
+        """The problem of all blocks at once, around the result of `run`."""
+        coordinates, blocks = self.coordinates, range(len(parameters))
+        n_paths = self.budget.for_valley(self.smiles)
+        window = self._window(parameters, blocks, _VALLEY, n_paths)
+        place = np.argsort(np.concatenate([smile.rows for smile in self.smiles]))
+        return Valley(
+            window,
+            window.start,
+            lambda x: coordinates.coef(x.reshape(parameters.shape), blocks),
+            lambda fit: fit.quote_vols[place],
+        )
 
     def _refit(self, parameters: FloatArray, blocks: range, paths: Paths) -> bool:
         """Move a warm start in place; tell whether that was enough."""
