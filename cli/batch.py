@@ -21,10 +21,12 @@ from sigalg import __version__
 from sigalg._files import write_atomically
 from sigalg.cli.job import Recipe, fit
 from sigalg.cli.outputs import Result, as_csv, digest, finished_summary, write_result
-from sigalg.cli.terminal import Rows, figure, printable, progress_bar, show_table, show_warnings
+from sigalg.cli.terminal import printable, progress_bar, show_table, show_warnings
+from sigalg.cli.wording import Rows, figure
 from sigalg.reading.cells.sources import read_bytes
 
 _COLUMNS = ["as_of", "n_quotes", "mean_error_bp", "max_error_bp", "share_below_zero", "seconds"]
+_COLUMNS += ["error", "verdict"]
 # A fit uses all of its process's cores, so a threaded worker runs one at a time.
 _ONE_FIT = threading.Lock()
 
@@ -71,7 +73,7 @@ def run_batch(
     ordered = [
         rows[p] | {"file": printable(p), "folder": printable(f.name)} for p, f in folders.items()
     ]
-    table = pd.DataFrame(ordered, columns=["file", "folder", "status", *_COLUMNS, "error"])
+    table = pd.DataFrame(ordered, columns=["file", "folder", "status", *_COLUMNS])
     write_atomically(out / "summary.csv", as_csv(table))
     _show(ordered, out)
     return all(row["status"] != "failed" for row in ordered)
@@ -183,13 +185,13 @@ def _show(rows: list[dict[str, Any]], out: Path) -> None:
         if row["status"] == "fitted":
             left_out = [f"left out {n:,}: {reason}" for reason, n in row["dropped"].items()]
             print("\n  ".join(map(printable, [row["file"], *row["notes"], *left_out])), end="\n\n")
-    lines: Rows = [["file", "status", "date", "quotes", "mean bp", "max bp", "seconds"]]
+    lines: Rows = [["file", "status", "date", "quotes", "mean bp", "max bp", "seconds", "fit"]]
     for row in rows:
         errors = [
             figure(row.get(key), ".1f") for key in ("mean_error_bp", "max_error_bp", "seconds")
         ]
         day, n_quotes = row.get("as_of") or "-", figure(row.get("n_quotes"), ",")
-        lines.append([row["file"], row["status"], day, n_quotes, *errors])
+        lines.append([row["file"], row["status"], day, n_quotes, *errors, row.get("verdict", "-")])
     show_table(lines)
     counts = Counter(row["status"] for row in rows)
     tally = ", ".join(f"{counts[status]} {status}" for status in ("fitted", "skipped", "failed"))

@@ -1,7 +1,6 @@
 """The files of a calibration: their formats, their writing, and telling whether they are whole."""
 
 import hashlib
-import io
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import pandas as pd
 from sigalg._files import write_atomically
 
 _SUMMARY = "summary.json"
-_TABLES = ("fitted.csv", "summary.csv", _SUMMARY)
+_TABLES = ("fitted.csv", "fitted_vix.csv", "summary.csv", _SUMMARY)
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,6 @@ def as_csv(table: pd.DataFrame) -> str:
 def _inert(cell: object) -> object:
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell
-
-
-def as_png(figure: Any) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return buffer.getvalue()
 
 
 def digest(content: bytes) -> str:

@@ -1,57 +1,48 @@
-"""The HTML report: one file, with no script and nothing to fetch."""
+"""The HTML report: one file, with no script and nothing to fetch.
+
+It opens with the verdict and a few large pictures, and folds the detail away.
+"""
 
 import base64
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sigalg.cli.terminal import Rows, diagnostic_rows, expiry_rows
+from sigalg.cli import report_model, wording
+from sigalg.cli.pictures import Picture, Pictures
+from sigalg.cli.summary import Summary
+from sigalg.cli.wording import Rows
 from sigalg.reading import Quotes
 
 if TYPE_CHECKING:
-    from sigalg.models import SigModel
+    from sigalg.models.base import SignatureModel
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MAX_LISTED = 20
 
 
 def render_report(
-    summary: dict[str, Any], quotes: Quotes, model: "SigModel", pictures: dict[str, bytes]
+    summary: Summary, quotes: Quotes, model: "SignatureModel", pictures: Pictures
 ) -> str:
     """Return the page. Every text that came from the user is escaped here."""
     title = escape(summary["file"])
-    day = f" of {summary['as_of']}" if summary["as_of"] else ""
-    cards = "".join(
-        f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>"
-        for name, value in diagnostic_rows(summary)
-    )
-    settings = [f"{name} = {value}" for name, value in summary["settings"].items()]
+    day = f"{summary['as_of']} · " if summary["as_of"] else ""
     parts = [
         f"<h1>{title}</h1>",
-        f"<p class=muted>A signature model fitted to {summary['n_quotes']:,} quotes{day} on "
-        f"{len(summary['expiries'])} expiries, by sigalg {summary['version']}. Errors are in "
-        "basis points of implied volatility, re-priced on paths that the fit did not see.</p>",
-        f"<dl class=cards>{cards}</dl>",
-        *(f"<p class=warning>{escape(text)}</p>" for text in summary["warnings"]),
-        _section("Smiles", _image(pictures["smiles"], "Market and model smiles by expiry")),
-        _pair(
-            _section("Error map", _image(pictures["errors"], "Errors by maturity and strike")),
-            _section("At-the-money skew", _image(pictures["skew"], "Skew by maturity")),
-        ),
-        _pair(
-            _section("Errors by expiry", _table(expiry_rows(summary))),
-            _section("What was dropped", _dropped(quotes))
-            + _section("Arbitrage in the input", _arbitrage(quotes)),
-        ),
-        _section("Volatility formula", _formula(model)),
-        _section("Coefficients", _coefficients(model)),
-        _pair(
-            _section("How the file was read", _list(summary["notes"])),
-            _section("Settings", _list(settings)),
-        ),
+        f"<p class=muted>{day}{len(summary['expiries'])} expiries · signature "
+        f"{summary['model']} model · sigalg {summary['version']}</p>",
+        _verdict(summary),
+        "<h2>Today's smiles</h2>",
+        _gallery(pictures["smiles"]),
     ]
+    if summary["vix"]:
+        parts += ["<h2>The VIX</h2>", _gallery(pictures["vix"])]
+    if summary["dynamics"]:
+        parts += ["<h2>How the smile moves</h2>", _gallery(pictures["dynamics"])]
+    folds = _details(summary, quotes, model, pictures)
+    parts.append("<h2>Details</h2>")
+    parts += [f"<details><summary>{name}</summary>{body}</details>" for name, body in folds.items()]
     style = files("sigalg.cli").joinpath("report.css").read_text(encoding="utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
@@ -62,16 +53,62 @@ def render_report(
     )
 
 
-def _section(heading: str, body: str) -> str:
-    return f"<h2>{heading}</h2>\n{body}"
+def _verdict(summary: Summary) -> str:
+    tone = "fair" if summary["verdict"] == "good" and summary["warnings"] else summary["verdict"]
+    warnings = "".join(f"<p class=warning>{escape(text)}</p>" for text in summary["warnings"])
+    cards = "".join(
+        f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>"
+        for name, value in wording.diagnostic_rows(summary)
+    )
+    return (
+        f'<section class="verdict {tone}"><h2>{wording.headline(summary)}</h2>{warnings}'
+        f"<p>{escape(' '.join(wording.findings(summary)))}</p></section>\n"
+        f"<dl class=cards>{cards}</dl>"
+    )
 
 
-def _pair(left: str, right: str) -> str:
-    return f"<div class=pair><section>{left}</section>\n<section>{right}</section></div>"
+def _details(
+    summary: Summary, quotes: Quotes, model: "SignatureModel", pictures: Pictures
+) -> dict[str, str]:
+    folds = {
+        "Errors by expiry": "<p>Errors are in basis points of implied volatility, re-priced on "
+        "paths that the fit did not see.</p>" + _table(wording.expiry_rows(summary)),
+        "Every smile": _sheet(*pictures["every smile"]),
+    }
+    if vix := summary["vix"]:
+        folds["VIX futures and errors by expiry"] = _table(wording.vix_rows(vix))
+        folds["Every VIX smile"] = _sheet(*pictures["every vix smile"])
+    if dynamics := summary["dynamics"]:
+        tables = wording.forward_skew_rows(dynamics), wording.term_rows(dynamics)
+        folds["The dynamics in numbers"] = "".join(map(_table, tables))
+    folds["How the file was read"] = _list(summary["notes"])
+    if vix:
+        left_out = [f"left out {count:,}: {reason}" for reason, count in vix["dropped"].items()]
+        folds["How the VIX file was read"] = _list([vix["file"], *vix["notes"], *left_out])
+    return folds | {
+        "What was dropped": _dropped(quotes),
+        "Arbitrage in the input": _arbitrage(quotes),
+        "Volatility formula": report_model.formula(model),
+        "Coefficients": _table(report_model.coefficient_rows(model)),
+        "Settings": _list(f"{name} = {value}" for name, value in summary["settings"].items()),
+    }
 
 
-def _image(png: bytes, description: str) -> str:
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+def _gallery(pictures: list[Picture]) -> str:
+    figures = [
+        f"<figure>{_image(picture)}<figcaption>{escape(picture.caption)}</figcaption></figure>"
+        for picture in pictures
+    ]
+    return "<div class=gallery>" + "\n".join(figures) + "</div>"
+
+
+def _sheet(picture: Picture) -> str:
+    return f"<div class=sheet>{_image(picture)}</div>"
+
+
+def _image(picture: Picture) -> str:
+    content = base64.b64encode(picture.png).decode()
+    return f'<img alt="{escape(picture.caption)}" src="data:image/png;base64,{content}">'
 
 
 def _list(items: Iterable[str]) -> str:
@@ -104,52 +141,3 @@ def _arbitrage(quotes: Quotes) -> str:
     ]
     count = f"<p>{len(quotes.arbitrage):,} quote(s) are too dear; the largest come first.</p>"
     return count + _table([["kind", "years", "moneyness", "excess bp"], *rows])
-
-
-def _slice_names(model: "SigModel") -> list[str]:
-    ends = [f"{end:.4g}" for end in model.breaks]
-    spans = [f"{start} < t ≤ {end}" for start, end in pairwise(["0", *ends])]
-    return [*spans, f"t > {ends[-1]}" if ends else "all t"]
-
-
-def _word_names(model: "SigModel") -> list[str]:
-    comma = "," if model.process.n_letters > 10 else ""
-    return [comma.join(map(str, word)) for word in model.words]
-
-
-def _formula(model: "SigModel") -> str:
-    drivers = range(1, model.n_drivers + 1)
-    moves = " + ".join(f"σ<sup>{k}</sup><sub>t</sub> dX<sup>{k}</sup><sub>t</sub>" for k in drivers)
-    parts = [
-        f"<p class=formula>dS<sub>t</sub> = {moves}, S<sub>0</sub> = 1</p>",
-        f"<p>S is the price over its forward, and X is {escape(repr(model.process))}. "
-        "⟨w⟩ is the coordinate of the word w in the signature of (t, X); letter 0 is time.</p>",
-    ]
-    factors = [f" ⟨{name}⟩" if name else "" for name in _word_names(model)]
-    slices = []
-    for name, row in zip(_slice_names(model), model.coef, strict=True):
-        lines = [f"<p class=muted>For {escape(name)}</p>"]
-        for k, values in zip(drivers, row.reshape(model.n_drivers, -1), strict=True):
-            terms = [
-                f"<span>{'−' if value < 0 else '+' * bool(factor)} {abs(value):.4g}{factor}</span>"
-                for value, factor in zip(values, factors, strict=True)
-            ]
-            lines.append(f"<p class=formula>σ<sup>{k}</sup><sub>t</sub> = {' '.join(terms)}</p>")
-        slices.append("".join(lines))
-    parts.append(slices[0])
-    if later := slices[1:]:
-        parts += [f"<details><summary>{len(later)} later slice(s)</summary>", *later, "</details>"]
-    return "\n".join(parts)
-
-
-def _coefficients(model: "SigModel") -> str:
-    labels = [
-        (name or "empty") + (f", driver {k + 1}" if model.n_drivers > 1 else "")
-        for k in range(model.n_drivers)
-        for name in _word_names(model)
-    ]
-    rows: Rows = [
-        [label, *(f"{value:.4g}" for value in values)]
-        for label, values in zip(labels, model.coef.T, strict=True)
-    ]
-    return _table([["word", *_slice_names(model)], *rows])

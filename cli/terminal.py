@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
+from sigalg.cli import wording
+
 if TYPE_CHECKING:
     from sigalg.reading import Quotes
 
 Progress = Callable[[str, float], None]
-Rows = list[Sequence[str]]
 
 
 def printable(text: object) -> str:
@@ -30,7 +31,7 @@ def show_warnings(texts: Sequence[str]) -> None:
         print(f"warning: {printable(text)}", file=sys.stderr)
 
 
-def show_table(rows: Rows) -> None:
+def show_table(rows: wording.Rows) -> None:
     """Print rows in columns, the first to the left and the others to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -40,49 +41,20 @@ def show_table(rows: Rows) -> None:
 
 
 def show_fit(summary: dict[str, Any]) -> None:
-    """Print the errors by expiry and the diagnostics."""
+    """Print the errors by expiry, the diagnostics and, where the eye lands, the verdict."""
+    tables = [wording.expiry_rows(summary)]
+    if summary["vix"]:
+        tables.append(wording.vix_rows(summary["vix"]))
+    if summary["dynamics"]:
+        tables.append(wording.forward_skew_rows(summary["dynamics"]))
     print()
-    show_table(expiry_rows(summary))
-    print()
-    for name, value in diagnostic_rows(summary):
+    for rows in tables:
+        show_table(rows)
+        print()
+    for name, value in wording.diagnostic_rows(summary):
         print(f"{name}: {printable(value)}")
-
-
-def expiry_rows(summary: dict[str, Any]) -> Rows:
-    """A header, then the errors of each expiry."""
-    has_spread = summary["share_inside_spread"] is not None
-    rows: Rows = [["expiry", "years", "forward", "quotes", "mean bp", "max bp", "in spread"]]
-    rows += [
-        [
-            row["expiry"],
-            f"{row['maturity']:.4f}",
-            f"{row['forward']:#.6g}".rstrip("."),
-            str(row["n_quotes"]),
-            figure(row["mean_error_bp"], ".1f"),
-            figure(row["max_error_bp"], ".1f"),
-            figure(row["share_inside_spread"], ".0%"),
-        ]
-        for row in summary["expiries"]
-    ]
-    return rows if has_spread else [row[:-1] for row in rows]
-
-
-def diagnostic_rows(summary: dict[str, Any]) -> Rows:
-    """Names and values of the figures that say how far to trust the fit."""
-    mean, worst = (figure(summary[f"{kind}_error_bp"], ".1f") for kind in ("mean", "max"))
-    rows: Rows = [
-        ("model", f"order {summary['order']}, {summary['n_slices']} slice(s)"),
-        ("re-priced error", f"mean {mean} bp, max {worst} bp"),
-        ("Monte Carlo error", f"{figure(summary['monte_carlo_error_bp'], '.1f')} bp"),
-        ("paths below zero", figure(summary["share_below_zero"], ".2%")),
-    ]
-    if summary["share_inside_spread"] is not None:
-        rows.append(("inside bid and ask", f"{summary['share_inside_spread']:.0%} of the quotes"))
-    return [*rows, ("fitted in", f"{summary['seconds']:.1f} s")]
-
-
-def figure(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, form)
+    print("", f"{wording.headline(summary)}.", *wording.findings(summary), sep="\n", flush=True)
+    show_warnings(summary["warnings"])
 
 
 @contextmanager

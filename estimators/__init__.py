@@ -5,6 +5,8 @@ from sigalg.estimators.calibration.repricing import FitReport
 from sigalg.estimators.calibration.verdict import PoorFitWarning
 from sigalg.estimators.joint import SigJointCalibrator
 from sigalg.estimators.payoff import SigPayoffRegressor
+from sigalg.estimators.plots.dynamics import plot_dynamics
+from sigalg.estimators.plots.smiles import plot_errors, plot_skew, plot_smiles
 from sigalg.estimators.series import (
     SignatureTransformer,
     SigPriceRegressor,
@@ -12,7 +14,6 @@ from sigalg.estimators.series import (
     walk_forward,
 )
 from sigalg.estimators.surface.calibrator import SigSurfaceCalibrator
-from sigalg.estimators.surface.plots import plot_errors, plot_skew, plot_smiles
 
 __all__ = [
     "FitReport",
@@ -23,6 +24,7 @@ __all__ = [
     "SigPriceRegressor",
     "SigSurfaceCalibrator",
     "SignatureTransformer",
+    "plot_dynamics",
     "plot_errors",
     "plot_replication",
     "plot_skew",

@@ -19,6 +19,7 @@ import sigalg
 from sigalg.cli import batch, job
 from sigalg.cli.app import app
 from sigalg.cli.terminal import progress_bar
+from sigalg.estimators.plots.dynamics import SmileDynamics
 from sigalg.payoffs import Call
 
 QUICK = ["--paths", "4096", "--order", "2"]
@@ -29,11 +30,11 @@ def invoke(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def write_quotes(path, level=20.0, bid_name="bid_iv"):
+def write_quotes(path, level=20.0, bid_name="bid_iv", zigzag=0):
     """Five liquid quotes at three months, one with no bid and one far out of the money."""
     rows = [f"date,expiry,strike,forward,{bid_name},ask_iv"]
     for strike in (180, 190, 200, 210, 220, 400):
-        vol = level - 8 * np.log(min(strike, 220) / 200)
+        vol = level - 8 * np.log(min(strike, 220) / 200) + zigzag * (strike % 20 > 0)
         rows.append(f"2024-03-15,2024-06-14,{strike},200,{vol - 0.5},{vol + 0.5}")
     path.write_text("\n".join([*rows, "2024-03-15,2024-06-14,170,200,0,30"]))
     return path
@@ -91,11 +92,35 @@ def test_the_report_is_self_contained_and_the_users_text_stays_text(calibrated):
     parser.handle_data = texts.append
     parser.feed((calibrated[1] / "report.html").read_text(encoding="utf-8"))
     assert {"script", "i", "link", "a"}.isdisjoint(tag for tag, _ in tags)
-    assert [attributes["src"][:14] for _, attributes in tags if "src" in attributes] == 3 * [
-        "data:image/png"
-    ]
+    sources = {attributes["src"][:14] for _, attributes in tags if "src" in attributes}
+    assert sources == {"data:image/png"}
     for text in ("<i>desk.csv", "<script>x</script>", "Volatility formula", "zero or missing bid"):
         assert text in "".join(texts)
+
+
+def test_the_report_opens_with_the_verdict_and_folds_the_detail_away(calibrated):
+    _, out, result = calibrated
+    shown, folded = (out / "report.html").read_text(encoding="utf-8").split("<details>", 1)
+    assert shown.index("Good fit") < shown.index("<img") < shown.index("How the smile moves")
+    assert "<table" not in shown
+    assert "Coefficients" in folded
+    assert "Good fit.\nThe model misses 5 quotes" in result.stdout
+    dynamics = json.loads((out / "summary.json").read_text())["dynamics"]
+    assert dynamics["skew"][-1] == pytest.approx(-0.08, abs=0.01)
+
+
+def test_a_poor_fit_says_so_first_and_keeps_its_outputs_without_dynamics(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise ValueError("too many steps")
+
+    monkeypatch.setattr(SmileDynamics, "of", refuse)
+    file = write_quotes(tmp_path / "a.csv", zigzag=4)
+    result = invoke("calibrate", file, "--out", tmp_path, *QUICK)
+    top = (tmp_path / "report.html").read_text(encoding="utf-8").split("<img")[0]
+    assert "Poor fit: do not rely" in top
+    assert "Poor fit: do not rely" in result.stdout
+    for text in ("poor fit: the mean error is", "could not be measured: too many steps"):
+        assert top.count(text) == result.stderr.count(text) == 1
 
 
 def test_an_interrupted_run_leaves_the_earlier_outputs(calibrated, monkeypatch):

@@ -1,0 +1,135 @@
+"""A fit's summary as sentences and rows of text, for the terminal and the report alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+Rows = list[Sequence[str]]
+
+# A forward skew has faded if it is below this share of today's, and today's above a point.
+_FADED, _VISIBLE_SKEW = 0.5, 0.01
+
+
+def figure(value: float | None, form: str, unit: float = 1) -> str:
+    return "-" if value is None else format(value / unit, form)
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """The verdict in a few words."""
+    if summary["verdict"] == "poor":
+        return "Poor fit: do not rely on this model as it is"
+    count = len(summary["warnings"])
+    caveat = f", with {count} warning{'s' * (count > 1)} to check" if count else ""
+    return f"{summary['verdict'].capitalize()} fit{caveat}"
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    """The sentences behind the verdict."""
+    sentences = [
+        f"The model misses {summary['n_quotes']:,} quotes by "
+        f"{figure(summary['mean_error_bp'], '.1f')} bp of volatility on average{_inside(summary)}."
+    ]
+    if vix := summary["vix"]:
+        mean, future = (
+            figure(vix["mean_error_points"], ".1f"),
+            figure(vix["max_future_error"], ".2f"),
+        )
+        sentences.append(
+            f"It misses {vix['n_quotes']:,} VIX quotes by {mean} points{_inside(vix)}; no future "
+            f"is off by more than {future}."
+        )
+    if dynamics := summary["dynamics"]:
+        today, *_, last = dynamics["forward_skew"]
+        if None not in (today, last) and abs(today) > _VISIBLE_SKEW and last / today < _FADED:
+            remedy = "; for those, fit with --model volatility" * (summary["model"] == "price")
+            sentences.append(
+                f"Its 95/105 skew fades from {100 * today:.1f} points today to {100 * last:.1f} "
+                f"in {365 * dynamics['start'][-1]:.0f} days, which matters for cliquets and "
+                f"forward starts{remedy}."
+            )
+    return sentences
+
+
+def diagnostic_rows(summary: dict[str, Any]) -> Rows:
+    """Names and values of the figures that say how far to trust the fit."""
+    mean, worst = (figure(summary[f"{kind}_error_bp"], ".1f") for kind in ("mean", "max"))
+    is_price = summary["model"] == "price"
+    size = (
+        f"order {summary['order']}" if is_price else f"volatility of degree {summary['order'] - 1}"
+    )
+    rows: Rows = [
+        ("model", f"{size}, {summary['n_slices']} slice(s)"),
+        ("re-priced error", f"mean {mean} bp, max {worst} bp"),
+        ("Monte Carlo error", f"{figure(summary['monte_carlo_error_bp'], '.1f')} bp"),
+    ]
+    if is_price:
+        rows.append(("paths below zero", figure(summary["share_below_zero"], ".2%")))
+    if summary["share_inside_spread"] is not None:
+        rows.append(("inside bid and ask", f"{summary['share_inside_spread']:.0%} of the quotes"))
+    return [*rows, ("fitted in", f"{summary['seconds']:.1f} s")]
+
+
+def expiry_rows(summary: dict[str, Any]) -> Rows:
+    """A header, then the errors of each expiry."""
+    header = ["expiry", "years", "forward", "quotes", "mean bp", "max bp", "in spread"]
+    rows: Rows = [
+        [
+            row["expiry"],
+            f"{row['maturity']:.4f}",
+            f"{row['forward']:#.6g}".rstrip("."),
+            *_errors(row),
+        ]
+        for row in summary["expiries"]
+    ]
+    return _trimmed([header, *rows], summary)
+
+
+def vix_rows(vix: dict[str, Any]) -> Rows:
+    """A header, then the future and the errors, in points of volatility, of each VIX expiry."""
+    header = ["VIX expiry", "future", "model", "quotes", "mean points", "max points", "in spread"]
+    rows: Rows = [
+        [
+            row["expiry"],
+            f"{row['forward']:.2f}",
+            figure(row["model_future"], ".2f"),
+            *_errors(row, 100),
+        ]
+        for row in vix["expiries"]
+    ]
+    return _trimmed([header, *rows], vix)
+
+
+def forward_skew_rows(dynamics: dict[str, Any]) -> Rows:
+    return [
+        ["starts in, days", *(f"{365 * start:.0f}" for start in dynamics["start"])],
+        ["95/105 skew, points", *(figure(skew, ".1f", 0.01) for skew in dynamics["forward_skew"])],
+    ]
+
+
+def term_rows(dynamics: dict[str, Any]) -> Rows:
+    columns = {
+        "maturity": ("years", ".3f"),
+        "at_the_money_vol": ("at the money", ".2%"),
+        "skew": ("skew", ".3f"),
+        "skew_stickiness": ("stickiness", ".2f"),
+        "variance_swap_vol": ("variance swap", ".2%"),
+    }
+    cells = [
+        [title, *(figure(value, form) for value in dynamics[key])]
+        for key, (title, form) in columns.items()
+    ]
+    return list(zip(*cells, strict=True))
+
+
+def _inside(fit: dict[str, Any]) -> str:
+    share = fit["share_inside_spread"]
+    return "" if share is None else f", with {share:.0%} inside bid and ask"
+
+
+def _errors(row: dict[str, Any], unit: float = 1) -> list[str]:
+    sizes = [figure(row[f"{kind}_error_bp"], ".1f", unit) for kind in ("mean", "max")]
+    return [str(row["n_quotes"]), *sizes, figure(row["share_inside_spread"], ".0%")]
+
+
+def _trimmed(rows: Rows, fit: dict[str, Any]) -> Rows:
+    """Without the last column, if there were no bids and asks."""
+    return [row[:-1] for row in rows] if fit["share_inside_spread"] is None else rows
