@@ -22,15 +22,27 @@ def _number(help: str) -> Any:
     return Annotated[float | None, Option(help=help)]
 
 
+# Flags that may be repeated: the name, the form, an example, and the type of the value.
+_PAIRS: dict[str, tuple[str, str, str, Callable[[str], Any]]] = {
+    "forwards": ("--forward", "EXPIRY=PRICE", "2024-06-21=5123.4 or 6M=101", float),
+    "dividends": ("--dividend", "DATE=AMOUNT", "2024-05-14=2.0", float),
+    "columns": ("--column", "ROLE=HEADING", "strike=K", str),
+}
+
+
+def _pairs(name: str, help: str) -> Any:
+    flag, form, *_ = _PAIRS[name]
+    return Annotated[list[str] | None, Option(flag, metavar=form, help=f"{help}; may be repeated.")]
+
+
 _FLAGS = {
-    "as_of": _text("YYYY-MM-DD", "The day of the quotes; of several days, the one to read."),
+    "as_of": _text(
+        "YYYY-MM-DD[THH:MM]", "The day and time of the quotes; of several, the one to read."
+    ),
     "spot": _number("The underlying's price."),
     "rate": _number("The continuous interest rate, 0.05 for 5%."),
     "dividend_yield": _number("The continuous dividend yield."),
-    "forwards": Annotated[
-        list[str] | None,
-        Option("--forward", metavar="EXPIRY=PRICE", help="One expiry's forward; may be repeated."),
-    ],
+    "forwards": _pairs("forwards", "One expiry's forward"),
     "day_first": DayFirst,
     "decimal": Decimal,
     "values": _text("prices|vols", "What the quotes are."),
@@ -38,6 +50,15 @@ _FLAGS = {
     "strikes": _text("absolute|spot|forward", "What strikes are relative to."),
     "root": _text(None, "The one root or ticker to read."),
     "sheet": Sheet,
+    "exercise": _text("american|european", "The options' style."),
+    "dividends": _pairs("dividends", "A cash dividend and its ex-date"),
+    "expiry": _text("YYYY-MM-DD", "The expiry, if the file has none; of several, the one to read."),
+    "columns": _pairs("columns", "What a column holds, as in strike=K"),
+    "delta": _text(
+        "KIND", "forward, spot, forward-adjusted or spot-adjusted, for quotes by delta."
+    ),
+    "atm": _text("straddle|forward|spot", "The strike at the money, for quotes by delta."),
+    "butterfly": _text("smile|market", "The kind of butterfly in an FX table."),
 }
 
 
@@ -49,7 +70,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
         from sigalg.reading.options import ReadOptions
 
         given = {name: arguments.pop(name) for name in _FLAGS}
-        given["forwards"] = dict(map(_forward, given["forwards"] or ()))
+        for name in _PAIRS:
+            given[name] = dict(_split(text, name) for text in given[name] or ()) or None
         command(options=ReadOptions(**given), **arguments)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
@@ -62,11 +84,10 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _forward(text: str) -> tuple[str, float]:
+def _split(text: str, name: str) -> tuple[str, Any]:
+    flag, form, example, convert = _PAIRS[name]
     try:
-        expiry, price = text.split("=")
-        return expiry, float(price)
+        key, value = text.split("=", 1)
+        return key, convert(value)
     except ValueError:
-        raise ValueError(
-            f"--forward is written EXPIRY=PRICE, as in 2024-06-21=5123.4 or 6M=101, got {text!r}"
-        ) from None
+        raise ValueError(f"{flag} is written {form}, as in {example}, got {text!r}") from None

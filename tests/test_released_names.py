@@ -87,13 +87,13 @@ sigalg.estimators.series:SigPriceRegressor(order=, *, process=, target=, regress
 sigalg.estimators.series:SignatureTransformer(order=, *, features=, process=, n_drivers=, time_step=)
 sigalg.estimators.series:plot_replication(times, observed, predicted, *, baseline=, axes=)
 sigalg.estimators.series:walk_forward(estimator, X, y, *, train_size, test_size)
-sigalg.market:Market(spot, as_of=, maturities=, forwards=, discounts=, days_per_year=)
+sigalg.market:Market(spot, as_of=, maturities=, forwards=, discounts=, days_per_year=, dividends=, expiries=, hours_to_close=)
 sigalg.market:Market.discount(t)
 sigalg.market:Market.forward(t)
 sigalg.market:Market.from_dict(fields)
 sigalg.market:Market.maturity_of(date)
 sigalg.market:Market.to_dict()
-sigalg.market:Quotes(table, market, rejected, arbitrage, notes, warnings)
+sigalg.market:Quotes(table, market, rejected, arbitrage, notes, warnings, underlying=, exercise=)
 sigalg.market:Quotes.X
 sigalg.market:Quotes.dropped
 sigalg.market:Quotes.liquid()
@@ -101,7 +101,7 @@ sigalg.market:Quotes.y
 sigalg.market:black_price(forward, strike, maturity, vol, is_call)
 sigalg.market:black_vega(forward, strike, maturity, vol)
 sigalg.market:implied_vol(price, forward, strike, maturity, is_call, return_reason=)
-sigalg.market:read_quotes(source, as_of=, spot=, *, rate=, dividend_yield=, forwards=, day_first=, decimal=, values=, maturity_unit=, strikes=, root=, sheet=)
+sigalg.market:read_quotes(source, as_of=, spot=, *, rate=, dividend_yield=, forwards=, day_first=, decimal=, values=, maturity_unit=, strikes=, root=, sheet=, exercise=, dividends=, expiry=, columns=, delta=, atm=, butterfly=)
 sigalg.market:read_series(*sources, day_first=, decimal=, sheet=)
 sigalg.models:ArbitrageError(message, terms=)
 sigalg.models:GeneralSigModel(process, element=, *, order=)
@@ -261,6 +261,9 @@ sigalg.processes:Process.state
 sigalg.processes:Process.subs(*substitution)
 sigalg.processes:covariation_letter(dimension, i, j)
 sigalg.processes:extended_ito_word(word, driver, dimension)
+sigalg.reading:Quotes
+sigalg.reading:read_quotes
+sigalg.reading:read_series
 sigalg.registry:PluginWarning
 sigalg.registry:get_pricer(name, **options)
 sigalg.registry:get_process(name, **parameters)
@@ -287,7 +290,7 @@ sigalg:SigPayoff(element)
 sigalg:get_pricer(name, **options)
 sigalg:get_process(name, **parameters)
 sigalg:load(path)
-sigalg:read_quotes(source, as_of=, spot=, *, rate=, dividend_yield=, forwards=, day_first=, decimal=, values=, maturity_unit=, strikes=, root=, sheet=)
+sigalg:read_quotes(source, as_of=, spot=, *, rate=, dividend_yield=, forwards=, day_first=, decimal=, values=, maturity_unit=, strikes=, root=, sheet=, exercise=, dividends=, expiry=, columns=, delta=, atm=, butterfly=)
 sigalg:word(*letters)
 sigalg:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=)
 sigalg:SigVolModel.forward_variance(t)

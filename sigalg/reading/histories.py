@@ -11,7 +11,7 @@ import pandas as pd
 
 from sigalg.reading.cells.dates import is_date, read_stamps, settle_day_first
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, Sheet
+from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, OUTER, Sheet
 from sigalg.reading.cells.sources import read_sheets
 from sigalg.reading.layout.columns import squash
 from sigalg.reading.options import Log, ReadOptions, quoted
@@ -68,7 +68,7 @@ def _read_one(sheets: list[Sheet], options: ReadOptions, log: Log) -> pd.DataFra
     body, lines = sheet.cells[start:], sheet.lines[start:]
     clock, times = _find_clock(names, body, dates)
     texts = body[:, dates] + times
-    stamps = read_stamps(texts, settle_day_first([texts], options.day_first, log), utc=True)
+    stamps = read_stamps(texts, settle_day_first([texts], options.day_first, log), "UTC")
     _check_one_calendar(names, body, lines, dates)
     if (
         re.search(r":\d\d ?[-+](?!00:?00)\d\d", texts[0])
@@ -89,7 +89,8 @@ def _read_one(sheets: list[Sheet], options: ReadOptions, log: Log) -> pd.DataFra
             "fields; mend or remove it"
         )
     columns: dict[str, np.ndarray] = {}
-    for i in sorted(set(range(len(names))) - {dates, clock}):
+    outer = {i for i, name in enumerate(names) if name.startswith(OUTER)}
+    for i in sorted(set(range(len(names))) - {dates, clock} - outer):
         name = names[i] or f"column {i + 1}"
         values = _read_column(name, body[:end, i], lines, sheet.decimal, options, log)
         is_row_number = not names[i] and np.array_equal(np.diff(values), np.ones(end - 1))

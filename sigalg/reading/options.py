@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -14,6 +15,10 @@ _CHOICES = {
     "maturity_unit": ("years", "months", "days"),
     "strikes": ("absolute", "spot", "forward"),
     "day_first": (True, False),
+    "exercise": ("american", "european"),
+    "delta": ("forward", "spot", "forward-adjusted", "spot-adjusted"),
+    "atm": ("straddle", "forward", "spot"),
+    "butterfly": ("smile", "market"),
 }
 
 
@@ -33,15 +38,31 @@ class ReadOptions:
     strikes: str | None = None
     root: str | None = None
     sheet: str | None = None
+    exercise: str | None = None
+    dividends: Mapping[dt.date | str | float, float] | None = None
+    expiry: dt.date | str | None = None
+    columns: Mapping[str, str] | None = None
+    delta: str | None = None
+    atm: str | None = None
+    butterfly: str | None = None
 
     def __post_init__(self) -> None:
         if self.as_of is not None:
             as_date(self.as_of, option("as_of"))
+        if isinstance(self.exercise, str):
+            object.__setattr__(self, "exercise", self.exercise.lower())
+        if self.expiry is not None and not re.fullmatch(r"\d+ ?[dwmy]", str(self.expiry).lower()):
+            as_date(self.expiry, option("expiry"))
+        for name in ("forwards", "dividends", "columns"):
+            if (value := getattr(self, name)) is not None and not hasattr(value, "items"):
+                raise ValueError(f"{name} must be a mapping, got {value!r:.200}")
+            object.__setattr__(self, name, value if value is None else dict(value.items()))
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 listed = " or ".join(map(repr, choices))
                 raise ValueError(f"{option(name)} must be {listed}, got {value!r}")
         prices = [("spot", self.spot), *(("a forward", f) for f in (self.forwards or {}).values())]
+        prices += [("a dividend", cash) for cash in (self.dividends or {}).values()]
         for name, value in prices:
             if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise ValueError(f"{name} must be a positive number, got {value!r}")
@@ -71,7 +92,8 @@ class Log:
 
 def option(name: str) -> str:
     """Spell an option for both kinds of user."""
-    return f"--{name.replace('_', '-')} ({name}= in Python)"
+    flag = name.removesuffix("s") if name in ("forwards", "dividends", "columns") else name
+    return f"--{flag.replace('_', '-')} ({name}= in Python)"
 
 
 def quoted(text: object) -> str:

@@ -15,16 +15,17 @@ from sigalg.market.arbitrage import find_arbitrage
 from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC
 from sigalg.market.curves import Market
 from sigalg.reading.cells.sources import read_sheets
-from sigalg.reading.cleaning.filters import add_volatilities, drop_stale, kept, screen
+from sigalg.reading.cleaning.filters import drop_stale, kept, screen
 from sigalg.reading.cleaning.forwards import find_market
+from sigalg.reading.cleaning.volatilities import add_volatilities
 from sigalg.reading.layout.search import find_table
 from sigalg.reading.options import Log, ReadOptions, option
 from sigalg.reading.quotes.chain import read_chain
 
 _COLUMNS = ["maturity", "moneyness", "bid_vol", "mid_vol", "ask_vol", "forward", "discount"]
 _COLUMNS += ["strike", "expiry", "type", "line"]
-# Seven days under any day count.
-_SHORTEST, _LONGEST, _SMALLEST_DELTA = 0.019, 2.1, 0.02
+# Seven days under any day count, to a settlement in the morning.
+_SHORTEST, _LONGEST, _SMALLEST_DELTA = 0.0183, 2.1, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,10 @@ class Quotes:
         The kind, maturity, moneyness and excess_bp of each arbitrage in the input.
     notes, warnings : tuple of str
         What was inferred, and what deserves a check.
+    underlying : str
+        Its ticker, such as "SPX" or "VIX"; empty if the file does not tell.
+    exercise : {"european", "american"}
+        The style of the file's options. The volatilities are European either way.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -53,6 +58,8 @@ class Quotes:
     arbitrage: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    underlying: str = ""
+    exercise: str = "european"
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -102,6 +109,13 @@ def read_quotes(
     strikes: str | None = None,
     root: str | None = None,
     sheet: str | None = None,
+    exercise: str | None = None,
+    dividends: Mapping[dt.date | str | float, float] | None = None,
+    expiry: dt.date | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    delta: str | None = None,
+    atm: str | None = None,
+    butterfly: str | None = None,
 ) -> Quotes:
     """Read and clean a long table, an exchange's or a vendor's chain, or a grid.
 
@@ -111,9 +125,10 @@ def read_quotes(
     Parameters
     ----------
     source : path or DataFrame
-        Delimited text, perhaps gzipped, JSON records or an xlsx workbook, of up to 100 MB.
-    as_of : date or "YYYY-MM-DD"
-        The day of the quotes. In a file of several days, the one to read.
+        Delimited text, perhaps gzipped, JSON, Parquet or a workbook, of up to 100 MB.
+    as_of : date, datetime, "YYYY-MM-DD" or "YYYY-MM-DD HH:MM"
+        The day of the quotes, and their time: on the exchange's clock, unless it has an offset.
+        In a file of several days or times, the one to read.
     spot : float
     rate, dividend_yield : float
         Continuously compounded; 0.05 for 5%.
@@ -129,9 +144,23 @@ def read_quotes(
     strikes : {"absolute", "spot", "forward"}
         Whether strikes are in currency, or relative to the spot or to the forward.
     root : str
-        The one root or ticker to read.
+        The one root or ticker to read, or the ticker of a file that names none.
     sheet : str
         The one sheet of a workbook to read.
+    exercise : {"american", "european"}
+        American prices become European volatilities.
+    dividends : mapping
+        Cash amounts by ex-date, or by years. An empty one says that there are none.
+    expiry : date, "YYYY-MM-DD" or a tenor
+        The expiry of a file that has none; in a file of several, the one to read.
+    columns : mapping
+        The heading for each role that is not recognised, as in ``{"strike": "K"}``.
+    delta : {"forward", "spot", "forward-adjusted", "spot-adjusted"}
+        The kind of delta in volatilities by delta; the adjusted ones include the premium.
+    atm : {"straddle", "forward", "spot"}
+        Their strike at the money: that of the delta-neutral straddle, the forward or the spot.
+    butterfly : {"smile", "market"}
+        Whether a butterfly is on the smile's volatilities, or a broker's one-volatility strangle.
 
     Returns
     -------
@@ -154,13 +183,13 @@ def load_quotes(
 ) -> Quotes:
     """Do the work of `read_quotes`, and leave it to the caller to show the warnings."""
     log = Log()
-    chain = read_chain(find_table(read_sheets(source, options, log), log), options, log)
+    chain = read_chain(find_table(read_sheets(source, options, log), options, log), options, log)
     frame = chain.frame
     screen(chain, log)
-    market = find_market(chain, _survivors(frame, log), options, log)
+    market, implied = find_market(chain, _survivors(frame, log), options, log)
     if not chain.relative:
         _check_level(kept(frame).strike, market)
-    add_volatilities(chain, market)
+    add_volatilities(chain, market, (implied.spot or market.spot) if implied.is_american else None)
     if (share := frame.reason.isin([BELOW_INTRINSIC, ABOVE_BOUND]).mean()) > 0.2:
         log.warn(
             f"{share:.0%} of the prices are out of bounds; check the spot, the rates and the "
@@ -169,6 +198,9 @@ def load_quotes(
     frame["expiry"] = chain.timing.expiry
     frame["type"] = np.where(frame.is_call, "call", "put")
     arbitrage = find_arbitrage(_survivors(frame, log))
+    if chain.on_futures:
+        log.note("each expiry has its own future, so there is no carry and no calendar arbitrage")
+        arbitrage = arbitrage[arbitrage.kind != "calendar"].reset_index(drop=True)
     drop_stale(frame)
     table = _survivors(frame, log)[_COLUMNS].reset_index(drop=True)
     table["liquid"] = _illiquidity(table) == ""
@@ -177,7 +209,9 @@ def load_quotes(
     log.note(f"arbitrage in the input: {found or 'none'}")
     rejected = frame.loc[frame.reason != "", ["line", "maturity", "strike", "reason"]]
     rejected = rejected.reset_index(drop=True)
-    return Quotes(table, market, rejected, arbitrage, tuple(log.notes), tuple(log.warnings))
+    exercise = "american" if implied.is_american else "european"
+    notes, warnings = tuple(log.notes), tuple(log.warnings)
+    return Quotes(table, market, rejected, arbitrage, notes, warnings, chain.underlying, exercise)
 
 
 def _survivors(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
@@ -187,7 +221,7 @@ def _survivors(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
         advice = "".join(f"; {text}" for text in log.warnings[-1:])
         if "expired" in counts:
-            advice += f"; check the day of the quotes, which {option('as_of')} sets"
+            advice += f"; check the day and time of the quotes, which {option('as_of')} sets"
         raise ValueError(f"no quote is usable: {reasons}{advice}")
     return rows.sort_values(["maturity", "strike"])
 

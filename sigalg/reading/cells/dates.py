@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sigalg._typing import FloatArray
 from sigalg.reading.cells.numerals import Cells, read_number
 from sigalg.reading.options import Log, option, quoted
 
@@ -54,6 +55,12 @@ _FORMS = [
     re.compile(rf"(?P<month>[a-z]{{3,}})\.?[- /]?(?P<day>\d\d?)(?:st|nd|rd|th)?[-,/ ]+'?{_YEAR}"),
     _NUMERIC,
 ]
+_MONTH_FORMS = [
+    re.compile(r"(?P<month>[a-z]{3,})\.?[-/ ']{0,2}(?P<year>20\d\d|\d\d)"),
+    re.compile(r"(?P<year>20\d\d)[-/ ]?(?P<month>\d\d|[a-z]{3,})"),
+    re.compile(r"(?P<month>\d\d?)[-/](?P<year>20\d\d)"),
+]
+_UNIVERSAL = re.compile(r"(?:(?<=\d)z|\b(?:gmt|utc))(?:([-+])(\d\d?):?(\d\d)?)?(?![a-z])")
 _TIME = re.compile(
     r"(?<![\d+-])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?"
     r" ?(?:([ap])\.?m\b)?(?: ?([-+])(\d\d):?(\d\d)?)?"
@@ -63,7 +70,7 @@ _TENOR = re.compile(
     r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)"
 )
 _TENOR_YEARS = {"d": 1 / DAYS_PER_YEAR, "w": 7 / DAYS_PER_YEAR, "m": 1 / 12, "y": 1.0}
-_EPOCH = dt.datetime(1970, 1, 1)
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
 
 
@@ -76,6 +83,22 @@ def read_tenor(cell: str) -> float:
     if not all(parts):
         return math.nan
     return sum(float(p[1].replace(",", ".")) * _TENOR_YEARS[p[2][0]] for p in parts if p)
+
+
+def read_tenors(cells: Cells) -> FloatArray:
+    """Read a column with `read_tenor`."""
+    codes, texts = pd.factorize(cells)
+    return np.asarray(np.array([read_tenor(text) for text in texts])[codes])
+
+
+def read_month(cell: str) -> tuple[int, int] | None:
+    """Return the year and the month of "Mar-24", "March 2024", "2024-03", "03/2024" or "202403"."""
+    text = cell[:40].strip().lower()
+    if not (match := next(filter(None, (form.fullmatch(text) for form in _MONTH_FORMS)), None)):
+        return None
+    month = int(match["month"]) if match["month"].isdigit() else MONTHS.get(match["month"], 0)
+    year = int(match["year"]) + 2000 * (len(match["year"]) == 2)
+    return (year, month) if 1 <= month <= 12 else None
 
 
 def is_date(cell: str) -> bool:
@@ -117,24 +140,25 @@ def settle_day_first(
     return not month
 
 
-def read_stamps(cells: Cells, day_first: bool, utc: bool = False) -> Stamps:
+def read_stamps(cells: Cells, day_first: bool, zone: str | None = None) -> Stamps:
     """Read a column of dates or time stamps; NaT where there is none.
 
-    With `utc`, stamps that state an offset are moved to UTC, unless they all fall at midnight
-    and so are dates.
+    Stamps that state an offset are moved to the clock of `zone`, if one is given, unless they all
+    fall at midnight and so are dates.
     """
     codes, texts = pd.factorize(cells)
     stamps = np.full(len(texts), np.datetime64("NaT", "us"), dtype="datetime64[us]")
-    offsets = np.zeros(len(texts), dtype="timedelta64[us]")
+    offsets = np.full(len(texts), np.timedelta64("NaT", "us"))
     iso = np.array([_ISO.fullmatch(text) is not None for text in texts], dtype=bool)
     parsed = pd.to_datetime(texts[iso], format="ISO8601", utc=True, errors="coerce")
     stamps[iso] = parsed.tz_localize(None).to_numpy()
+    offsets[iso & np.array([text.endswith(("Z", "+00:00")) for text in texts], dtype=bool)] = 0
     for position in np.flatnonzero(~iso):
         if stamp := read_stamp(texts[position], day_first):
-            stamps[position] = stamp.replace(tzinfo=None)
-            offsets[position] = stamp.utcoffset() or dt.timedelta()
-    if utc and (stamps > stamps.astype("datetime64[D]")).any():
-        stamps = stamps - offsets
+            stamps[position], offsets[position] = stamp.replace(tzinfo=None), stamp.utcoffset()
+    if zone and (aware := ~np.isnat(offsets)).any() and (stamps > stamps.astype("M8[D]")).any():
+        universal = pd.DatetimeIndex(stamps[aware] - offsets[aware], tz="UTC")
+        stamps[aware] = universal.tz_convert(zone).tz_localize(None).to_numpy()
     return np.asarray(stamps[codes])
 
 
@@ -168,6 +192,8 @@ def _with_time(day: dt.datetime, text: str) -> dt.datetime:
         return day
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups()
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    if not sign and (universal := _UNIVERSAL.search(text)):
+        sign, zone_hours, zone_minutes = universal.groups("") if universal[1] else ("+", "0", "0")
     if sign:
         offset = dt.timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
         day = day.replace(tzinfo=dt.timezone(offset if sign == "+" else -offset))

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,8 @@ from sigalg.reading.cells.numerals import Cells, decimal_mark
 MAX_BYTES = 100_000_000
 MAX_CELLS = 20_000_000
 MAX_TITLE_ROWS = 50
+# Marks the heading of a field that a record of JSON inherits from an object around it.
+OUTER = "../"
 
 # A line number and its cells. Tuples of text cost the garbage collector nothing.
 Row = tuple[int, tuple[str, ...]]
@@ -32,6 +37,10 @@ class Sheet:
     widths: IntArray
     decimal: str | None
     hidden: bool = False
+
+    @cached_property
+    def filled(self) -> BoolArray:
+        return np.asarray(self.cells != "", dtype=bool)
 
     def misaligned(self, header: int) -> BoolArray:
         """Flag the rows below `header` that spill past it, and a last row that was cut short."""
@@ -57,6 +66,17 @@ def too_large(what: str) -> ValueError:
     )
 
 
+def import_extra(module: str, extra: str, what: str) -> Any:
+    """Import the package that a format needs, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"this is {what}, which needs the package {module.partition('.')[0]}; install the "
+            f"extra sigalg-finance[{extra}], or save the table as CSV"
+        ) from None
+
+
 def sheet_of_rows(
     name: str, rows: Iterable[Row], decimal: str | None, separator: str = ""
 ) -> Sheet:
@@ -76,7 +96,7 @@ def sheet_of_rows(
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     if frame.size > MAX_CELLS:
         raise too_large(f"the table has {frame.size:,} cells")
-    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
     cells = np.empty((len(frame) + 1, frame.shape[1]), dtype=object)
     for position, (name, column) in enumerate(frame.items()):

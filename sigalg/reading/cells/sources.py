@@ -10,36 +10,36 @@ from typing import Any
 
 import pandas as pd
 
-from sigalg.reading.cells.records import json_sheet
+from sigalg.reading.cells.records import json_sheets
 from sigalg.reading.cells.sheets import (
     MAX_BYTES,
+    MAX_CELLS,
     Sheet,
     frame_sheet,
+    import_extra,
     too_large,
 )
 from sigalg.reading.cells.text import decode, text_sheet, unwrapped
-from sigalg.reading.cells.workbooks import workbook_sheets
-from sigalg.reading.options import Log, ReadOptions
-
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"%PDF": "a PDF file",
-}
+from sigalg.reading.cells.workbooks import XLS, XLSX, workbook_sheets
+from sigalg.reading.options import Log, ReadOptions, quoted
 
 
 def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
-    """Read a delimited text file, perhaps gzipped, JSON records, a workbook or a DataFrame."""
+    """Read a delimited text file, perhaps gzipped, JSON, Parquet, a workbook or a DataFrame."""
     if isinstance(source, pd.DataFrame):
         return [frame_sheet(source)]
     if not isinstance(source, bytes | str | os.PathLike):
         raise ValueError(f"expected a path or a DataFrame, got {type(source).__name__}")
     content = source if isinstance(source, bytes) else read_bytes(Path(source))
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(b"%PDF"):
+        raise ValueError("this is a PDF file; save the table as CSV or xlsx")
+    if content.startswith(b"PAR1"):
+        return [_parquet_sheet(content)]
+    if content.startswith((XLSX, XLS)):
         return [unwrapped(sheet) for sheet in workbook_sheets(content, options.sheet)]
     text = decode(content, log)
-    if re.match(r'\s*(\[\s*\{|\{\s*")', text):
-        return [json_sheet(text)]
+    if re.match(r'\s*(\[\s*[{\[]|\{\s*")', text):
+        return json_sheets(text)
     return [unwrapped(text_sheet(text, log))]
 
 
@@ -60,7 +60,19 @@ def read_bytes(path: Path) -> bytes:
             raise ValueError(f"the gzip file is damaged ({error}); fetch it again") from None
     if len(content) > MAX_BYTES:
         raise too_large("the file unpacks to more")
-    for magic, kind in _FOREIGN.items():
-        if content.startswith(magic):
-            raise ValueError(f"this is {kind}; save it as CSV or xlsx")
     return content
+
+
+def _parquet_sheet(content: bytes) -> Sheet:
+    parquet = import_extra("pyarrow.parquet", "parquet", "a Parquet file")
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        about = file.metadata
+        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        is_too_large = size > MAX_BYTES or about.num_rows * about.num_columns > MAX_CELLS
+        frame = None if is_too_large else file.read().flatten().to_pandas()
+    except (OSError, ValueError, NotImplementedError) as error:
+        raise ValueError(f"the Parquet file is damaged ({quoted(error)}); save it again") from None
+    if frame is None:
+        raise too_large(f"the file unpacks to {about.num_rows:,} rows and {size / 1e6:,.0f} MB")
+    return frame_sheet(frame)

@@ -29,10 +29,19 @@ _CRYPTO = re.compile(
     r"(?P<root>[A-Z_]+)-(?P<day>\d\d?)(?P<month>[A-Z]{3})(?P<year>\d\d)-"
     rf"{_STRIKE}-(?P<type>[CP])(?:-\w+)?"
 )
+# BTC-240329-60000-C at Binance, and BTC-USD-240329-60000-C at OKX.
+_CRYPTO_BY_NUMBER = re.compile(
+    r"^(?P<root>[A-Z]+)(?:-USD\w*)?-(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)-"
+    rf"{_STRIKE}-(?P<type>[CP])$"
+)
+# 코스피200 C 202403 350.0, which has a month and no day.
+_KRX = re.compile(r"(\S+) +([CP]) +(20\d\d)(\d\d) +([\d,]+\.\d+)\b.*")
 _BLOOMBERG = re.compile(
     r"(?P<root>\w+) (?:[A-Z]{2} )?(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d\d) "
     rf"(?P<type>[CP]){_STRIKE}(?: \w+)?"
 )
+_FORMS = [(_CRYPTO, "crypto"), (_CRYPTO_BY_NUMBER, "crypto"), (_BLOOMBERG, "")]
+_FORMS += [(_CBOE, "US"), (_OPRA, "US")]
 
 
 def read_symbol(cell: str) -> Contract | None:
@@ -42,7 +51,12 @@ def read_symbol(cell: str) -> Contract | None:
         if match := _OCC.fullmatch(text):
             root, day, kind, strike = match.groups()
             return Contract(root, _occ_day(day), kind == "C", int(strike) / 1000, "US")
-        for form, venue in ((_CRYPTO, "crypto"), (_BLOOMBERG, ""), (_CBOE, "US"), (_OPRA, "US")):
+        if match := _KRX.fullmatch(text):
+            root, kind, year, month, strike = match.groups()
+            return Contract(
+                root, f"{year}-{month}", kind == "C", float(strike.replace(",", "")), ""
+            )
+        for form, venue in _FORMS:
             if match := form.search(text):
                 return _contract(match.groupdict(), venue)
     except (ValueError, KeyError):

@@ -12,9 +12,18 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sigalg.reading.cells.sheets import MAX_BYTES, MAX_CELLS, Row, Sheet, sheet_of_rows, too_large
+from sigalg.reading.cells.sheets import (
+    MAX_BYTES,
+    MAX_CELLS,
+    Row,
+    Sheet,
+    import_extra,
+    sheet_of_rows,
+    too_large,
+)
 from sigalg.reading.options import option, quoted
 
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A row costs about as much time and memory as this many cells, even if empty.
 _CELLS_A_ROW = 10
 
@@ -27,17 +36,20 @@ class _Page(NamedTuple):
 
 def workbook_sheets(content: bytes, wanted: str | None) -> list[Sheet]:
     """Read the sheet that is wanted, or all with the visible ones first."""
+    kind, read = ("xlsx", _xlsx_pages) if content.startswith(XLSX) else ("xls", _xls_pages)
     try:
         with warnings.catch_warnings(action="ignore"):  # of features that openpyxl would not save
-            pages = sorted(_xlsx_pages(content), key=lambda page: page.hidden)
+            pages = sorted(read(content), key=lambda page: page.hidden)
             chosen = [p for p in pages if wanted is None or _key(p.name) == _key(wanted)]
             rows = _numbered_rows(chosen)
     except OverflowError as error:
         raise too_large(str(error)) from None
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
+    except ImportError:
+        raise
+    except Exception as error:  # both libraries let through whatever their parsers raise
         raise ValueError(
-            f"cannot read this as an xlsx workbook ({quoted(error)}); "
-            "unpack it if it is an archive, or save it again"
+            f"cannot read this as an {kind} workbook ({quoted(error)}); "
+            "unpack it if it is an archive, remove any password, or save it again"
         ) from None
     if not chosen:
         names = [page.name for page in pages]
@@ -74,6 +86,29 @@ def _xlsx_pages(content: bytes) -> Iterator[_Page]:
         page.reset_dimensions()  # many programs state them wrongly
         rows = (map(text, row) for row in page.iter_rows())
         yield _Page(page.title, page.sheet_state != "visible", rows)
+
+
+def _xls_pages(content: bytes) -> Iterator[_Page]:
+    xlrd = import_extra("xlrd", "xls", "an old Excel workbook")
+    book = xlrd.open_workbook(
+        file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def text(cell: Any) -> str:
+        value = cell.value
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(value, book.datemode)
+            return str(moment if value >= 1 else moment.time())
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            number = int(value) if value.is_integer() else value
+            return _value_text(number, style.format_str or "" if style else "")
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return str(bool(value))
+        return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else str(value)
+
+    for page in book.sheets():
+        yield _Page(page.name, bool(page.visibility), (map(text, row) for row in page.get_rows()))
 
 
 def _value_text(value: Any, number_format: str) -> str:

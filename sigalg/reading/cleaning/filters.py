@@ -1,19 +1,14 @@
-"""From a chain to one volatility a strike, with a reason for every quote that is left out."""
+"""Leave out unusable and stale quotes, each with its reason."""
 
 import numpy as np
 import pandas as pd
 
 from sigalg._typing import FloatArray
-from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC, implied_vol
-from sigalg.market.curves import Market
 from sigalg.reading.options import Log
 from sigalg.reading.quotes.chain import Chain
-from sigalg.reading.quotes.timing import LONGEST_YEARS
+from sigalg.reading.quotes.terms import LONGEST_YEARS
 
-IN_THE_MONEY = "in the money"
 STALE = "stale: far off its neighbours"
-_VOL_RANGE = (0.005, 10.0)
-_FARTHEST = 20
 
 
 def drop(frame: pd.DataFrame, rows: pd.Series | np.ndarray, reason: str) -> None:
@@ -66,48 +61,6 @@ def screen(chain: Chain, log: Log) -> None:
     single = frame.mid if not two_sided.any() else np.nan
     frame["price"] = ((frame.bid + frame.ask) / 2).where(two_sided, single)
     frame["spread"] = (frame.ask - frame.bid).where(two_sided, 0.0)
-
-
-def add_volatilities(chain: Chain, market: Market) -> None:
-    """Add forward, discount, moneyness and the three volatilities; drop what has none."""
-    frame = chain.frame
-    for name, values in (("forward", market.forwards), ("discount", market.discounts)):
-        frame[name] = frame.maturity.map(pd.Series(values, index=market.maturities))
-    if chain.relative:
-        frame["strike"] *= frame.forward
-    frame["moneyness"] = frame.strike / frame.forward
-    far = ~frame.moneyness.between(1 / _FARTHEST, _FARTHEST)
-    drop(frame, far, f"strike beyond a factor {_FARTHEST} of the forward")
-    call_side = frame.moneyness >= 1
-    kinds = kept(frame).groupby("maturity").is_call.nunique()
-    frame["is_call"] = frame.is_call.fillna(call_side.astype(float)).astype(bool)
-    # Where an expiry has calls alone, those in the money are all there is of the left wing.
-    redundant = (frame.is_call != call_side) & (frame.maturity.map(kinds) == 2)
-
-    if chain.in_prices:
-        intrinsic = (frame.forward - frame.strike) * np.where(frame.is_call, 1, -1)
-        drop(frame, frame[chain.quoted[-1]] < frame.discount * intrinsic, BELOW_INTRINSIC)
-        drop(frame, redundant, IN_THE_MONEY)
-        frame[["bid_vol", "mid_vol", "ask_vol"]] = np.nan
-        rows = kept(frame)
-        for side in chain.quoted:
-            frame.loc[rows.index, f"{side}_vol"] = implied_vol(
-                rows[side] / rows.discount, rows.forward, rows.strike, rows.maturity, rows.is_call
-            )
-            too_high = frame[side] / frame.discount >= frame.forward.where(
-                frame.is_call, frame.strike
-            )
-            drop(frame, too_high, ABOVE_BOUND)
-            drop(frame, ~(frame[f"{side}_vol"] > 0), BELOW_INTRINSIC)
-    else:
-        drop(frame, redundant, IN_THE_MONEY)
-    if len(chain.quoted) == 2:
-        inside = frame.mid_vol.between(frame.bid_vol, frame.ask_vol)
-        frame["mid_vol"] = frame.mid_vol.where(inside, (frame.bid_vol + frame.ask_vol) / 2)
-    else:
-        frame[["bid_vol", "ask_vol"]] = np.nan
-    low, high = _VOL_RANGE
-    drop(frame, ~frame.mid_vol.between(low, high), f"volatility outside {low:.1%} to {high:.0%}")
 
 
 def drop_stale(frame: pd.DataFrame) -> None:

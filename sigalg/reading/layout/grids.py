@@ -10,7 +10,7 @@ import pandas as pd
 from sigalg.reading.cells.dates import is_date, read_tenor
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
 from sigalg.reading.cells.sheets import Sheet
-from sigalg.reading.layout.columns import meaning_of, meanings_of_name
+from sigalg.reading.layout.columns import meaning_of, meanings_of_name, squash
 from sigalg.reading.layout.table import Table, filled_down
 from sigalg.reading.options import Log, quoted
 
@@ -18,8 +18,6 @@ _AXIS_WORDS = re.compile(r"moneyness|mny|strike|vol|iv|forward|fwd|spot|^k|[_=:]
 _OF_FORWARD = re.compile(
     r"(forward|fwd)[ _-]?moneyness|\bk ?/ ?f|% ?(of )?(the )?(forward|fwd)|strike ?/ ?f"
 )
-# The word must end its phrase: a title may also name an airline.
-_BY_DELTA = re.compile(r"deltas? *($|[|/\\(%)])")
 _LEADING = ("term", "expiry", "date", "forward", "spot", "underlying_price", "discount", "rate")
 
 
@@ -51,13 +49,13 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
         across = [i for i in across if not _is_atm(names[i])]  # a column apart from the strikes
     if not _is_axis(axis[across], sheet.decimal):
         return None
-    leading = _leading_columns(names, body, across)
+    leading = leading_columns(names, body, across)
     if (down := leading.get("expiry", leading.get("term"))) is None:
         return None
     if _is_term(names[down]) and (header or names[down] == body[0, down]):
         return None  # a row of data, below a header that was not understood
     heading = "|".join(sheet.cells[: header + 1].ravel()).lower()
-    _check_axis(axis[corner:], heading)
+    _check_axis(axis[corner:])
     for i in sorted(set(range(1, len(names))) - {*across, *leading.values()}):
         if not meanings_of_name(names[i]) and any(read_number(c) > 0 for c in body[[0, -1], i]):
             log.warn(f"the column headed {quoted(names[i])} has no strike, and was skipped")
@@ -73,10 +71,7 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
     table = Table("grid", lines, broken, sheet.decimal)
     table.add("mid", sheet.name or "grid", values[rows, columns])
     table.add("axis", _axis_name(heading), axis[across][columns])
-    for role, i in leading.items():
-        # A forward or a discount factor belongs to its own expiry; the rest hold for all.
-        own = role in ("term", "expiry", "forward", "discount")
-        table.add(role, names[i], (body[:, i] if own else filled_down(body[:, i]))[rows])
+    add_leading(table, names, body, leading, rows)
     if "spot" not in table:
         rows_of_strikes = [] if dated[0] else [values[0]]
         if header and len(names) == sheet.cells.shape[1]:
@@ -125,16 +120,13 @@ def _axis_name(heading: str) -> str:
     return "moneyness" if "moneyness" in heading or re.search(r"\bk ?/ ?s", heading) else "header"
 
 
-def _check_axis(labels: Cells, heading: str) -> None:
+def _check_axis(labels: Cells) -> None:
     """Refuse labels that would pass for strikes or moneyness."""
-    numbers = np.array([read_number(label) for label in labels])
-    if _BY_DELTA.search(heading) and np.nanmax(numbers) <= (1 if "%" in "".join(labels) else 100):
-        kind = "deltas"
-    elif (numbers < 0).any():
-        kind = f"offsets or logarithms such as {quoted(labels[numbers < 0][0])}"
-    else:
-        return
-    raise ValueError(f"a grid needs strikes or moneyness across, as in 95%, but this has {kind}")
+    if negative := [label for label in labels if read_number(label) < 0]:
+        raise ValueError(
+            "a grid needs strikes, moneyness as in 95%, or deltas across, but this has offsets or "
+            f"logarithms such as {quoted(negative[0])}"
+        )
 
 
 def _continues_header(names: Cells, body: Cells) -> bool:
@@ -186,11 +178,23 @@ def _expiries_run_across(names: Cells, body: Cells) -> bool:
     return bool(wider > 5 or numbers.min() < 0.3 < down[0])
 
 
-def _leading_columns(names: Cells, body: Cells, across: list[int]) -> dict[str, int]:
+def add_leading(
+    table: Table, names: Cells, body: Cells, leading: dict[str, int], rows: np.ndarray
+) -> None:
+    """A forward or a discount factor belongs to its own expiry; the rest hold for all."""
+    for role, i in leading.items():
+        own = role in ("term", "expiry", "forward", "discount")
+        table.add(role, names[i], (body[:, i] if own else filled_down(body[:, i]))[rows])
+
+
+def leading_columns(names: Cells, body: Cells, across: list[int]) -> dict[str, int]:
+    """The columns beside a grid's values, by role."""
     found: dict[str, int] = {}
     for i in sorted(set(range(len(names))) - set(across)):
         meaning = meaning_of(names[i], body[:, i])
-        if meaning and meaning.role in (*_LEADING, "dividend_yield"):
+        if squash(names[i]) == "rf" and "rd" in map(squash, names):
+            found["dividend_yield"] = i  # the foreign rate
+        elif meaning and meaning.role in (*_LEADING, "dividend_yield", "ticker"):
             found.setdefault(meaning.role, i)
     if "term" in found or "expiry" in found:
         return found

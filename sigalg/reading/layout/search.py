@@ -1,39 +1,47 @@
 """Find the table in a file: long, with calls and puts side by side, or a grid."""
 
 from collections import defaultdict
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
 
+from sigalg.reading.cells.dates import is_date
 from sigalg.reading.cells.numerals import Cells, read_number
 from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, Sheet
 from sigalg.reading.layout.columns import (
     PRICES,
+    STRIKES,
+    VALUES,
     VOLS,
     Meaning,
+    headings_found,
     meaning_of,
     meanings_of_name,
+    several_underlyings,
     side_of,
     squash,
     unread_expiries,
 )
+from sigalg.reading.layout.delta_grids import read_delta_grid
 from sigalg.reading.layout.grids import merge_grids, read_grid, side_of_spread
+from sigalg.reading.layout.regions import main_table, with_headings
 from sigalg.reading.layout.table import Table, filled_down, stack
-from sigalg.reading.options import Log, option, quoted
+from sigalg.reading.options import Log, ReadOptions, option, quoted
 
-_VALUES = (*PRICES, *VOLS, "last")
-_STRIKES = ("strike", "moneyness", "log_moneyness", "symbol")
 _MAX_COLUMNS = 2000
 
 
-def find_table(sheets: list[Sheet], log: Log) -> Table:
+def find_table(sheets: list[Sheet], options: ReadOptions, log: Log) -> Table:
     """Return the quotes of a file, from one sheet or from sheets that belong together."""
+    if options.columns:
+        sheets = with_headings(sheets, options.columns)
     for hidden in (False, True):
         pages = [sheet for sheet in sheets if sheet.hidden == hidden]
         if tables := {page.name: table for page in pages if (table := _read_sheet(page, log))}:
             break
     else:
-        raise ValueError(_explain(max(sheets, key=lambda sheet: sheet.cells.size)))
+        raise ValueError(_explain(max(sheets, key=lambda sheet: sheet.cells.size), options))
     spread = {side_of_spread(name): name for name, t in tables.items() if t.shape == "grid"}
     spread.pop("", None)
     sides = {side_of(name): name for name in tables if side_of(name)}
@@ -77,25 +85,34 @@ def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
         )
     # Names first: a title with a few rising numbers in it would pass for a grid's header.
     headers = range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1))
-    for reader, header in product((_read_long, read_grid), headers):
-        if table := reader(sheet, header, log):
-            table.add_title(sheet.cells[:header])
+    region = cache(partial(main_table, sheet))
+    for reader, header in product((_read_long, read_delta_grid, read_grid), headers):
+        part, aside = region(header)
+        if table := reader(part, header, log):
+            table.headings = list(sheet.cells[header])
+            table.add_title(sheet.cells[:header], sheet.cells[-1])
+            if aside:
+                names = ", ".join(quoted(name) for name in sheet.cells[header, aside])
+                log.note(f"the columns {names} are another table, and are not read")
+            if "expiry" not in table and "term" not in table and is_date(sheet.name):
+                table.add("expiry", "sheet name", sheet.name)
             return table
     return None
 
 
 def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
     names, body = sheet.cells[header], sheet.cells[header + 1 :]
-    if not any(m.role in _VALUES for name in names for m in meanings_of_name(name)):
+    if not any(m.role in VALUES for name in names for m in meanings_of_name(name)):
         return None
     if any(read_number(name) > 0 for name in names[1:]):
         return None  # a title such as "Bid,2243.68,Ask,2677.6"
     found = {i: m for i, name in enumerate(names) if (m := meaning_of(name, body[:, i]))}
     roles = {meaning.role for meaning in found.values()}
-    if roles.isdisjoint(_VALUES) or roles.isdisjoint(_STRIKES):
+    by_delta = "delta" in roles and not roles.isdisjoint(VOLS) and roles.isdisjoint(("bid", "mid"))
+    if roles.isdisjoint(VALUES) or (roles.isdisjoint(STRIKES) and not by_delta):
         return None
     found = _assign_sides(found, sheet.cells[max(header - 1, 0) : header + 1])
-    sides = sorted({m.side for m in found.values() if m.side and m.role in _VALUES})
+    sides = sorted({m.side for m in found.values() if m.side and m.role in VALUES})
     if len(sides) == 1 and any(m.role in PRICES and not m.side for m in found.values()):
         sides = []
     elif len(sides) == 1 and "type" in roles:
@@ -139,7 +156,7 @@ def _assign_sides(found: dict[int, Meaning], headings: Cells) -> dict[int, Meani
         if len(places) == 2 and squash(headings[-1, places[0]]) == squash(headings[-1, places[1]])
     }
     roles = {meaning.role for meaning in twice}
-    if not roles & set(_VALUES) or ("bid" not in roles and any(m.role == "bid" for m in repeats)):
+    if not roles & set(VALUES) or ("bid" not in roles and any(m.role == "bid" for m in repeats)):
         return found
     labels = list(dict.fromkeys(filter(None, map(side_of, headings.T.ravel()))))
     order = ("put", "call") if labels == ["put", "call"] else ("call", "put")
@@ -150,29 +167,40 @@ def _assign_sides(found: dict[int, Meaning], headings: Cells) -> dict[int, Meani
     }
 
 
-def _explain(sheet: Sheet) -> str:
+def _explain(sheet: Sheet, options: ReadOptions) -> str:
     """Say what the likeliest header lacks."""
     if not len(sheet.cells):
         return "the file is empty"
     top = sheet.cells[:MAX_TITLE_ROWS]
-    header = int(np.argmax([sum(bool(meanings_of_name(name)) for name in row) for row in top]))
+    header = int(
+        np.argmax([sum(bool(meanings_of_name(n)) + 0.01 * bool(n) for n in row) for row in top])
+    )
     names, body = sheet.cells[header], sheet.cells[header + 1 :]
     shown = ", ".join(quoted(name) for name in names[:20] if name.strip())
     if not len(body):
         return f"there are no quotes below the header ({shown})"
-    for name, cells in zip(names, body.T, strict=True):
-        meaning = meaning_of(name, cells)
-        if meaning == Meaning("unread_term"):
+    meanings = list(map(meaning_of, names, body.T))
+    for meaning, cells in zip(meanings, body.T, strict=True):
+        if meaning and meaning.role == "ticker" and options.root is None:
+            tickers = {cell.strip() for cell in cells if cell.strip().isalpha()}
+            if len({ticker.removesuffix("W") for ticker in tickers}) > 1:
+                return str(several_underlyings(tickers))
+    for name, meaning, cells in zip(names, meanings, body.T, strict=True):
+        if meaning and meaning.role == "unread_term":
             return unread_expiries(name, cells)
-        needed = any(m.role in (*_VALUES, *_STRIKES) for m in meanings_of_name(name))
+        needed = any(m.role in (*VALUES, *STRIKES) for m in meanings_of_name(name))
         if needed and meaning is None:
             return (
                 f"the column {quoted(name)} must hold numbers, "
                 f"but line {sheet.lines[header + 1]} has {quoted(cells[0])}"
             )
     roles = {meaning.role for name in names for meaning in meanings_of_name(name)}
-    lacking = "strike or moneyness" if roles.isdisjoint(_STRIKES) else "price or volatility"
+    lacking, role = (
+        ("strike or moneyness", "strike")
+        if roles.isdisjoint(STRIKES)
+        else ("price or volatility", "price")
+    )
     return (
-        f"found no {lacking} column among {shown}; a table needs a header that names an expiry, "
-        "a strike and a price or volatility, and a grid needs strikes or moneyness across"
+        f"found no {lacking} column: a table needs an expiry, a strike and a price or volatility, "
+        f"and a grid needs strikes, moneyness or deltas across; {headings_found(names, role)}"
     )

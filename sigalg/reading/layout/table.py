@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -11,10 +12,21 @@ import pandas as pd
 from sigalg._typing import BoolArray, FloatArray, IntArray
 from sigalg.reading.cells.dates import is_date
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.reading.layout.columns import meaning_of
+from sigalg.reading.layout.columns import meaning_of, meanings_of_name
 from sigalg.reading.options import Log, quoted
 
-_TITLE_ROLES = ("spot", "underlying_price", "rate", "dividend_yield", "expiry", "style")
+_TITLE_ROLES = (
+    "spot",
+    "underlying_price",
+    "rate",
+    "dividend_yield",
+    "expiry",
+    "style",
+    "ticker",
+    "forward",
+)
+_EXPIRY_IN_PROSE = re.compile(r"expir|matur|\bexp\b|(?:calls|puts) for", re.I)
+_DAY_IN_PROSE = re.compile(r"as.of|valuation|quote|trade|(?<=[,;] )date", re.I)
 _SPOT_IN_PROSE = re.compile(r"\b(spot)(?: price)? ?[:=]? ?(\d[\d.,]*\d)(?=$|[);]|, )", re.I)
 
 
@@ -31,6 +43,7 @@ class Table:
     sheet_decimal: str | None
     cells: dict[str, Cells] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
+    headings: Sequence[str] = ()
 
     def __contains__(self, role: str) -> bool:
         return role in self.cells
@@ -51,6 +64,12 @@ class Table:
         self.report_unreadable(role, np.isnan(values), "a number", log)
         return values
 
+    def text(self, role: str) -> pd.Series:
+        """A role's cells, trimmed and in capitals."""
+        codes, texts = pd.factorize(self.cells[role])
+        words = np.array([text.strip().upper() for text in texts], dtype=object)
+        return pd.Series(words[codes], dtype=object)
+
     def percent_signs(self, role: str) -> BoolArray:
         """Flag the cells that `numbers` has divided by 100."""
         if role not in self:
@@ -69,17 +88,25 @@ class Table:
                 f"{rows.sum():,} such cell(s) taken as empty"
             )
 
-    def add_title(self, rows: Cells) -> None:
-        """Take the spot, the date and the like from the rows above the header."""
-        for row, below in zip_longest(rows, rows[1:]):
+    def add_title(self, rows: Cells, footer: Cells) -> None:
+        """Take the spot, the date and the like from the rows above the header, or the last one."""
+        if re.search(r"\bas of\b", text := "".join(footer)) and is_date(text):
+            self.add("stamp", "title", text)
+        for number, (row, below) in enumerate(zip_longest(rows, rows[1:])):
             cells = [cell.strip() for cell in row if cell.strip()]
             pairs = _labelled(cells)
-            if below is not None and not any(re.search(r"\d\b", cell) for cell in cells):
+            named = {meaning.role for cell in cells for meaning in meanings_of_name(cell)}
+            is_curve = {"term", "rate"} <= named and number + 2 < len(rows)
+            if (
+                below is not None
+                and not is_curve
+                and not any(re.search(r"\d\b", cell) for cell in cells)
+            ):
                 pairs += zip(row, below, strict=True)  # labels, with their values underneath
             for label, value in pairs:
                 meaning = meaning_of(label, np.array([value], dtype=object))
                 role = "spot" if label.lower() == "last" else meaning.role if meaning else ""
-                if role in _TITLE_ROLES and role not in self:
+                if role in _TITLE_ROLES and role not in self and self._may_take(role):
                     self.add(role, f"title: {label}", value)
                 elif role == "date" and _states_day(label):
                     self.add("stamp", "title", value)
@@ -87,10 +114,30 @@ class Table:
             opens = self.shape == "side by side" and len(cells) == 3 and "spot" not in self
             if opens and read_number(cells[1]) > 0 and not math.isnan(read_number(cells[2])):
                 self.add("spot", "title", cells[1])
-            text = ", ".join(cells)
-            is_stamp = math.isnan(read_number(text)) and not re.search(r"expir|matur", text, re.I)
-            if is_stamp and is_date(text) and ("stamp" not in self or _states_day(text)):
-                self.add("stamp", "title", text)
+            self._add_dates(", ".join(cells))
+
+    def _may_take(self, role: str) -> bool:
+        """One expiry or forward in a title says nothing of a table with several maturities."""
+        if role == "expiry":
+            return "term" not in self or len(set(self.cells["term"])) == 1
+        terms = self.cells.get("expiry", self.cells.get("term", self.cells.get("symbol", [""])))
+        return role != "forward" or len(set(terms)) == 1
+
+    def _add_dates(self, text: str) -> None:
+        """A line may hold the day of the quotes, the expiry, or both."""
+        text = text[:300]
+        if match := _EXPIRY_IN_PROSE.search(text):
+            before, after = text[: match.start()], text[match.end() :]
+            stop = _DAY_IN_PROSE.search(after)
+            expiry, rest = (after[: stop.start()], after[stop.start() :]) if stop else (after, "")
+            if not is_date(expiry):  # as in "12 April 2024 expiry"
+                expiry, before = before, ""
+            if is_date(expiry) and "expiry" not in self and self._may_take("expiry"):
+                self.add("expiry", "title", expiry)
+            text = rest or before
+        is_stamp = math.isnan(read_number(text)) and is_date(text)
+        if is_stamp and ("stamp" not in self or _states_day(text)):
+            self.add("stamp", "title", text)
 
 
 def stack(tables: list[Table]) -> Table:
@@ -100,6 +147,7 @@ def stack(tables: list[Table]) -> Table:
     whole = Table(
         first.shape, lines, np.concatenate([t.broken for t in tables]), first.sheet_decimal
     )
+    whole.headings = first.headings
     for role in dict.fromkeys(role for table in tables for role in table.cells):
         parts = [t.cells.get(role, np.full(len(t.lines), "", dtype=object)) for t in tables]
         names = dict.fromkeys(table.names[role] for table in tables if role in table)

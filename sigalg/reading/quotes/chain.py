@@ -5,12 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sigalg._typing import FloatArray
+from sigalg._typing import BoolArray, FloatArray
 from sigalg.reading.cells.numerals import read_number
 from sigalg.reading.cells.symbols import Contract, read_symbol
-from sigalg.reading.layout.columns import PRICES, VOLS, side_of, squash
+from sigalg.reading.layout.columns import PRICES, STRIKES, VOLS, side_of, squash
 from sigalg.reading.layout.table import Table
-from sigalg.reading.options import Log, ReadOptions, option, quoted
+from sigalg.reading.options import Log, ReadOptions, quoted
+from sigalg.reading.quotes.exchanges import (
+    CRYPTO,
+    INDIA,
+    INDIAN_INDICES,
+    UNKNOWN,
+    US,
+    US_INDICES,
+    Exchange,
+    monthly_expiry,
+)
+from sigalg.reading.quotes.pillars import read_pillars
+from sigalg.reading.quotes.roots import read_roots
 from sigalg.reading.quotes.shapes import are_volatilities, infer_types
 from sigalg.reading.quotes.timing import Timing, read_timing
 from sigalg.reading.quotes.units import (
@@ -22,12 +34,11 @@ from sigalg.reading.quotes.units import (
 )
 
 _NO_CONTRACT = Contract("", "", np.nan, np.nan, "")  # type: ignore[arg-type]
-# US options on anything but these indices are American.
-_EUROPEAN_ROOTS = ("SPX", "XSP", "NDX", "XND", "NQX", "RUT", "MRUT", "DJX", "VIX", "XEO", "MXE")
 _LAYOUTS = {
     "long": "long table",
     "side by side": "calls and puts side by side",
     "grid": "grid of expiries by strikes",
+    "deltas": "grid of expiries by deltas",
 }
 
 
@@ -38,7 +49,8 @@ class Chain:
     `frame` has a row a quote: line, root, maturity, strike, is_call (NaN for "out of the money"),
     prices and volatilities, the file's forward, discount, rate and dividend yield, and `reason`,
     which says why a row is dropped. `quoted` names the columns to take volatilities from.
-    With `relative`, strikes are fractions of the forward.
+    With `relative`, strikes are fractions of the forward. `style` is the exercise that the file
+    states, if it does. Options `on_futures` have an underlying of their own for each expiry.
     """
 
     frame: pd.DataFrame
@@ -46,6 +58,10 @@ class Chain:
     spot: float | None
     quoted: tuple[str, ...]
     relative: bool
+    underlying: str
+    exchange: Exchange
+    style: str | None
+    on_futures: bool
 
     @property
     def in_prices(self) -> bool:
@@ -57,32 +73,28 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
     contracts = _read_contracts(table)
     layout, venue = _recognise(table, contracts)
     log.note(f"layout: {layout}")
-    timing = read_timing(table, venue, options, log)
+    roots = read_roots(table, contracts, layout.startswith("CBOE"), options, log)
+    exchange = _exchange(table, venue, roots.underlying)
+    timing = read_timing(table, roots, exchange, options, log)
     frame = pd.DataFrame({"line": table.lines, "maturity": timing.maturity})
-    frame["root"], other = _read_roots(table, contracts, layout, options, log)
+    frame["root"] = pd.factorize(roots.names)[0]
     frame["is_call"] = _read_types(table, contracts)
-    frame["reason"] = np.select(
-        [table.broken, other, timing.other_day],
-        ["misaligned row", "another underlying", "another day"],
-        "",
-    ).astype(object)
+    reasons = np.where(roots.reasons != "", roots.reasons, timing.reasons)
+    frame["reason"] = pd.Series(np.where(table.broken, "misaligned row", reasons), dtype=object)
     # Units are judged on the quotes that were asked for alone.
     wanted = (frame.reason == "").to_numpy()
     for role in (*PRICES, *VOLS, "last"):
         frame[role] = np.where(wanted, table.numbers(role, options.decimal, log), np.nan)
     spot = read_curves(frame, table, layout == "Deribit", options, log)
-    relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
-    spot = spot or spot_of_moneyness(frame, log)
-    frame["value"] = _typical_value(frame)
-    if _prices_are_volatilities(frame, table, layout, options):
-        for price, vol in zip(PRICES, VOLS, strict=True):
-            frame[vol], frame[price] = frame[price], np.nan
-            if price in table:
-                table.rename(price, vol)
-    elif squash(table.names.get("mid_vol", "")) == "vol" and _is_volume(frame):
-        frame["mid_vol"] = np.nan
-    read_vols(frame, table, log)
-    in_coin = to_currency(frame, spot, venue == "crypto", log)
+    relative, in_coin = True, False
+    if "delta" in table and table.cells.keys().isdisjoint(STRIKES):
+        frame[list(PRICES)] = frame["last"] = np.nan
+        read_pillars(frame, table, spot, options, log)
+    else:
+        relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
+        spot = spot or spot_of_moneyness(frame, log)
+        _read_values(frame, table, layout, options, log)
+        in_coin = to_currency(frame, spot, venue == "crypto", log)
     quoted_columns = _choose_quotes(frame, table, timing, in_coin, options, log)
     if frame.is_call.notna().any():
         frame.loc[frame.is_call.isna() & wanted, "reason"] = "neither call nor put"
@@ -93,8 +105,14 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
             f"no type column: by how prices move with strike, {calls:,} calls, {puts:,} puts "
             f"and {len(frame) - calls - puts:,} out of the money on either side"
         )
-    _warn_if_american(table, frame.root[wanted], venue, log)
-    return Chain(frame, timing, spot, quoted_columns, relative)
+    underlying = roots.underlying or ("VIX" if _is_vix(frame, timing) else "")
+    on_futures = underlying == "VIX" or (
+        spot is None and "fut" in squash(table.names.get("forward", ""))
+    )
+    style = _stated_style(table, wanted)
+    return Chain(
+        frame, timing, spot, quoted_columns, relative, underlying, exchange, style, on_futures
+    )
 
 
 def _read_contracts(table: Table) -> pd.DataFrame:
@@ -138,36 +156,13 @@ def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
     return _LAYOUTS[table.shape], venue
 
 
-def _text(table: Table, role: str) -> pd.Series:
-    codes, texts = pd.factorize(table.cells[role])
-    return pd.Series(np.array([text.strip().upper() for text in texts], dtype=object)[codes])
-
-
-def _read_roots(
-    table: Table, contracts: pd.DataFrame, layout: str, options: ReadOptions, log: Log
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's root, and the rows that the user's choice of root leaves out."""
-    roots = pd.Series(contracts.root.to_numpy())
-    if (roots == "").mean() > 0.5 and "root" in table:
-        roots = _text(table, "root")
-    tickers = _text(table, "ticker") if "ticker" in table else roots
-    if tickers.nunique() > max(3, len(tickers) / 3):
-        tickers = roots  # contract codes of an unknown kind
-    names = sorted({*tickers.unique(), *roots.unique()} - {""})
-    if options.root is not None:
-        chosen = (roots == options.root.upper()) | (tickers == options.root.upper())
-        if not chosen.any():
-            raise ValueError(f"{option('root')} must be one of {names[:20]}, got {options.root!r}")
-        return roots.to_numpy(), ~chosen.to_numpy()
-    common = sorted((name for name, n in tickers.value_counts().items() if name and n > 1), key=len)
-    is_family = all(name.startswith(common[0]) and "_" not in name for name in common[1:])
-    if not is_family and not layout.startswith("CBOE") and set(common) != {"0", "1"}:
-        raise ValueError(
-            f"the file has quotes on several underlyings, {common[:20]}; "
-            f"choose one with {option('root')}"
-        )
-    # A row whose symbol is garbled is taken to be of the commonest root.
-    return roots.replace("", roots.mode()[0]).to_numpy(), np.zeros(len(roots), dtype=bool)
+def _exchange(table: Table, venue: str, underlying: str) -> Exchange:
+    if venue == "US" or underlying in US_INDICES:
+        return US
+    if venue == "crypto":
+        return CRYPTO
+    has_indian_types = "type" in table and table.text("type").isin(["CE", "PE"]).any()
+    return INDIA if underlying in INDIAN_INDICES or has_indian_types else UNKNOWN
 
 
 def _read_types(table: Table, contracts: pd.DataFrame) -> FloatArray:
@@ -180,6 +175,21 @@ def _read_types(table: Table, contracts: pd.DataFrame) -> FloatArray:
     kinds = [words.get(side_of(t) or squash(t), flags.get(read_number(t), np.nan)) for t in texts]
     stated = np.array(kinds)[codes]
     return np.asarray(np.where(np.isnan(stated), from_symbols, stated))
+
+
+def _read_values(
+    frame: pd.DataFrame, table: Table, layout: str, options: ReadOptions, log: Log
+) -> None:
+    """Tell volatilities from prices and from volumes, and bring them to fractions."""
+    frame["value"] = _typical_value(frame)
+    if _prices_are_volatilities(frame, table, layout, options):
+        for price, vol in zip(PRICES, VOLS, strict=True):
+            frame[vol], frame[price] = frame[price], np.nan
+            if price in table:
+                table.rename(price, vol)
+    elif squash(table.names.get("mid_vol", "")) == "vol" and _is_volume(frame):
+        frame["mid_vol"] = np.nan
+    read_vols(frame, table, log)
 
 
 def _typical_value(frame: pd.DataFrame) -> pd.Series:
@@ -253,15 +263,22 @@ def _choose_quotes(
     return chosen
 
 
-def _warn_if_american(table: Table, roots: pd.Series, venue: str, log: Log) -> None:
-    if "style" in table:
-        flagged = ("A", "TRUE", "1") if "american" in squash(table.names["style"]) else ("A",)
-        if not _text(table, "style").str.startswith(flagged).any():
-            return
-        cause = f"{quoted(table.names['style'])} shows American exercise"
-    else:
-        root = str(roots.mode()[0]) if len(roots) else ""
-        if venue != "US" or not root.isalpha() or root.startswith(_EUROPEAN_ROOTS):
-            return
-        cause = f"US options on a stock or a fund, as {root} seems to be, have American exercise"
-    log.warn(f"{cause}; they are read as European, which overstates volatilities, most for puts")
+def _stated_style(table: Table, wanted: BoolArray) -> str | None:
+    if "style" not in table:
+        return None
+    words = table.text("style")[wanted]
+    is_flag = "american" in squash(table.names["style"])
+    if words.str.startswith(("A", "TRUE", "1") if is_flag else "A").any():
+        return "american"
+    return (
+        "european" if words.str.startswith(("E", "FALSE", "0") if is_flag else "E").any() else None
+    )
+
+
+def _is_vix(frame: pd.DataFrame, timing: Timing) -> bool:
+    """Without a root, the VIX shows in its own days of expiry, and in its level."""
+    days = np.unique(timing.expiry[~np.isnat(timing.expiry)]).tolist()
+    regular = [day for day in days if day.weekday() in (1, 2)]
+    if not (len(regular) == len(days) > 2 and 8 < frame.strike.median() < 100):
+        return False
+    return sum(day == monthly_expiry("VIX", day.year, day.month) for day in days) > 2

@@ -25,7 +25,8 @@ def test_chains_agree_with_the_benchmarks(market_data, name, forward, limit_bp):
     for t, smile in pd.read_csv(market_data / "surfaces" / f"spx_{name[:10]}.csv").groupby(
         "maturity"
     ):
-        ours = quotes.table[np.isclose(quotes.table.maturity, t, atol=1e-6)]
+        ours = quotes.table[(t - quotes.table.maturity).between(-1e-6, 0.3 / 365)]
+        ours = ours[ours.maturity == ours.maturity.max()]
         errors += list(np.interp(smile.moneyness, ours.moneyness, ours.mid_vol) - smile.mid_vol)
     assert 1e4 * np.median(np.abs(errors)) < limit_bp
 
@@ -33,7 +34,9 @@ def test_chains_agree_with_the_benchmarks(market_data, name, forward, limit_bp):
 def test_the_oldest_cboe_table(market_data):
     quotes = read_quotes(market_data / "raw" / "spx_2011-01-24_cboe_legacy.csv")
     assert quotes.market.spot == 1290.59
-    assert quotes.market.maturities[:2] == (4 / 365, 25 / 365)
+    # From 14:03 to a weekly's close, and to a monthly's opening.
+    days = [4 + (16 - 14.05) / 24, 25 + (9.5 - 14.05) / 24]
+    assert 365 * np.array(quotes.market.maturities[:2]) == pytest.approx(days)
 
 
 def test_two_sources_of_the_vix_agree_once_joined(market_data):
@@ -43,3 +46,12 @@ def test_two_sources_of_the_vix_agree_once_joined(market_data):
     joined = read_series(*files)
     assert len(joined) > 3700
     assert (joined["^VIX"] - joined["VIXCLS"]).abs().median() < 1e-5
+
+
+def test_the_liquid_vix_quotes_include_the_benchmarks(market_data):
+    quotes = read_quotes(market_data / "raw" / "vix_2023-02-15_vols.csv").liquid()
+    expected = pd.read_csv(market_data / "surfaces" / "vix_2023-02-15.csv")
+    columns = ["moneyness", "forward"]
+    gaps = np.abs(quotes.table[columns].to_numpy()[:, None] - expected[columns].to_numpy())
+    assert gaps.max(axis=2).min(axis=0).max() < 1e-5
+    assert (quotes.underlying, quotes.warnings) == ("VIX", ())

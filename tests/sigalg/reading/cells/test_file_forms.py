@@ -116,7 +116,7 @@ def test_rows_that_are_cut_short_or_spill_over_are_dropped(prices, read):
     [
         (b"", "the file is empty"),
         (bytes(range(256)) * 9, "not a text file"),
-        (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        (b"\xd0\xcf\x11\xe0", "cannot read this as an xls workbook"),
         (b"PK\x03\x04 cut short", "cannot read this as an xlsx workbook"),
         (gzip.compress(b"a,b\n" * 99)[:20], "gzip file is damaged"),
         (b'[{"a": 1', "not valid"),

@@ -54,14 +54,14 @@ def test_an_expiry_without_pairs_takes_its_forward_from_the_others(world, prices
     assert "forwards: 1 interpolated between the other expiries" in quotes.notes
 
 
-def test_of_two_roots_on_one_date_the_fuller_is_kept(world, chain, read):
+def test_of_two_roots_at_one_settlement_the_fuller_is_kept(world, chain, read):
     table = chain[["symbol", "bid", "ask"]]
-    weekly = table[:10].assign(symbol=table.symbol.str.replace("SPX", "SPXW"), ask=table.ask + 1)
+    weekly = table[:10].assign(symbol=table.symbol.str.replace("SPXW", "SPXQ"), ask=table.ask + 1)
     both = pd.concat([weekly, table])
     quotes = read(both, as_of=world.day)
     world.check(quotes)
     assert quotes.dropped["second root on the same date"] == 10
-    assert read(both, as_of=world.day, root="spxw").dropped["another underlying"] == 78
+    assert read(both, as_of=world.day, root="spxq").dropped["another underlying"] == 78
 
 
 def surface(vols):

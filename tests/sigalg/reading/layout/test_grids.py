@@ -132,11 +132,6 @@ def test_a_grid_of_prices_is_not_taken_for_volatilities(world, chain, read):
     world.check(read(grid.to_csv(), spot=4000, rate=0.04, dividend_yield=0.015), 39, False)
 
 
-def test_a_grid_by_delta_is_refused(read):
-    with pytest.raises(ValueError, match="a grid needs strikes or moneyness across"):
-        read("Tenor,10DP,25DP,ATM,25DC,10DC\n1M,14,13,12,11,10\n3M,15,14,13,12,11")
-
-
 def plain(world, corner="Tenor", header=PERCENT, shift=0.0):
     return [[corner, *header], *([tenor, *vols(world, t, shift)] for tenor, t in TENORS.items())]
 
@@ -145,17 +140,9 @@ CARRY = {"rate": 0.04, "dividend_yield": 0.015}
 STRIKES = [4000 * level for level in LEVELS]
 
 
-@pytest.mark.parametrize(
-    ("header", "cause"),
-    [
-        ("Tenor/Delta,10%,25%,50%,75%,90%", "deltas"),
-        ("Call delta,,,,,\nTenor,10,25,50,75,90", "deltas"),
-        ("Tenor,-0.2,0,0.4,0.8,1.2", "offsets or logarithms"),
-    ],
-)
-def test_an_axis_that_would_pass_for_strikes_is_refused(world, read, header, cause):
-    with pytest.raises(ValueError, match=cause):
-        read(f"{header}\n{as_text(plain(world)[1:])}", spot=50)
+def test_an_axis_that_would_pass_for_strikes_is_refused(world, read):
+    with pytest.raises(ValueError, match="offsets or logarithms"):
+        read(f"Tenor,-0.2,0,0.4,0.8,1.2\n{as_text(plain(world)[1:])}", spot=50)
 
 
 @pytest.mark.parametrize(

@@ -33,10 +33,10 @@ def test_cboe_with_expiry_and_strike_inside_the_symbol(world, chain, read, with_
     def symbol(row):
         saturday = row.expiry + pd.Timedelta(days=1)
         letter = chr(ord("A" if row.type == "call" else "M") + saturday.month - 1)
-        code = f"SPX{saturday:%y%d}{letter}{row.strike}" if with_day else f"SXY {letter}Q"
+        code = f"SPXW{saturday:%y%d}{letter}{row.strike}" if with_day else f"SXY {letter}Q"
         return f"{saturday:%y %b} {row.strike}.00 ({code}-E)"
 
-    lines = ["SPX (S&P 500 INDEX),4000.00,+7.50,", "Mar 15 2024 @ 14:03 ET,"]
+    lines = ["SPX (S&P 500 INDEX),4000.00,+7.50,", "Mar 15 2024 @ 16:03 ET,"]
     lines += [f"Calls,{SIDE},Puts,{SIDE},"]
     lines += [f"{symbol(c)},{side(c)},{symbol(p)},{side(p)}," for c, p in pairs(chain)]
     quotes = read("\n".join(lines))
@@ -105,11 +105,6 @@ def test_yfinance_out_of_hours_falls_back_on_the_days_trades(world, yfinance, re
     assert "single prices" in quotes.warnings[0]
 
 
-def test_options_on_a_stock_are_american(yfinance, read):
-    yfinance["contractSymbol"] = yfinance.contractSymbol.str.replace("SPX", "ACME")
-    assert "American" in read(yfinance).warnings[0]
-
-
 @pytest.fixture
 def optionmetrics(chain):
     return pd.DataFrame(
@@ -151,11 +146,6 @@ def test_optionmetrics_with_several_days(world, optionmetrics, read):
     quotes = read(both, as_of="2024-03-15")
     world.check(quotes)
     assert quotes.dropped["another day"] == 78
-
-
-def test_american_exercise_is_warned_of(optionmetrics, write):
-    with pytest.warns(UserWarning, match="'exercise_style' shows American"):
-        read_quotes(write(optionmetrics.assign(exercise_style="A")))
 
 
 @pytest.fixture

@@ -1,0 +1,105 @@
+"""The rates, forwards and cash dividends that a chain of American options implies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import make_interp_spline
+
+from sigalg._typing import FloatArray
+from sigalg.market.american_parity import FINE, ROUGH, AmericanPairs, Dividends, Guess, misfit
+from sigalg.market.dividends import place_dividends, refine_dividends
+from sigalg.market.parity import RATE_SCATTER
+
+_RATES = np.array([-1, 0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 30]) / 100
+# A dividend on a wrong day mostly passes for a lower rate, so the search looks further up.
+_WIDE = np.array([-1, 0, 1, 2, 3, 4.5]) / 100
+_NARROW = np.array([-0.5, -0.25, 0, 0.25, 0.5]) / 100
+_BY_EXPIRY = np.array([-2, -1, -0.4, 0, 0.4, 1, 2]) / 100
+# Decides where the prices do not.
+_USUAL_RATE = 0.03
+
+
+@dataclass(frozen=True)
+class Carry:
+    """`curve` has, by maturity, a rate and a forward with their standard errors."""
+
+    curve: pd.DataFrame
+    dividends: Dividends
+
+
+def fit_carry(
+    pairs: AmericanPairs,
+    rates: FloatArray | None = None,
+    dividends: Dividends | None = None,
+    dividend_yield: float | None = None,
+) -> Carry:
+    """Find what is not given. What the cash dividends leave of a forward's fall is a yield."""
+    infers = pairs.spot is not None and dividends is None and dividend_yield is None
+    cash, error = dividends or (), 0.0
+    paid = None if infers else (cash, dividend_yield or 0.0)
+    curve = np.full(len(pairs.maturity), 0.04) if rates is None else rates
+    for _ in range(2):
+        pairs.settle(curve, cash, ROUGH)
+    if rates is None:
+        level, error, _ = _scan(pairs, _RATES, cash, paid, ROUGH)
+        pairs.settle(curve := np.full(len(curve), level), cash, ROUGH)
+    if infers:
+        for shifts in (_WIDE, _NARROW) if rates is None else (np.zeros(1),):
+            curve, cash = place_dividends(pairs, curve + shifts[:, None])
+            pairs.settle(curve, cash, ROUGH)
+        cash = refine_dividends(pairs, curve, cash, shifts)
+    if rates is None:
+        _, near_error, curve = _scan(pairs, curve[0] + _BY_EXPIRY, cash, paid, FINE)
+        # This scan sees only nearby rates, but the first knew of no dividend found since.
+        error = near_error if infers and cash else max(error, near_error)
+    trials = pairs.settle(curve, cash, FINE)
+    scatter = np.maximum(np.median(np.abs(trials.misses), axis=1), 1.0) * pairs.noise.min(axis=1)
+    columns = {"rate": curve, "rate_error": error, "forward": pairs.forward}
+    return Carry(pd.DataFrame(columns | {"forward_error": scatter}, index=pairs.maturity), cash)
+
+
+def _scan(
+    pairs: AmericanPairs,
+    grid: FloatArray,
+    cash: Dividends,
+    paid: tuple[Dividends, float] | None,
+    steps: int,
+) -> tuple[float, float, FloatArray]:
+    """The chain's rate, its error, and each expiry's rate, which strays from it at a price."""
+    n = len(pairs.maturity)
+    trials = pairs.run([Guess(i, rate, cash) for rate in grid for i in range(n)], steps)
+    rates = np.arange(grid[0], grid[-1], 2e-4)
+    misses, forward = (
+        make_interp_spline(grid, values.reshape(len(grid), n, -1), k=1)(rates)
+        for values in (trials.misses, trials.forward)
+    )
+    cost = misfit(misses)
+    # The spreads only bound the noise; the best misfit measures it.
+    scale = cost.min(axis=0) / np.maximum(pairs.counts - 2, 1)
+    typical = np.median(scale[pairs.counts > 3]) if (pairs.counts > 3).any() else 1.0
+    cost = cost / np.maximum(scale, max(typical, 0.01))
+    cost += _dividend_cost(pairs, rates[:, None], forward[..., 0], paid)
+    levels = rates[::3]
+    stray = (np.subtract.outer(levels, rates) / RATE_SCATTER) ** 2
+    total = np.sum([(stray + own).min(axis=1) for own in cost.T], axis=0)
+    total += ((levels - _USUAL_RATE) / _USUAL_RATE) ** 2
+    best, likely = total.argmin(), levels[total <= total.min() + 4]
+    by_expiry = rates[(cost + stray[best, :, None]).argmin(axis=0)]
+    return float(levels[best]), float(np.ptp(likely)) / 4, by_expiry
+
+
+def _dividend_cost(
+    pairs: AmericanPairs,
+    rate: FloatArray,
+    forward: FloatArray,
+    paid: tuple[Dividends, float] | None,
+) -> FloatArray:
+    """A prepaid forward is the spot less the dividends; if they are unknown, at most the spot."""
+    if pairs.spot is None:
+        return np.zeros(forward.shape)
+    t, (cash, dividend_yield) = pairs.maturity, paid or ((), 0.0)
+    worth = sum((time <= t) * amount * np.exp(-rate * time) for time, amount in cash)
+    excess = (forward * np.exp(-rate * t) + worth) / pairs.spot - np.exp(-dividend_yield * t)
+    # The spot may be a little stale, and the stock costs something to borrow.
+    return np.asarray((np.maximum(excess, -np.inf if paid else 0) / (1e-3 + 5e-3 * t)) ** 2)

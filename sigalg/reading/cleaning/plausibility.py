@@ -1,0 +1,96 @@
+"""Stated rates and forwards against put-call parity, and implied ones against common sense."""
+
+import numpy as np
+import pandas as pd
+
+from sigalg.market.curves import Market
+from sigalg.market.parity import RATE_SCATTER
+from sigalg.reading.options import Log, option
+
+_USUAL_RATES = (-0.02, 0.16)
+# Differences under these are conventions and timing, however precise the prices.
+_RATE_GAP, _FORWARD_GAP = 0.02, 0.001
+_ERRORS = 3
+# An implied rate with a larger error says nothing.
+_NOISY_RATE = 0.05
+
+
+def rate_stands(discount: pd.Series, implied: pd.DataFrame, is_users: bool, log: Log) -> bool:
+    """Warn of stated discount factors that parity contradicts; the user's stand even so."""
+    both = implied.assign(stated=-np.log(discount) / discount.index).dropna()
+    weight = 1 / (both.rate_error**2 + RATE_SCATTER**2)
+    if not weight.sum() > 0:
+        return True
+    stated, parity = np.average(both[["stated", "rate"]], axis=0, weights=weight)
+    if abs(stated - parity) <= max(_RATE_GAP, _ERRORS / np.sqrt(weight.sum())):
+        return True
+    clash = f"{stated:.2%}, but put-call parity implies {parity:.2%}"
+    if is_users:
+        log.warn(
+            f"{option('rate')} is {clash}; it is a fraction, so 0.6% is 0.006, or leave it out"
+        )
+    else:
+        log.warn(
+            f"the file's rate is read as {clash}, which is used; to overrule it, "
+            f"give {option('rate')}"
+        )
+    return is_users
+
+
+def believable(implied: pd.DataFrame, log: Log) -> pd.Series:
+    """The implied rates, unless they are both absurd and mere noise, as over a day or two."""
+    absurd = implied[~implied.rate.between(*_USUAL_RATES)]
+    if absurd.empty or implied.rate_error.min() < _NOISY_RATE:
+        return implied.rate
+    log.warn(
+        f"put-call parity implies an absurd rate of {absurd.rate.iloc[0]:.0%} over "
+        f"{_days(absurd.index[0])}, which is too short to tell; it is not used"
+    )
+    return implied.rate.iloc[:0]
+
+
+def contradicted_forwards(
+    stated: pd.Series, implied: pd.DataFrame, remedy: str, log: Log
+) -> pd.Index:
+    """Warn of stated forwards that parity contradicts, and return their maturities."""
+    both = implied.assign(stated=stated.reindex(implied.index)).dropna()
+    allowed = np.maximum(_FORWARD_GAP * both.forward, _ERRORS * both.forward_error)
+    wrong = both[(both.stated - both.forward).abs() > allowed]
+    if len(wrong):
+        own, parity = _ends(wrong.stated), _ends(wrong.forward)
+        log.warn(
+            f"the stated forward, {own}, contradicts put-call parity's {parity} "
+            f"({len(wrong)} of {len(both)} expiries); {remedy}"
+        )
+    return wrong.index
+
+
+def check_curves(market: Market, has_spot: bool, log: Log) -> None:
+    """Warn of an absurd rate, whatever its source, and of forwards that stray from the spot."""
+    t = np.array(market.maturities)
+    rate = pd.Series(-np.log(market.discounts) / t, index=t)
+    absurd = rate[~rate.between(*_USUAL_RATES)]
+    if len(absurd) and not any("put-call parity implies" in text for text in log.warnings):
+        cause = "prices are stale or American" if absurd.iloc[0] < 0 else "it is in percent"
+        log.warn(
+            f"the interest rate over {_days(absurd.index[0])} comes to {absurd.iloc[0]:.1%} "
+            f"a year, which is absurd in most currencies; perhaps {cause}, or the maturities have "
+            f"another unit: give {option('rate')} as a fraction, and check {option('exercise')}"
+        )
+    paid = sum(amount for time, amount in market.dividends if time <= t[0])
+    growth = np.log((market.forwards[0] + paid) / market.spot)
+    if has_spot and abs(growth) > 0.02 + 0.3 * t[0]:
+        log.warn(
+            f"the forward at {_days(t[0])}, {market.forwards[0]:.6g}, and the spot, "
+            f"{market.spot:.6g}, imply an absurd carry of {growth / t[0]:.0%} a year; the spot may "
+            f"be stale: give {option('spot')}, or any large {option('dividends')}"
+        )
+
+
+def _days(years: float) -> str:
+    return f"{365 * years:.3g} day(s)" if years < 2 else f"{years:.1f} years"
+
+
+def _ends(values: pd.Series) -> str:
+    texts = (f"{value:,.0f}" if value >= 1000 else f"{value:.5g}" for value in values.iloc[[0, -1]])
+    return " to ".join(dict.fromkeys(texts))

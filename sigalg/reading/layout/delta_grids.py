@@ -1,0 +1,85 @@
+"""Grids by delta: expiries one way, and 25DP, ATM, 25D RR and their like the other."""
+
+import re
+
+import numpy as np
+
+from sigalg.reading.cells.dates import is_date, read_tenor
+from sigalg.reading.cells.deltas import read_pillar
+from sigalg.reading.cells.numerals import Cells, is_missing, read_number
+from sigalg.reading.cells.sheets import Sheet
+from sigalg.reading.layout.columns import meanings_of_name
+from sigalg.reading.layout.grids import add_leading, leading_columns
+from sigalg.reading.layout.table import Table, filled_down
+from sigalg.reading.options import Log, quoted
+
+# The word must end its phrase: a title may also name an airline.
+_BY_DELTA = re.compile(r"(call |put )?deltas? *($|[|/\\(%)])")
+_SIDE = re.compile(r"(?<![a-z])(bid|ask|offer|mid)(?![a-z])", re.I)
+
+
+def read_delta_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
+    """Unfold the grid by delta that starts at row `header`, if one does."""
+    cells = sheet.cells[header:]
+    lines = np.broadcast_to(sheet.lines[header:, None], cells.shape)
+    said = _BY_DELTA.search("|".join(sheet.cells[: header + 1].ravel()).lower())
+    if sum(bool(_SIDE.fullmatch(cell.strip())) for cell in cells[1]) > 2:
+        # Bid and Ask stand below each label, which spans both.
+        is_side = np.array([bool(_SIDE.fullmatch(cell.strip())) for cell in cells[1]])
+        names = np.where(is_side, filled_down(cells[0]) + " " + cells[1], cells[0] + " " + cells[1])
+        cells, lines = np.vstack([names, cells[2:]]), lines[1:]
+    if _has_expiries(cells[0, 1:]) and _pillars(cells[:200, 0], bool(said)):
+        cells, lines = cells.T.copy(), lines.T
+        cells[0, 0] = "expiry"
+    names, body = cells[0], cells[1:]
+    if not len(body) or not (across := _pillars(names, bool(said))):
+        return None
+    leading = leading_columns(names, body, across)
+    if (down := leading.get("expiry", leading.get("term"))) is None:
+        return None
+    for i in sorted(set(range(len(names))) - {*across, *leading.values()}):
+        if not meanings_of_name(names[i]) and not np.isnan(read_number(body[0, i])):
+            log.warn(f"the column headed {quoted(names[i])} has no delta, and was skipped")
+    places: dict[str, dict[str, int]] = {}
+    for i in across:
+        side = (
+            match[1].lower().replace("offer", "ask") if (match := _SIDE.search(names[i])) else "mid"
+        )
+        places.setdefault(_SIDE.sub("", names[i]).strip(), {})[side] = i
+    dated = np.flatnonzero([not is_missing(cell) for cell in body[:, down]])
+    rows = np.repeat(dated, len(places))
+    table = Table("deltas", lines[1:, across[0]][rows], np.zeros(len(rows), bool), sheet.decimal)
+    table.add(
+        "delta",
+        said[0].strip("|/\\(%) ") if said else "header",
+        np.tile(list(places), len(dated)).astype(object),
+    )
+    padded = np.column_stack([body, np.full(len(body), "", dtype=object)])
+    for side in {side for sides in places.values() for side in sides}:
+        columns = [sides.get(side, -1) for sides in places.values()]
+        table.add(f"{side}_vol", sheet.name or "grid", padded[dated][:, columns].ravel())
+    add_leading(table, names, body, leading, rows)
+    return table
+
+
+def _pillars(labels: Cells, is_said: bool) -> list[int]:
+    """The places of the labels that are deltas; bare numbers are only if the heading says so."""
+    found = {i: p for i, label in enumerate(labels) if (p := read_pillar(_SIDE.sub("", label)))}
+    named = [p for p in found.values() if p.kind not in ("", "atm")]
+    # 10D and 25D are deltas where no other kind of tenor stands among them.
+    marked = [i for i in found if re.search(r"\d ?[dδ]|delta", labels[i], re.I)]
+    has_tenors = any(read_tenor(label) > 0 for i, label in enumerate(labels) if i not in found)
+    has_atm = any(p.kind == "atm" for p in found.values())
+    is_worded = any(re.search(r"delta|δ", labels[i], re.I) for i in marked)
+    is_marked = len(marked) > 1 and not has_tenors and (has_atm or is_worded)
+    has_strikes = any(read_number(label) >= 1 for i, label in enumerate(labels) if i not in found)
+    is_by_delta = len(named) > 1 or is_marked or (is_said and not has_tenors)
+    return list(found) if is_by_delta and len(found) > 1 and not has_strikes else []
+
+
+def _has_expiries(labels: Cells) -> bool:
+    """Tell tenors and dates from deltas, which 25D may be too."""
+    plain = [label for label in labels if not read_pillar(label)]
+    return any(
+        read_tenor(text) > 0 or (is_date(text) and np.isnan(read_number(text))) for text in plain
+    )
