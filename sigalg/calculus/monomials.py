@@ -78,6 +78,21 @@ class Monomials:
         high, low = self.powers[:, None], self.powers
         return np.asarray(np.prod(comb(high, low) * point ** np.maximum(high - low, 0), axis=2))
 
+    def substituted(self, matrix: FloatArray) -> FloatArray:
+        """Return the matrix M for which ``coef @ M`` is p(matrix @ x), for a list from `up_to`."""
+        degrees, unit = self.powers.sum(axis=1), np.eye(len(matrix), dtype=np.int64)
+        result = np.zeros((len(self), len(self)))
+        result[degrees == 0, degrees == 0] = 1
+        for degree in range(1, degrees.max() + 1):
+            # Each monomial is one of the degree below, times a variable.
+            rows, below = np.flatnonzero(degrees == degree), np.flatnonzero(degrees == degree - 1)
+            variable = (self.powers[rows] > 0).argmax(axis=1)
+            parents = result[self.positions(self.powers[rows] - unit[variable])][:, below]
+            for step, weights in zip(unit, matrix[variable].T, strict=True):
+                raised = self.positions(self.powers[below] + step)
+                result[rows[:, None], raised] += weights[:, None] * parents
+        return result
+
     def gaussian_generator(
         self, intercept: FloatArray, slope: FloatArray, covariance: FloatArray
     ) -> csr_array:

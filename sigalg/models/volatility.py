@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import product
+from math import comb
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -27,6 +28,8 @@ from sigalg.models.variance import VarianceFormulas
 from sigalg.processes import Process
 
 _LAYOUTS = ("order", "volatility", "words", "powers")
+# The polynomial kernel steps every monomial up to the degree, even of a sparse volatility.
+_MAX_KERNEL_MONOMIALS = 1000
 
 
 class PolynomialForm(NamedTuple):
@@ -211,13 +214,25 @@ class SigVolModel(VarianceFormulas):
         from sigalg.simulation.schemes import scheme_for
 
         stepping = scheme_for(self.process, 1).stepping
+        if self._has_polynomial_kernel and stepping.n_noises == 1:
+            return stepping._replace(refinement=1)
         # Unlike the words, the integral of the variance has a bias on Brownian motion too.
         return stepping._replace(refinement=max(stepping.refinement, 1 + (self.order > 1)))
 
     def engine(self, grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type) -> Engine:
-        from sigalg.simulation.exponential import exponential_engine
+        from sigalg.simulation.exponential import exponential_engine, polynomial_engine
 
-        return exponential_engine(self, grid, times, outputs, dtype)
+        build = polynomial_engine if self._has_polynomial_kernel else exponential_engine
+        return build(self, grid, times, outputs, dtype)
+
+    @cached_property
+    def _has_polynomial_kernel(self) -> bool:
+        process = self.process
+        if process.has_sampler or not process.is_gaussian or self.polynomial is None:
+            return False
+        n_variables = int(self.polynomial.powers.any(axis=0).sum())
+        is_small = comb(n_variables + self.order - 1, n_variables) <= _MAX_KERNEL_MONOMIALS
+        return is_small and process.covariance[0, 0] != 0
 
     def replace(self, **changes: Any) -> Self:
         if changes.keys() & _LAYOUTS:

@@ -1,4 +1,4 @@
-"""The engine of a price that is the stochastic exponential of a signature model."""
+"""The engines of a price that is the stochastic exponential of a signature model."""
 
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -10,8 +10,11 @@ from sigalg._typing import FloatArray
 from sigalg.algebra import Element, word
 from sigalg.compiler.linear import LinearMap
 from sigalg.interface import Engine, Outputs
+from sigalg.processes import Process
 from sigalg.signatures.lanes import LANES
 from sigalg.simulation import readouts
+from sigalg.simulation.dynamics import Dynamics, cholesky
+from sigalg.simulation.polynomial import Factors, Walk
 from sigalg.simulation.schemes import Scheme, scheme_for
 from sigalg.simulation.tape import Readout, Tape
 
@@ -51,6 +54,68 @@ def exponential_engine(
         return values[:, :, :width]
 
     return run
+
+
+def polynomial_engine(
+    model: "SigVolModel", grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type
+) -> Engine:
+    """Step Gaussian factors alone, for a volatility that is a polynomial in them."""
+    assert model.polynomial is not None
+    process, (powers, given) = model.process, model.polynomial
+    variables = tuple(np.flatnonzero(powers.any(axis=0)).tolist()) or (0,)
+    with_state = outputs.volatility or outputs.state or outputs.vix
+    factors, carried = _factors(process, variables, int(powers.sum(axis=1).max()), with_state)
+    driver_size = float(process.covariance[0, 0]) ** 0.5
+    coef = (
+        driver_size * given @ factors.to_kernel[factors.monomials.positions(powers[:, variables])]
+    )
+    walk = Walk(factors, grid, times, model.breaks, dtype)
+    to_increments = factors.basis[np.argsort(carried)]
+    initial = np.array(process.initial, dtype=float)[:, None]
+    squares = model.variance_curve.vix_squared(times) if outputs.vix else np.empty(0)
+    if outputs.elements:
+        scheme = scheme_for(process, 1)
+        wanted = [readouts.elements(scheme, outputs.elements)]
+        tape = Tape(scheme, grid, times, wanted, model.breaks, dtype)
+
+    def vix(increments: FloatArray) -> FloatArray:
+        points = increments[:, :, [letter - 1 for (letter,) in model.variance_words]]
+        points = points.transpose(1, 2, 0, 3).reshape(len(times), points.shape[2], -1)
+        levels = np.array(list(map(model.variance_curve.vix, squares, points)))
+        return levels.reshape(len(times), -1, 1, LANES).transpose(1, 0, 2, 3)
+
+    def run(normals: FloatArray) -> FloatArray:
+        values = walk.run(normals, coef, with_state)
+        columns = [model.spot * np.expm1(values[:, :, :1])]
+        if outputs.volatility:
+            columns.append(model.spot / driver_size * np.exp(values[:, :, :1]) * values[:, :, 1:2])
+        if outputs.state or outputs.vix:
+            increments = to_increments @ values[:, :, 2:]
+            columns += [initial + increments] if outputs.state else []
+            columns += [vix(increments)] if outputs.vix else []
+        if outputs.elements:
+            columns.append(tape.run(normals))
+        return np.concatenate(columns, axis=2, dtype=dtype)
+
+    return run
+
+
+@lru_cache(maxsize=16)
+def _factors(
+    process: Process, variables: tuple[int, ...], degree: int, with_others: bool
+) -> tuple[Factors, list[int]]:
+    """The increments of the `variables`, then of other coordinates if they are needed."""
+    dynamics = Dynamics(process)
+    others = [i for i in range(process.dimension) if i not in variables]
+    carried = [
+        *variables,
+        *others * bool(with_others or dynamics.slope[variables, :][:, others].any()),
+    ]
+    loadings = cholesky(dynamics.covariance(dynamics.initial))[:, :, 0]
+    loadings = loadings[carried][:, loadings.diagonal() > 0]
+    intercept = (dynamics.intercept + dynamics.slope @ dynamics.initial)[carried, 0]
+    slope = dynamics.slope[carried][:, carried]
+    return Factors(intercept, slope, loadings, len(variables), degree), carried
 
 
 @lru_cache(maxsize=16)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.interface import Model, Outputs
+from sigalg.interface import Model, Outputs, Stepping
 from sigalg.signatures.lanes import LANES
 from sigalg.simulation import sobol
 from sigalg.simulation.grid import time_grid
@@ -29,6 +29,32 @@ def rung_of(maturity: FloatArray) -> IntArray:
     return rung
 
 
+Chunk = tuple[SobolNoise, int, int]  # the noise, its first block and the number of blocks
+
+
+class WeightedNoise:
+    """Sobol normals on a grid, widened to reach far strikes at its end. `key` tells grids apart."""
+
+    def __init__(self, grid: FloatArray, stepping: Stepping, key: int, widen: bool = True) -> None:
+        self._stepping, self._n_steps, self._key = stepping, len(grid) - 1, key
+        self._bridge = Bridge(grid, stepping.n_noises)
+        self._spread = tuple(
+            level[min(k, 1)] for level in _SPREAD * widen for k in range(stepping.n_noises)
+        )
+
+    def chunks(self, n_paths: int, seed: tuple[int, ...], n_outputs: int = 0) -> Iterator[Chunk]:
+        """Split one scramble, rounded up to whole blocks, so that `n_outputs` stay in the cache."""
+        size = blocks_per_chunk(self._stepping, self._n_steps, n_outputs, np.float32)
+        for run, start in enumerate(range(0, n_paths, sobol.MAX_POINTS)):
+            count = min(n_paths - start, sobol.MAX_POINTS)
+            noise = SobolNoise(
+                self._bridge, count, (*seed, self._key, run), self._spread, np.float32
+            )
+            n_blocks = 2 * -(-count // (2 * LANES))
+            for first in range(0, n_blocks, size):
+                yield noise, first, min(size, n_blocks - first)
+
+
 class Horizon:
     """Weighted paths that give `outputs` at `times`, which end on the rung given."""
 
@@ -39,31 +65,17 @@ class Horizon:
         grid = time_grid(
             np.append(breaks[breaks < end], end), end / _RATIO, steps, stepping.fastest_rate
         )
-        self.rung = rung
         self._engine = model.engine(grid, times, outputs, np.float32)
         self._n_outputs = len(times) * sum(outputs.widths(model).values())
-        self._stepping, self._n_steps = stepping, len(grid) - 1
-        self._bridge = Bridge(grid, stepping.n_noises)
-        self._spread = tuple(
-            level[min(k, 1)] for level in _SPREAD for k in range(stepping.n_noises)
-        )
+        self._noise = WeightedNoise(grid, stepping, rung + 2**12)
 
     def chunks(
         self, n_paths: int, seed: tuple[int, ...], count_outputs: bool = False
-    ) -> Iterator[tuple[SobolNoise, int, int]]:
-        """Split one scramble, rounded up to whole blocks, into (noise, first block, n_blocks)."""
-        n_outputs = count_outputs * self._n_outputs
-        size = blocks_per_chunk(self._stepping, self._n_steps, n_outputs, np.float32)
-        for run, start in enumerate(range(0, n_paths, sobol.MAX_POINTS)):
-            count = min(n_paths - start, sobol.MAX_POINTS)
-            noise = SobolNoise(
-                self._bridge, count, (*seed, self.rung + 2**12, run), self._spread, np.float32
-            )
-            n_blocks = 2 * -(-count // (2 * LANES))
-            for first in range(0, n_blocks, size):
-                yield noise, first, min(size, n_blocks - first)
+    ) -> Iterator[Chunk]:
+        """Split one scramble; `count_outputs` if they are many, and are to stay in the cache."""
+        return self._noise.chunks(n_paths, seed, count_outputs * self._n_outputs)
 
-    def run(self, chunk: tuple[SobolNoise, int, int]) -> tuple[FloatArray, FloatArray]:
+    def run(self, chunk: Chunk) -> tuple[FloatArray, FloatArray]:
         """Values (n_blocks, n_times, width, LANES) and weights (n_blocks, LANES)."""
         noise, first, n_blocks = chunk
         normals, weights = noise.draw(first, n_blocks)

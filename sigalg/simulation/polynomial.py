@@ -1,0 +1,140 @@
+"""Paths of dS / S = σ dB, where σ is a polynomial in the present value of Gaussian factors.
+
+No signature is stepped, so a step costs one multiplication a monomial.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.calculus.monomials import Monomials
+from sigalg.signatures.lanes import empty_rows
+from sigalg.simulation.polynomial_kernel import Legs, Terms, walk
+
+
+class Factors:
+    """dX = (intercept + slope X) dt + loadings dW from 0, where the first noise is B.
+
+    The volatility is a polynomial of this `degree` in the first `n_variables` coordinates, with
+    coefficients on `monomials`. The kernel works on Y, with X = basis Y, chosen so that B moves
+    just the first of those variables.
+    """
+
+    def __init__(
+        self,
+        intercept: FloatArray,
+        slope: FloatArray,
+        loadings: FloatArray,
+        n_variables: int,
+        degree: int,
+    ) -> None:
+        self.n_variables = n = n_variables
+        self.monomials, self.terms, self._order = _layout(n, degree)
+        # Pivoting on the variable that B moves most, for its size, avoids cancellation.
+        sizes = (loadings**2).sum(axis=1) / (1 + 2 * np.abs(slope.diagonal()))
+        pivot = int(np.argmax(loadings[:n, 0] ** 2 / np.maximum(sizes[:n], 1e-300)))
+        self.basis = np.eye(len(slope))
+        if loadings[pivot, 0]:
+            self.basis[:n, pivot] = loadings[:n, 0] / loadings[pivot, 0]
+        self.basis[:, [0, pivot]] = self.basis[:, [pivot, 0]]
+        inverse = np.linalg.inv(self.basis)
+        self._drift = inverse @ np.column_stack([slope @ self.basis, intercept])
+        self.loadings = inverse @ loadings
+
+    @cached_property
+    def to_kernel(self) -> FloatArray:
+        """The matrix that turns rows of coefficients on `monomials` into those of the kernel."""
+        n = self.n_variables
+        return self.monomials.substituted(self.basis[:n, :n])[:, self._order]
+
+    def moves(self, lengths: FloatArray) -> FloatArray:
+        """The table `Legs.moves`: half of the drift, the noises, the other half.
+
+        The other noises come before B's for one parity and after it for the other.
+        """
+        size, n_noises = self.loadings.shape
+        distinct, place = np.unique(lengths.round(14), return_inverse=True)
+        h = distinct[:, None, None]
+        half = expm(np.vstack([self._drift, np.zeros(size + 1)]) * h / 2)[:, :size]
+        shocks, is_driver = self.loadings * np.sqrt(h), np.arange(n_noises) == 0
+        middles = [
+            np.concatenate([half, shocks * np.where(is_driver, 0.5, parity)], axis=2)
+            for parity in (0, 1)
+        ]
+        # Splitting overstates a factor's lasting covariance with B by (speed h)² / 12.
+        decay = self._drift[:, :size] * h
+        shocks[..., :1] = np.linalg.solve(np.eye(size) + decay @ decay / 12, shocks[..., :1])
+        ends = half[..., :size] @ np.concatenate([half, shocks], axis=2)
+        ends[..., size] += half[..., size]
+        moves = [np.concatenate([ends, each[:, : self.n_variables]], axis=1) for each in middles]
+        return np.array(moves).take(place, axis=1)
+
+
+class Walk:
+    """Reads the log price at increasing `times`, on a grid that holds the breaks before its end.
+
+    The price stands still until `start`, a node of the grid. As for any engine, a time between
+    two nodes is reached by a shortened copy of that step.
+    """
+
+    def __init__(
+        self,
+        factors: Factors,
+        grid: FloatArray,
+        times: FloatArray,
+        breaks: FloatArray,
+        dtype: type,
+        start: float = 0.0,
+    ) -> None:
+        self._factors, self._dtype, self._n_times = factors, dtype, len(times)
+        nodes = grid[1 : np.searchsorted(grid, times[-1], side="right")]
+        ends = np.union1d(nodes, times)
+        step = np.maximum(np.searchsorted(grid, ends) - 1, 0)
+        lengths, output = ends - grid[step], np.full(len(ends), -1)
+        output[np.searchsorted(ends, times)] = np.arange(len(times))
+        piece = np.where(grid[step] < start, -1, np.searchsorted(breaks, grid[step], side="right"))
+        self.slices = range(int(np.searchsorted(breaks, start, side="right")), piece[-1] + 1)
+        moves, root = (np.asarray(each, dtype) for each in (factors.moves(lengths), lengths**0.5))
+        push, kept = root * float(factors.loadings[0, 0]), np.isin(ends, nodes).astype(np.int64)
+        self._legs = Legs(moves, root, push, step, piece, output, kept)
+
+    def run(self, normals: FloatArray, coef: FloatArray, with_state: bool = False) -> FloatArray:
+        """The log price, (n_blocks, n_times, 1, LANES); `with_state` adds σ and Y as columns.
+
+        `coef` is the kernel's, of shape (n_slices, n_terms).
+        """
+        return self._walk(normals, coef, 1 + with_state * (1 + len(self._factors.basis)), 0)[0]
+
+    def differentiate(self, normals: FloatArray, coef: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """`run`, and the slopes in the coefficients of `slices`, (n_slices * n_terms, n_paths).
+
+        The times must be nodes of the grid.
+        """
+        values, slopes = self._walk(normals, coef, 1, len(self.slices) * coef.shape[1])
+        return values, slopes.reshape(len(slopes), -1)
+
+    def _walk(
+        self, normals: FloatArray, coef: FloatArray, n_columns: int, n_slopes: int
+    ) -> tuple[FloatArray, FloatArray]:
+        terms, dtype, n_blocks = self._factors.terms, self._dtype, len(normals)
+        n_rows = sum(self._legs.moves.shape[2:]) + len(terms.parents) + coef.shape[1]
+        out = empty_rows(n_blocks, self._n_times, n_columns, dtype=dtype)
+        slopes, rows = empty_rows(n_slopes, n_blocks, dtype=dtype), empty_rows(n_rows, dtype=dtype)
+        coef = np.ascontiguousarray(coef, dtype=dtype)
+        walk(terms, self._legs, coef, len(self._factors.basis), normals, rows, out, slopes)
+        return out, slopes
+
+
+@lru_cache(maxsize=16)
+def _layout(n_variables: int, degree: int) -> tuple[Monomials, Terms, IntArray]:
+    """All monomials, the kernel's description of them, and its order."""
+    monomials = Monomials.up_to(n_variables, degree)
+    counts = np.bincount(monomials.powers[:, 0])
+    others = Monomials(monomials.powers[monomials.powers[:, 0] == 0])
+    variable = (others.powers > 0).argmax(axis=1)
+    lowered = np.maximum(others.powers - np.eye(n_variables, dtype=np.int64)[variable], 0)
+    powers = [(k, *row[1:]) for k, count in enumerate(counts) for row in others.powers[:count]]
+    parents = np.column_stack([others.positions(lowered), variable])
+    return monomials, Terms(counts, parents), monomials.positions(powers)
