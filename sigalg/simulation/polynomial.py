@@ -96,7 +96,8 @@ class Walk:
         output[np.searchsorted(ends, times)] = np.arange(len(times))
         piece = np.where(grid[step] < start, -1, np.searchsorted(breaks, grid[step], side="right"))
         self.slices = range(int(np.searchsorted(breaks, start, side="right")), piece[-1] + 1)
-        moves, root = (np.asarray(each, dtype) for each in (factors.moves(lengths), lengths**0.5))
+        moves: FloatArray = factors.moves(lengths).astype(dtype)
+        root: FloatArray = np.sqrt(lengths).astype(dtype)
         push, kept = root * float(factors.loadings[0, 0]), np.isin(ends, nodes).astype(np.int64)
         self._legs = Legs(moves, root, push, step, piece, output, kept)
 
