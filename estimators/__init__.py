@@ -14,6 +14,8 @@ from sigalg.estimators.series import (
     walk_forward,
 )
 from sigalg.estimators.surface.calibrator import SigSurfaceCalibrator
+from sigalg.estimators.volatility.calibrator import SigVolCalibrator
+from sigalg.estimators.volatility.report import VixReport, VolFitReport
 
 __all__ = [
     "FitReport",
@@ -23,7 +25,10 @@ __all__ = [
     "SigPayoffRegressor",
     "SigPriceRegressor",
     "SigSurfaceCalibrator",
+    "SigVolCalibrator",
     "SignatureTransformer",
+    "VixReport",
+    "VolFitReport",
     "plot_dynamics",
     "plot_errors",
     "plot_replication",

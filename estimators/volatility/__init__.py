@@ -1,0 +1,1 @@
+"""Calibration of the volatility model to index and VIX options."""
