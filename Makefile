@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types layers bench
+.PHONY: demo docs test lint types layers bench
 
 demo: $(VENV)/.runtime
 	$(BIN)/sigalg demo
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m mkdocs build
 
 test: $(VENV)/.development
 	$(BIN)/pytest -n 2
@@ -35,6 +38,10 @@ $(BIN)/python:
 $(VENV)/.runtime: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	@touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
+	@touch $@ $(VENV)/.runtime
 
 # iisignature's setup.py imports numpy, so it cannot be built in isolation.
 $(VENV)/.development: pyproject.toml | $(BIN)/python

@@ -1,6 +1,7 @@
 """What summary.json says of a fit, and the verdict on it."""
 
 import math
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -46,7 +47,7 @@ def summarise(
         "warnings": list(dict.fromkeys([*report.warnings, *others])),
         "dropped": quotes.dropped,
         "arbitrage": {kind: int(n) for kind, n in quotes.arbitrage.kind.value_counts().items()},
-        "expiries": [_expiry(rows) for _, rows in table.groupby("maturity")],
+        "expiries": _expiries(table),
     }
 
 
@@ -71,8 +72,7 @@ def summarise_vix(name: str, quotes: Quotes, table: pd.DataFrame, report: Any) -
         "notes": list(quotes.notes),
         "dropped": quotes.dropped,
         "expiries": [
-            _expiry(rows) | {"model_future": _number(futures[maturity])}
-            for maturity, rows in table.groupby("maturity")
+            row | {"model_future": _number(futures[row["maturity"]])} for row in _expiries(table)
         ],
     }
 
@@ -87,6 +87,14 @@ def _verdict(report: Any) -> str:
 def _number(value: float | None) -> float | None:
     """JSON has no NaN."""
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _expiries(table: pd.DataFrame) -> list[Summary]:
+    expiries = [_expiry(rows) for _, rows in table.groupby("maturity")]
+    for earlier, later in pairwise(expiries):
+        if earlier["expiry"] == later["expiry"] and table.expiry.notna().all():
+            earlier["expiry"] += " am"
+    return expiries
 
 
 def _expiry(rows: pd.DataFrame) -> Summary:

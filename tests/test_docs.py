@@ -1,12 +1,15 @@
-"""Every Python sample and `sigalg` command in the docs runs, and every link leads somewhere."""
+"""Every sample, notebook and `sigalg` command in the docs runs, and every link leads somewhere."""
 
+import json
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 from glob import glob
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +24,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("examples/**/*.md")),
 ]
+NOTEBOOKS = sorted(ROOT.glob("examples/*.ipynb"))
 
 
 def blocks(page, language):
@@ -36,6 +40,23 @@ def test_the_samples_run(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_runs_without_a_warning_and_is_saved_without_outputs(
+    path, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    cells = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert not any(cell["outputs"] or cell["execution_count"] for cell in cells)
+    script = tmp_path / "notebook.py"
+    code = "\n".join("".join(cell["source"]) for cell in cells)
+    script.write_text(code.replace("%matplotlib inline", ""), encoding="utf-8")
+    runpy.run_path(str(script))
+    plt.close("all")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_to_files(page):
     text = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
@@ -46,6 +67,12 @@ def test_the_links_lead_to_files(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_site_lists_every_page():
+    site = (ROOT / "mkdocs.yml").read_text(encoding="utf-8")
+    pages = [*ROOT.glob("docs/*.md"), *NOTEBOOKS]
+    assert [page.name for page in pages if f"{page.stem}.md" not in site] == []
 
 
 def commands(page):

@@ -10,7 +10,7 @@ from sigalg.processes.validation import as_list, as_rows, as_symmetric
 
 
 class PathDependentProcess(Process):
-    """A process from zero with d[X^i, X^j] = <covariance[i][j], signature of (t, X)> dt.
+    """A process from zero with d[X^i, X^j] = <covariance[i, j], signature of (t, X)> dt.
 
     It is for formulas and cannot be simulated. Itô words, brackets and a model's signature need
     nothing more. Expectations need words of at most two letters in the covariance and of one in
