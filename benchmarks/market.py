@@ -1,6 +1,7 @@
 """Reading and cleaning market files, and the speed of the implied volatility."""
 
 import tempfile
+import warnings
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import DATA, has_data, isolated, show, timed
-from sigalg.market import black_price, implied_vol, read_quotes
+from sigalg.market import black_price, implied_vol
+from sigalg.reading import Quotes, read_quotes
 
 CHAINS = {
     "spx_2020-03-20_cboe_quotedata.dat": 40,
@@ -33,7 +35,7 @@ def write_chain(path: Path, n_quotes: int) -> None:
         expiry.strftime("%y%m%d"), is_call, (1000 * strike).round().astype(int), strict=True
     )
     columns = {
-        "contractSymbol": [f"SPX{date}{'PC'[kind]}{k:08d}" for date, kind, k in codes],
+        "contractSymbol": [f"SPXW{date}{'PC'[kind]}{k:08d}" for date, kind, k in codes],
         "lastTradeDate": traded.tz_localize("UTC"),
         "strike": strike,
         "lastPrice": price.round(2),
@@ -59,11 +61,43 @@ def refuse(path: Path) -> None:
     raise AssertionError(f"{path.name} was not refused for its size")
 
 
+def same_day(table: pd.DataFrame, maturity: float) -> pd.DataFrame:
+    """The smile that settles at this close, or else on that morning."""
+    rows = table[(maturity - table.maturity).between(-1e-6, 0.3 / 365)]
+    return rows[rows.maturity == rows.maturity.max()]
+
+
+def spy_against_spx() -> None:
+    """The same index, with American exercise and with European."""
+    spy_path, spx_path = (DATA / "raw" / f"{name}_2026-08-10.csv.gz" for name in ("spy", "spx"))
+    seconds, spx = seconds_to_read(spy_path), read_quotes(spx_path).liquid().table
+    show("read SPY, 14,278 American quotes", f"{seconds:.2f} s", "<= 3 s", seconds <= 3)
+    gap, discount = gaps_to(spx, read_quotes(spy_path))
+    show("  gap to SPX beyond three months", f"{gap:.1f} bp", "<= 12 bp", gap <= 12)
+    show("  discount factors against SPX's", f"{discount:.2%}", "<= 1%", discount <= 0.01)
+    with warnings.catch_warnings(action="ignore"):
+        gap, discount = gaps_to(spx, read_quotes(spy_path, exercise="european"))
+    show("  the same if read as European", f"{gap:.1f} bp, {discount:.2%}")
+
+
+def gaps_to(reference: pd.DataFrame, quotes: Quotes) -> tuple[float, float]:
+    """The expiries' mean median gap at equal moneyness, and the worst in discount factors."""
+    gaps, discounts = [], []
+    for maturity, smile in quotes.liquid().table.groupby("maturity"):
+        if (other := same_day(reference, maturity)).empty:
+            continue
+        discounts.append(abs(smile.discount.iloc[0] / other.discount.iloc[0] - 1))
+        vol = np.interp(smile.moneyness, other.moneyness, other.mid_vol, np.nan, np.nan)
+        if maturity > 0.25:
+            gaps.append(np.nanmedian(np.abs(smile.mid_vol - vol)))
+    return 1e4 * float(np.mean(gaps)), max(discounts)
+
+
 def median_gap_bp(name: str) -> float:
     """Against the benchmark surface, with our smiles interpolated at its strikes."""
     table, gaps = read_quotes(DATA / "raw" / name).table, []
     for maturity, smile in pd.read_csv(DATA / "surfaces" / f"{name[:14]}.csv").groupby("maturity"):
-        ours = table[np.isclose(table.maturity, maturity, atol=1e-6)]
+        ours = same_day(table, maturity)
         gaps += list(np.interp(smile.moneyness, ours.moneyness, ours.mid_vol) - smile.mid_vol)
     return 1e4 * float(np.median(np.abs(gaps)))
 
@@ -100,3 +134,4 @@ def main() -> None:
         for name, limit in CHAINS.items():
             seconds, gap = seconds_to_read(DATA / "raw" / name), median_gap_bp(name)
             show(name, f"{seconds:.2f} s, median gap {gap:.2f} bp", f"<= {limit} bp", gap <= limit)
+        spy_against_spx()

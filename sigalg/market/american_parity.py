@@ -22,6 +22,8 @@ Dividends = Sequence[tuple[float, float]]
 _BANDS = [-8, -5, -3.5, -2.5, -1.8, -1.3, -0.9, -0.6, -0.35, -0.15, 0, 0.15, 0.35, 0.7, 1.2]
 ROUGH, FINE = 32, 96  # steps of the trees
 _ITERATIONS = 4
+# A forward that moves by less than this share of the noise has settled.
+_SETTLED = 0.3
 _NOISE_IN_SPREADS = 0.2
 # A tree at one volatility misses a premium under a smile by about this share.
 _PREMIUM_ERROR = 0.1
@@ -79,17 +81,17 @@ class AmericanPairs:
         self._used = np.arange(self.counts.max()) < self.counts[:, None]
         table = np.array([np.resize(rows, (self.counts.max(), 5)) for rows in chosen])
         self._strike, self._call, self._put, spread, self._vol = np.moveaxis(table, -1, 0)
-        self._quote_noise = np.hypot(_NOISE_IN_SPREADS * spread, 1e-5 * self.forward[:, None])
-        self.noise = self._quote_noise
+        self.quote_noise = np.hypot(_NOISE_IN_SPREADS * spread, 1e-5 * self.forward[:, None])
+        self.noise = self.quote_noise
         # By how much parity was missed when last settled, as a mean in units of the quotes' noise.
         self.miss = np.inf
 
     def settle(self, rates: FloatArray, dividends: Dividends, steps: int) -> Trials:
         """Try a rate for each expiry, and start later trials from the result."""
         trials = self.run([Guess(i, rate, dividends) for i, rate in enumerate(rates)], steps)
-        self.miss = float(np.abs(trials.misses * self.noise / self._quote_noise)[self._used].mean())
+        self.miss = float(np.abs(trials.misses * self.noise / self.quote_noise)[self._used].mean())
         self.forward, self._vol = trials.forward, trials.vol
-        self.noise = np.hypot(self._quote_noise, _PREMIUM_ERROR * trials.premium)
+        self.noise = np.hypot(self.quote_noise, _PREMIUM_ERROR * trials.premium)
         if self.follows_forward:
             paid = sum(amount for time, amount in dividends if time <= self.maturity[0])
             self.spot = float(self._spot_behind_forward(rates[0])) + paid
@@ -108,7 +110,7 @@ class AmericanPairs:
             self.counts,
             self._strike,
             self._call - self._put,
-            self._quote_noise,
+            self.quote_noise,
             strict=True,
         ):
             strike, gap, weight = strike[:n], gap[:n], 1 / noise[:n]
@@ -129,7 +131,7 @@ class AmericanPairs:
         side, row, pair = np.nonzero([weight, weight])
         premium = np.zeros(prices.shape)
         forward, last_gap, step = self.forward[expiry], np.zeros(len(t)), np.zeros(len(t))
-        for _ in range(_ITERATIONS):
+        for iteration in range(_ITERATIONS):
             spot = forward if self.spot is None else np.full(len(t), self.spot)
             if self.follows_forward:
                 early = (known * (times <= self.maturity[0])).sum(axis=1)
@@ -151,6 +153,8 @@ class AmericanPairs:
             slope = np.divide(last_gap - gap, step, out=np.ones(len(t)), where=step != 0)
             last_gap, step = gap, gap / np.clip(slope, 0.3, 1.5)
             forward = np.clip(forward + step, forward / 2, 2 * forward)
+            if iteration and (np.abs(gap) * weight.max(axis=1) < _SETTLED).all():
+                break
         misses = (levels - centre[:, None]) * discount[:, None] * weight
         return Trials(forward, amount, misses, vol, premium.sum(axis=0))
 

@@ -61,7 +61,10 @@ def refine_dividends(
     for i, end in enumerate(pairs.maturity):
         own = np.array([t for t, _ in cash if start < t <= end])
         last = pairs.forward[i]
-        if len(own):
+        rough = [(t, amount) for t, amount in cash if start < t <= end]
+        if rough and np.median(pairs.quote_noise[i]) > rough[0][1] / 10:  # too wide to tell more
+            found += rough
+        elif len(own):
             moves = _NUDGES * (end - start) / len(own)
             moves = moves[(own[0] + moves > start) & (own[-1] + moves <= end)]
             if i == 0 and pairs.follows_forward:

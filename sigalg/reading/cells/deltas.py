@@ -31,6 +31,8 @@ def read_pillar(label: str) -> Pillar | None:
     text = re.sub(r"implied|volatility|vols?|iv|sigma|[\s_()%]|(?<=\w)-", "", text)
     if _ATM.fullmatch(text):
         return Pillar("atm", 0.5)
+    if text in ("rr", "bf", "fly", "riskreversal", "butterfly"):
+        text += "25"  # the market's default
     for kind, form in (*_FORMS.items(), ("", _BARE)):
         if match := form.fullmatch(text):
             size = float(match[match.lastindex or 1])

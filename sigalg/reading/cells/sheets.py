@@ -1,7 +1,7 @@
 """The form that every file is brought to: rows of text cells, within the size limits."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -41,6 +41,12 @@ class Sheet:
     @cached_property
     def filled(self) -> BoolArray:
         return np.asarray(self.cells != "", dtype=bool)
+
+    def part(self, rows: slice = slice(None), columns: BoolArray | None = None) -> "Sheet":
+        """The sheet with only some of its rows or columns."""
+        columns = np.ones(self.cells.shape[1], dtype=bool) if columns is None else columns
+        widths = np.concatenate([[0], np.cumsum(columns)])[self.widths[rows]]
+        return replace(self, cells=self.cells[rows, columns], lines=self.lines[rows], widths=widths)
 
     def misaligned(self, header: int) -> BoolArray:
         """Flag the rows below `header` that spill past it, and a last row that was cut short."""

@@ -20,7 +20,7 @@ class Contract(NamedTuple):
 
 _STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
 # SPXW260202C02800000; OptionMetrics puts a space after the root and does not pad the strike.
-_OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,6}?) *(\d{6})([CP])(\d{4,8})(?:-\w+)?")
+_OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,6}?)[ -]*(\d{6})([CP])(\d{4,8})(?:-\w+)?")
 # 11 Jan 1075.00 (SPXW1128A1075-E): year, day, and a letter for month and type.
 _CBOE = re.compile(rf"\b(?P<root>[A-Z]+\d??)(?P<year>\d\d)(?P<day>\d\d)(?P<letter>[A-X]){_STRIKE}")
 # 09 Mar 750.00 (SPZ CJ-E), from before symbols held the day.

@@ -54,14 +54,16 @@ _NAMES = [
     ("moneyness", r"(rel|relative)strike|strike(ratio|rel)"),
     ("log_moneyness", r"(log|ln)(fwd|forward)?(moneyness|strike|m|k[fs]?)"),
     ("delta", r"(call|put|fwd|forward|spot|bs)?deltas?(call|put)?|pillar"),
+    ("term", r"expirygroup"),
     ("term", rf"(option|contract|dt|date)?{_EXPIRY}({_STAMP}|{_UNIT}|t)?|ex(ercise)?date"),
     ("term", rf"(time|years?|yrs|days?|months?)(to|until|till)({_EXPIRY}|ex){_UNIT}?"),
     ("term", rf"(t|tt[mex]|texp|tau|tenors?|term|[dy]t[em])({_UNIT})?"),
     ("term", rf"(n|remaining)?(days|years|months)(left|remaining)?|yearfrac(tion)?|time{_UNIT}"),
-    ("term", r"period|(contract|delivery)?month"),
+    ("term", r"period"),
+    ("month", r"(contract|delivery|exp|expiry|expiration)?month"),
     ("term", r"echeance|maturite|falligkeit|laufzeit|verfall|vencimi?ento|scadenza"),
     ("date", rf"(quote|session|act|ref|valuation|value|pricing|price|data|obs|eval){_STAMP}"),
-    ("date", r"(trade?|trading)(date|dt|day)|basdd|cfdate|latestquotet"),
+    ("date", r"(trade?|trading)(date|dt|day)|basdd|latestquotet"),
     ("date", rf"(asof|snapshot|snap|observation|download|fetch|current)({_STAMP})?|today"),
     ("date", r"(dt|date)(quote|trade|price)"),
     ("date", rf"{_STAMP}|datum|quoteread{_STAMP}|(fetched|downloaded|retrieved)at"),
@@ -69,7 +71,7 @@ _NAMES = [
     ("date", rf"(trade|trading){_STAMP}"),
     ("clock", r"(quote|snap|snapshot|asof)?time(ofday|et|est|hours)?"),
     ("time", r"time"),
-    ("last_trade", rf"last(traded?|sale)?{_STAMP}(edt|est|et)?|(trade|trading){_STAMP}"),
+    ("last_trade", rf"last(traded?|sale)?{_STAMP}(edt|est|et)?|cfdate"),
     (
         "forward",
         rf"(impl?|implied|atm)?(forwards?|fwd|futures?)({_PRICE}|level|rate)?|f0?|outright",
@@ -87,7 +89,8 @@ _NAMES = [
     ("style", r"(exercise|option|ex)?style|(option)?exercise(type)?|(is)?american"),
     ("root", r"(option)?root(symbol)?"),
     ("settlement", r"am(settlement|setflag|settled)|settle(ment)?(type|style|time)?|ampm"),
-    ("ticker", rf"sec(urity)?id|({_UNDERLYING}|act)?(ticker|symbol)|{_UNDERLYING}|tckrsymb"),
+    ("code", r"sec(urity)?id"),
+    ("ticker", rf"({_UNDERLYING}|act)?(ticker|symbol)|{_UNDERLYING}|tckrsymb"),
     ("ticker", r"(currency|ccy)?pair"),
     ("type", r"(option|opt|contract)?(type|right|flag)|cp(flag)?|callput|putcall|iscall|call"),
 ]
@@ -100,7 +103,7 @@ _FILLER = re.compile(r"^(the|highest|lowest)|ofth(eoption|is)|acrossallexchanges
 _DATED = ("date", "stamp", "last_trade")
 _LATER = len(_NAMES)
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]* ?[a-z ]*", re.I)
-_TEXT_ROLES = ("style", "root", "ticker", "settlement")
+_TEXT_ROLES = ("style", "root", "ticker", "code", "settlement")
 
 
 class Meaning(NamedTuple):
@@ -174,6 +177,9 @@ def meaning_of(name: str, cells: Cells) -> Meaning | None:
         [bool(side_of(c)) for c in sample]
     ):
         return Meaning("type", rank="type" not in roles)
+    pillars = [pillar.kind for cell in sample if (pillar := read_pillar(cell)) and pillar.kind]
+    if 2 * len(pillars) > len(sample) and len(set(pillars)) > 1:
+        return Meaning("delta", rank=-1)
     numeric = any(not math.isnan(read_number(cell)) for cell in sample)
     may_be_dated = not roles.isdisjoint(("term", *_DATED))
     dated = may_be_dated and _mostly([is_date(cell) for cell in sample])
@@ -184,13 +190,20 @@ def meaning_of(name: str, cells: Cells) -> Meaning | None:
             if numeric or any(read_tenor(cell) > 0 for cell in sample):
                 return meaning
         elif meaning.role in _DATED:
+            if (
+                "clock" in roles
+                and any(map(_is_clock, cells[:500]))
+                and any(map(is_date, cells[:500]))
+            ):
+                return meaning._replace(role="last_trade")  # today's trades by their time alone
             if dated:
                 return meaning
         elif meaning.role == "clock":
-            if all(_CLOCK.fullmatch(cell.strip()) for cell in sample):
+            if all(map(_is_clock, sample)):
                 return meaning
-            if any(map(is_date, sample)):
-                return meaning._replace(role="last_trade")  # today's trades by their time alone
+        elif meaning.role == "month":
+            if _mostly([read_month(cell) is not None for cell in sample]):
+                return meaning._replace(role="expiry")
         elif squash(name) == "index" and all(map(str.isdigit, sample)) and len(set(sample)) > 2:
             return None  # the rows' numbers
         elif meaning.role == "delta":
@@ -236,6 +249,10 @@ def _matches(text: str) -> list[Meaning]:
     return [
         Meaning(role, rank) for rank, (role, form) in enumerate(_PATTERNS) if form.fullmatch(text)
     ]
+
+
+def _is_clock(cell: str) -> bool:
+    return _CLOCK.fullmatch(cell.strip()) is not None
 
 
 def _mostly(flags: Sequence[bool]) -> bool:

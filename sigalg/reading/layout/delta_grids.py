@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sigalg.reading.cells.dates import is_date, read_tenor
+from sigalg.reading.cells.dates import read_tenor
 from sigalg.reading.cells.deltas import read_pillar
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number
 from sigalg.reading.cells.sheets import Sheet
@@ -28,7 +28,7 @@ def read_delta_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
         is_side = np.array([bool(_SIDE.fullmatch(cell.strip())) for cell in cells[1]])
         names = np.where(is_side, filled_down(cells[0]) + " " + cells[1], cells[0] + " " + cells[1])
         cells, lines = np.vstack([names, cells[2:]]), lines[1:]
-    if _has_expiries(cells[0, 1:]) and _pillars(cells[:200, 0], bool(said)):
+    if _pillars(cells[:200, 0], bool(said)) and _deltas_run_down(cells[0, 1:], cells[1:200, 0]):
         cells, lines = cells.T.copy(), lines.T
         cells[0, 0] = "expiry"
     names, body = cells[0], cells[1:]
@@ -77,9 +77,17 @@ def _pillars(labels: Cells, is_said: bool) -> list[int]:
     return list(found) if is_by_delta and len(found) > 1 and not has_strikes else []
 
 
-def _has_expiries(labels: Cells) -> bool:
-    """Tell tenors and dates from deltas, which 25D may be too."""
-    plain = [label for label in labels if not read_pillar(label)]
-    return any(
-        read_tenor(text) > 0 or (is_date(text) and np.isnan(read_number(text))) for text in plain
-    )
+def _deltas_run_down(across: Cells, down: Cells) -> bool:
+    """25D may be days, and 0.25 years, so see which axis is the more like deltas."""
+
+    def likeness(labels: Cells) -> int:
+        pillars = [read_pillar(label) for label in labels if label]
+        sizes = [pillar.delta for pillar in pillars if pillar]
+        if any(pillar and pillar.kind for pillar in pillars):
+            return 3
+        if not sizes or len(sizes) < len(pillars):
+            return 0
+        is_symmetric = min(sizes) < 0.5 and np.isclose(min(sizes) + max(sizes), 1)
+        return 2 if min(sizes) < 0 or is_symmetric else 1
+
+    return likeness(down) > likeness(np.array([_SIDE.sub("", label) for label in across]))

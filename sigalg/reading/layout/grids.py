@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sigalg.reading.cells.dates import is_date, read_tenor
+from sigalg.reading.cells.dates import is_date, read_month, read_tenor
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
 from sigalg.reading.cells.sheets import Sheet
 from sigalg.reading.layout.columns import meaning_of, meanings_of_name, squash
@@ -36,8 +36,10 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
         return None
     if _continues_header(names, body):
         names, body, lines = np.where(body[0] != "", body[0], names), body[1:], lines[1:]
-    if _expiries_run_across(names, body):
-        start = next(i for i, name in enumerate(names) if i and _is_term(name)) - 1
+    start = next((i for i, name in enumerate(names[1:]) if _is_term(name)), 0)
+    # Notes or row numbers may stand before the column of labels.
+    first = 0 if any(map(_is_term, body[0, :start])) else start
+    if is_flipped := _expiries_run_across(names[first:], body[:, first:]):
         flipped = sheet.cells[header:, start:].T
         names, body, lines = flipped[0].copy(), flipped[1:], lines[:, start + 1 :].T
         names[0], lines = "expiry", np.column_stack([lines[:, :1], lines])
@@ -69,6 +71,8 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
     lines = lines[:, across][rows, columns]
     broken = np.isin(lines, sheet.lines[header + 1 :][sheet.misaligned(header)])
     table = Table("grid", lines, broken, sheet.decimal)
+    if "term" in leading and read_number(body[-1, down]) > 0 and "%" not in axis[across[0]]:
+        log.note(f"grid: maturities run {'across' if is_flipped else 'down'}")
     table.add("mid", sheet.name or "grid", values[rows, columns])
     table.add("axis", _axis_name(heading), axis[across][columns])
     add_leading(table, names, body, leading, rows)
@@ -155,7 +159,8 @@ def _is_axis(labels: Cells, decimal: str | None) -> bool:
 
 def _is_term(cell: str) -> bool:
     number = read_number(cell)
-    return read_tenor(cell) > 0 or (is_date(cell) if math.isnan(number) else number > 0)
+    is_dated = is_date(cell) or read_month(cell) is not None
+    return read_tenor(cell) > 0 or (is_dated if math.isnan(number) else number > 0)
 
 
 def _expiries_run_across(names: Cells, body: Cells) -> bool:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sigalg._typing import BoolArray
+from sigalg._typing import BoolArray, IntArray
 from sigalg.reading.cells.dates import read_tenor
+from sigalg.reading.cells.numerals import Cells
 from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, OUTER, Sheet
 from sigalg.reading.layout.columns import STRIKES, VALUES, meaning_of, meanings_of_name
 from sigalg.reading.options import option, quoted
@@ -62,41 +64,55 @@ def _key(heading: str) -> str:
     return heading.strip().removeprefix(OUTER).casefold()
 
 
-def main_table(sheet: Sheet, header: int) -> tuple[Sheet, list[int]]:
-    """The sheet without empty columns and tables beside the quotes, and the latter's columns."""
-    names, filled = sheet.cells[header], sheet.filled[header:]
-    if not filled.any():
-        return sheet, []
+class Regions(NamedTuple):
+    """A sheet's quotes, the labelled values beside them, and the headings of curves beside them."""
+
+    quotes: Sheet
+    settings: Cells
+    curves: list[str]
+
+
+def find_regions(sheet: Sheet, header: int) -> Regions:
+    """Split the sheet below `header` at its empty columns."""
+    names, body, filled = sheet.cells[header], sheet.cells[header + 1 :], sheet.filled[header:]
     used = np.asarray(filled.any(axis=0))
     blocks = np.split(np.arange(len(used)), np.flatnonzero(~used))
     blocks = [block[used[block]] for block in blocks if used[block].any()]
-    roles = [
-        m.role if (m := meaning_of(n, c)) else ""
-        for n, c in zip(names, sheet.cells[header + 1 :].T, strict=True)
-    ]
+    blocks = blocks if len(blocks) > 1 else []
     # Without a gap, a second table shows in columns that stop at one row, above the others' end.
     heights = np.where((filled[:-1] >= filled[1:]).all(axis=0), filled.sum(axis=0), 0)
-    short = [np.flatnonzero(heights == h) for h in set(heights) if 2 < h < len(filled) - 1]
-    aside: list[int] = []
-    for block in [*blocks * (len(blocks) > 1), *short]:
-        own = {roles[i] for i in block}
+    blocks += [np.flatnonzero(heights == h) for h in set(heights) if 2 < h < len(filled) - 1]
+    meanings = map(meaning_of, names, body.T) if blocks else ()
+    roles = np.array([meaning.role if meaning else "" for meaning in meanings])
+    settings = np.empty((0, 2), dtype=object)
+    curves: list[str] = []
+    for block in blocks:
         rest = np.setdiff1d(np.flatnonzero(used), block)
-        is_curve = own & _CURVES and own & _TERMS and own.isdisjoint((*VALUES, *STRIKES))
-        if is_curve and _stands_apart(sheet, header, block, rest, roles):
-            aside += block.tolist()
-    used[aside] = False
-    if used.all():
-        return sheet, []
-    widths = np.concatenate([[0], np.cumsum(used)])[sheet.widths]
-    return replace(sheet, cells=sheet.cells[:, used], widths=widths), sorted(set(aside))
+        if not (
+            used[block].all() and len(rest) and set(roles[block]).isdisjoint((*VALUES, *STRIKES))
+        ):
+            continue
+        if len(block) == 2 and any(map(_is_setting, sheet.cells[header : header + 3, block])):
+            settings, used[block] = sheet.cells[header : header + MAX_TITLE_ROWS, block], False
+        elif _is_curve(body, filled[1:], roles, block, rest):
+            curves, used[block] = [*curves, *names[block]], False
+    return Regions(sheet if used.all() else sheet.part(columns=used), settings, curves)
 
 
-def _stands_apart(
-    sheet: Sheet, header: int, block: np.ndarray, rest: np.ndarray, roles: list[str]
+def _is_setting(pair: Cells) -> bool:
+    meaning = meaning_of(pair[0], pair[1:])
+    return meaning is not None and meaning.role in ("spot", "underlying_price", "rate", "date")
+
+
+def _is_curve(
+    body: Cells, filled: BoolArray, roles: Cells, block: IntArray, rest: IntArray
 ) -> bool:
     """A curve that belongs to the quotes has their rows, and the only maturities."""
-    rows: BoolArray = sheet.filled[header + 1 :]
-    has_other_rows = (rows[:, block].any(axis=1) != rows[:, rest].any(axis=1)).mean() > 0.1
-    first = sheet.cells[header + 1, rest]
-    has_terms = any(roles[i] in ("term", "expiry", "symbol") for i in rest)
-    return bool(has_other_rows or has_terms or any(read_tenor(cell) > 0 for cell in first))
+    own = set(roles[block])
+    if not own & _CURVES:
+        return False
+    has_other_rows = (filled[:, block].any(axis=1) != filled[:, rest].any(axis=1)).mean() > 0.1
+    if not own & _TERMS:
+        return bool(has_other_rows and "" in own and filled[:, block].all(axis=1).sum() > 1)
+    has_terms = not {"term", "expiry", "symbol"}.isdisjoint(roles[rest])
+    return bool(has_other_rows or has_terms or any(read_tenor(cell) > 0 for cell in body[0, rest]))

@@ -13,7 +13,6 @@ from sigalg.reading.layout.columns import (
     PRICES,
     STRIKES,
     VALUES,
-    VOLS,
     Meaning,
     headings_found,
     meaning_of,
@@ -25,7 +24,7 @@ from sigalg.reading.layout.columns import (
 )
 from sigalg.reading.layout.delta_grids import read_delta_grid
 from sigalg.reading.layout.grids import merge_grids, read_grid, side_of_spread
-from sigalg.reading.layout.regions import main_table, with_headings
+from sigalg.reading.layout.regions import find_regions, with_headings
 from sigalg.reading.layout.table import Table, filled_down, stack
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 
@@ -83,16 +82,21 @@ def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
             f"a table may have {_MAX_COLUMNS:,} columns, got {sheet.cells.shape[1]:,}; "
             "give one quote a row"
         )
-    # Names first: a title with a few rising numbers in it would pass for a grid's header.
+    footer = np.empty((0, sheet.cells.shape[1]), dtype=object)
+    if len(sheet.cells) > 2 and sheet.filled[-1].sum() == 1 and "as of" in "".join(sheet.cells[-1]):
+        footer, sheet = sheet.cells[-1:], sheet.part(rows=slice(-1))
     headers = range(min(MAX_TITLE_ROWS, len(sheet.cells) - 1))
-    region = cache(partial(main_table, sheet))
+    regions = cache(partial(find_regions, sheet))
+    # Names first: a title with a few rising numbers in it would pass for a grid's header.
     for reader, header in product((_read_long, read_delta_grid, read_grid), headers):
-        part, aside = region(header)
-        if table := reader(part, header, log):
+        quotes, settings, curves = regions(header)
+        if table := reader(quotes, header, log):
             table.headings = list(sheet.cells[header])
-            table.add_title(sheet.cells[:header], sheet.cells[-1])
-            if aside:
-                names = ", ".join(quoted(name) for name in sheet.cells[header, aside])
+            table.title = "".join(sheet.cells[:1].ravel()) if header else ""
+            for rows in (sheet.cells[:header], settings, footer):
+                table.add_title(rows)
+            if curves:
+                names = ", ".join(map(quoted, curves))
                 log.note(f"the columns {names} are another table, and are not read")
             if "expiry" not in table and "term" not in table and is_date(sheet.name):
                 table.add("expiry", "sheet name", sheet.name)
@@ -108,7 +112,11 @@ def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
         return None  # a title such as "Bid,2243.68,Ask,2677.6"
     found = {i: m for i, name in enumerate(names) if (m := meaning_of(name, body[:, i]))}
     roles = {meaning.role for meaning in found.values()}
-    by_delta = "delta" in roles and not roles.isdisjoint(VOLS) and roles.isdisjoint(("bid", "mid"))
+    # Beside prices, a delta is a Greek, and the strikes are under a heading that is unknown.
+    priced = [
+        names[i] for i, m in found.items() if m.role in PRICES and "impl" not in names[i].lower()
+    ]
+    by_delta = Meaning("delta", rank=-1) in found.values() or ("delta" in roles and not priced)
     if roles.isdisjoint(VALUES) or (roles.isdisjoint(STRIKES) and not by_delta):
         return None
     found = _assign_sides(found, sheet.cells[max(header - 1, 0) : header + 1])

@@ -44,6 +44,7 @@ class Table:
     cells: dict[str, Cells] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     headings: Sequence[str] = ()
+    title: str = ""
 
     def __contains__(self, role: str) -> bool:
         return role in self.cells
@@ -88,10 +89,8 @@ class Table:
                 f"{rows.sum():,} such cell(s) taken as empty"
             )
 
-    def add_title(self, rows: Cells, footer: Cells) -> None:
-        """Take the spot, the date and the like from the rows above the header, or the last one."""
-        if re.search(r"\bas of\b", text := "".join(footer)) and is_date(text):
-            self.add("stamp", "title", text)
+    def add_title(self, rows: Cells) -> None:
+        """Take the spot, the date and the like from rows around the table."""
         for number, (row, below) in enumerate(zip_longest(rows, rows[1:])):
             cells = [cell.strip() for cell in row if cell.strip()]
             pairs = _labelled(cells)
@@ -147,7 +146,7 @@ def stack(tables: list[Table]) -> Table:
     whole = Table(
         first.shape, lines, np.concatenate([t.broken for t in tables]), first.sheet_decimal
     )
-    whole.headings = first.headings
+    whole.headings, whole.title = first.headings, first.title
     for role in dict.fromkeys(role for table in tables for role in table.cells):
         parts = [t.cells.get(role, np.full(len(t.lines), "", dtype=object)) for t in tables]
         names = dict.fromkeys(table.names[role] for table in tables if role in table)
@@ -169,7 +168,7 @@ def _states_day(text: str) -> bool:
 def _labelled(cells: list[str]) -> list[tuple[str, str]]:
     """Pairs written as "Spot: 100" in one cell, or in two cells side by side."""
     pairs = []
-    for cell, following in zip(cells, [*cells[1:], ""], strict=True):
+    for cell, following in zip_longest(cells, cells[1:], fillvalue=""):
         label, *value = re.split(r"\s*[:=]\s*", cell[:200].lstrip("# "), maxsplit=1)
         pairs.append((label, "".join(value) or following))
         pairs += _SPOT_IN_PROSE.findall(cell[:200])

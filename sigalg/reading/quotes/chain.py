@@ -21,7 +21,7 @@ from sigalg.reading.quotes.exchanges import (
     Exchange,
     monthly_expiry,
 )
-from sigalg.reading.quotes.pillars import read_pillars
+from sigalg.reading.quotes.pillars import forwards_of_deltas, read_pillars
 from sigalg.reading.quotes.roots import read_roots
 from sigalg.reading.quotes.shapes import are_volatilities, infer_types
 from sigalg.reading.quotes.timing import Timing, read_timing
@@ -88,13 +88,14 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
     spot = read_curves(frame, table, layout == "Deribit", options, log)
     relative, in_coin = True, False
     if "delta" in table and table.cells.keys().isdisjoint(STRIKES):
-        frame[list(PRICES)] = frame["last"] = np.nan
         read_pillars(frame, table, spot, options, log)
     else:
         relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
         spot = spot or spot_of_moneyness(frame, log)
         _read_values(frame, table, layout, options, log)
         in_coin = to_currency(frame, spot, venue == "crypto", log)
+        if "delta" in table and spot is None and not relative:
+            frame["of_deltas"] = forwards_of_deltas(frame, table)
     quoted_columns = _choose_quotes(frame, table, timing, in_coin, options, log)
     if frame.is_call.notna().any():
         frame.loc[frame.is_call.isna() & wanted, "reason"] = "neither call nor put"
@@ -220,6 +221,12 @@ def _is_volume(frame: pd.DataFrame) -> bool:
     return bool(frame.value.notna().any() and (frame.mid_vol.dropna() % 1 == 0).all())
 
 
+def _lacks_pairs(frame: pd.DataFrame) -> bool:
+    """Without calls and puts at one strike, prices tell no forward and no rate."""
+    quotes = frame[frame.mid > 0].drop_duplicates(["maturity", "strike", "is_call"])
+    return not quotes.duplicated(["maturity", "strike"]).mean() > 0.05
+
+
 def _has_smile(frame: pd.DataFrame) -> bool:
     """One volatility for all strikes is a historical one or a model's input, and no quote."""
     by_expiry = frame[frame.mid_vol > 0].groupby("maturity")
@@ -243,7 +250,8 @@ def _choose_quotes(
     order = list(counts)
     if in_coin:
         order[:2] = order[1::-1]
-    if in_coin or (frame.is_call.nunique() < 2 and _has_smile(frame)):
+    is_derived = squash(table.names.get("mid", "")).startswith("impl")
+    if in_coin or is_derived or (_lacks_pairs(frame) and _has_smile(frame)):
         order[2:] = order[:1:-1]
     if options.values is not None:
         order = [c for c in order if (c[0] in VOLS) == (options.values == "vols")]

@@ -1,8 +1,11 @@
 """Settle which columns hold the expiries and the day, and give a bare month its day."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from sigalg._typing import FloatArray
 from sigalg.reading.cells.dates import read_month, read_stamps, read_tenor, read_tenors
 from sigalg.reading.cells.numerals import read_numbers
 from sigalg.reading.layout.columns import headings_found, squash, unread_expiries
@@ -35,7 +38,7 @@ def settle_columns(table: Table, underlying: str, options: ReadOptions, log: Log
         table.add("date", table.names["date"], _with_clock(table))
     if "date" in table and _holds_last_trades(table):
         text = f"{quoted(table.names['date'])} is taken for each contract's last trade"
-        if ":" in "".join(table.cells["date"][:100]):
+        if re.search(r":|\d{10}", " ".join(table.cells["date"][:100])):
             log.note(text)
         else:
             log.warn(f"{text}, since no contract comes twice; if it is not, split the file by day")
@@ -83,7 +86,19 @@ def _give_months_a_day(table: Table, underlying: str, log: Log) -> None:
     dates = np.array(
         [str(day or text) for day, text in zip(days, texts, strict=True)], dtype=object
     )
-    table.add("expiry", table.names["expiry"], dates[codes])
+    table.rename("expiry", "month")
+    table.add("expiry", table.names["month"], dates[codes])
+
+
+def check_months(table: Table, maturity: FloatArray) -> None:
+    """Refuse "Apr 26" as a month of 2026 where it would be no nearest expiry, but may be a day."""
+    if "month" not in table or -0.1 < np.nanmin(maturity) < 1.05:
+        return
+    if cell := next((c for c in table.cells["month"] if re.fullmatch(r"\D+[0-3]\d", c)), None):
+        raise ValueError(
+            f"{quoted(cell)} may be a month and a year, or a day that lacks its year; "
+            "write expiries as YYYY-MM-DD"
+        )
 
 
 def _with_clock(table: Table) -> np.ndarray:

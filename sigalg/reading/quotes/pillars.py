@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from sigalg.market.deltas import DeltaSmile
 from sigalg.reading.cells.deltas import Pillar, read_pillar
-from sigalg.reading.layout.columns import VOLS, squash
+from sigalg.reading.cells.numerals import read_numbers
+from sigalg.reading.layout.columns import PRICES, VOLS, squash
 from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 
@@ -16,6 +18,12 @@ def read_pillars(
     frame: pd.DataFrame, table: Table, spot: float | None, options: ReadOptions, log: Log
 ) -> None:
     """Bring the volatilities to fractions, and add each one's strike over the forward."""
+    if frame[list(VOLS)].isna().all(axis=None):  # as under a bare "bid" or "value"
+        for price, vol in zip(PRICES, VOLS, strict=True):
+            frame[vol] = frame[price]
+            if price in table:
+                table.rename(price, vol)
+    frame[[*PRICES, "last"]] = np.nan
     kind, delta = _labels(frame, table, log)
     is_fx = kind.isin(_SPREADS).any()
     for role in VOLS:
@@ -41,8 +49,13 @@ def read_pillars(
             terms.atm_strike(row.vol) if row.kind == "atm" else terms.strike(row.delta, row.vol)
             for row in smile.itertuples()
         ]
-    if is_fx and "mid_vol" not in table:
-        table.add("mid_vol", table.names["bid_vol"], "")
+    if (kind.isin(_SPREADS) & frame.strike.isna() & mid.notna() & (frame.reason == "")).any():
+        log.warn(
+            "a risk reversal and a butterfly need each other and the volatility at the money; "
+            "those that lack one are left out"
+        )
+    if any(label.isalpha() for label in set(table.cells["delta"][kind.isin(_SPREADS)])):
+        log.note("a risk reversal or butterfly that names no delta is at 25")
     chosen = {"delta": f"{options.delta or 'forward'} deltas"}
     if (kind == "atm").any():
         strike = options.atm or "straddle"
@@ -109,3 +122,18 @@ def _unfold(smile: pd.DataFrame, terms: DeltaSmile, is_market: bool) -> pd.DataF
         for kind, sign in (("call", 1), ("put", -1))
     ]
     return pd.concat([plain, *wings])
+
+
+def forwards_of_deltas(frame: pd.DataFrame, table: Table) -> pd.Series:
+    """By row, the forward that its expiry's strikes, deltas and volatilities imply together.
+
+    A spot delta errs one way for calls and the other way for puts, so their medians are averaged.
+    """
+    delta = pd.Series(read_numbers(table.cells["delta"], table.sheet_decimal or "."))
+    size = delta.abs() / (100 if delta.abs().median() > 1 else 1)
+    sign = np.where((delta < 0) | (frame.is_call == 0), -1, 1)
+    deviation = frame.mid_vol * np.sqrt(frame.maturity.clip(lower=0))
+    d1 = sign * ndtri(size.where(size.between(0.1, 0.6) & (deviation > 0)))
+    forward = frame.strike * np.exp((d1 - deviation / 2) * deviation)
+    by_side = forward.groupby([frame.maturity, sign]).median()
+    return frame.maturity.map(by_side.groupby(level=0).mean())

@@ -11,7 +11,7 @@ from sigalg.reading.cells.numerals import Cells
 from sigalg.reading.layout.columns import several_underlyings
 from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option
-from sigalg.reading.quotes.exchanges import MORNING_ROOTS, underlying_of
+from sigalg.reading.quotes.exchanges import MORNING_ROOTS, has_monthly_rule, underlying_of
 
 ADJUSTED = "adjusted for a corporate action"
 _ADJUSTED_ROOT = re.compile(r"[A-Z.]{1,5}\d")
@@ -34,9 +34,10 @@ def read_roots(
     roots = pd.Series(contracts.root.to_numpy(), dtype=object)
     if (roots == "").mean() > 0.5 and "root" in table:
         roots = table.text("root")
-    tickers = table.text("ticker") if "ticker" in table else roots
+    codes = table.text("code") if "code" in table else roots
+    tickers = table.text("ticker") if "ticker" in table else codes
     if _are_contract_codes(tickers):
-        tickers = roots
+        tickers = codes
     # A bare ticker says nothing of settlement, unless its weeklies go by another.
     tells_series = (roots != "").any() or tickers.nunique() > 1
     roots = roots if (roots != "").any() else tickers
@@ -56,7 +57,7 @@ def read_roots(
     elif not any(family):
         chosen, family = np.ones(len(roots), dtype=bool), {"": underlying_of(options.root.upper())}
     else:
-        chosen = _choose(options.root, roots, tickers, family)
+        chosen = _choose(options.root, [roots, codes], tickers, family)
 
     is_adjusted = roots.isin(adjusted).to_numpy() & chosen
     if is_adjusted.sum() == chosen.sum():
@@ -71,6 +72,9 @@ def read_roots(
     roots = roots.replace("", roots[kept].mode()[0])
     ticker = tickers[kept].mode()[0]
     underlying = family[ticker if ticker and not ticker.isdigit() else roots[kept].mode()[0]]
+    if not underlying or underlying.isdigit():
+        first_word = underlying_of(re.split(r"[\s,(:]", table.title.strip().upper())[0])
+        underlying = first_word if has_monthly_rule(first_word) else ""
     morning = roots.isin(MORNING_ROOTS).to_numpy() & tells_series
     return Roots(underlying, roots.to_numpy(), reasons, morning)
 
@@ -82,10 +86,12 @@ def _are_contract_codes(tickers: pd.Series) -> bool:
     return bool(len(names) > max(3, len(tickers) / 3) and with_digits > 0.5)
 
 
-def _choose(root: str, roots: pd.Series, tickers: pd.Series, family: dict[str, str]) -> BoolArray:
+def _choose(
+    root: str, others: list[pd.Series], tickers: pd.Series, family: dict[str, str]
+) -> BoolArray:
     """The rows of this very root or ticker, or else of this underlying."""
     wanted = root.strip().upper()
-    chosen = (roots == wanted) | (tickers == wanted)
+    chosen = np.any([names == wanted for names in (tickers, *others)], axis=0)
     if not chosen.any():
         chosen = tickers.map(family) == underlying_of(wanted)
     if not chosen.any():

@@ -21,7 +21,7 @@ from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 from sigalg.reading.quotes.clock import DAY, Clock, guess_exchange, settles_in_morning
 from sigalg.reading.quotes.exchanges import UNKNOWN, US, Exchange
-from sigalg.reading.quotes.expiries import settle_columns
+from sigalg.reading.quotes.expiries import check_months, settle_columns
 from sigalg.reading.quotes.roots import Roots
 from sigalg.reading.quotes.terms import implied_day, no_day, read_terms
 
@@ -91,6 +91,7 @@ def read_timing(
     if "expiry" in table and np.isnat(expiry).any():  # a column of dates may hold some tenors
         maturity = np.where(np.isnan(maturity), read_tenors(table.cells["expiry"]), maturity)
         table.report_unreadable("expiry", np.isnan(maturity), "a date", log)
+    check_months(table, maturity)
     maturity = _merge_close(maturity, expiry, reasons == "")
     if options.expiry is not None and not read_tenor(str(options.expiry)) > 0:
         reasons[(reasons == "") & _is_another_expiry(stamps["expiry"], expiry, options)] = (
@@ -139,7 +140,7 @@ def _read_stamps(
 
 def _has_undated_trades(table: Table) -> bool:
     """Some sites show today's trades by their time alone, so the latest date is an earlier day."""
-    return bool(table.text("last_trade").str.fullmatch(r"\d\d?:\d\d[\d: A-Z]*").any())
+    return any(":" in cell[:3] for cell in table.cells["last_trade"])
 
 
 def _settlement_days(expiry: Stamps, exchange: Exchange, log: Log) -> Stamps:

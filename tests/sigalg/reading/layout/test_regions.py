@@ -13,6 +13,19 @@ def test_a_curve_beside_the_quotes_is_another_table(world, prices, read, gap, st
     assert "the columns 'days', 'rate' are another table" in str(quotes)
 
 
+def test_a_curve_under_an_unknown_heading(world, prices, read):
+    curve = CURVE.rename(columns={"days": "Knot"})
+    world.check(read(pd.concat([prices, pd.DataFrame(columns=[""]), curve], axis=1)))
+
+
+def test_settings_beside_the_quotes(world, prices, read):
+    lines = prices.drop(columns="date").to_csv(index=False).splitlines()
+    lines[:2] = lines[0] + ",,Spot,4001", lines[1] + ",,Date,2024-03-15"
+    quotes = read("\n".join(lines))
+    world.check(quotes)
+    assert quotes.market.spot == 4001
+
+
 def test_a_curve_above_the_quotes_is_no_title(world, prices, read):
     world.check(read(CURVE.to_csv(index=False) + "\n" + prices.to_csv(index=False)))
 
@@ -22,7 +35,7 @@ def test_a_curve_of_the_quotes_own_rows_is_kept(world, chain, read):
     world.check(read(table), two_sided=False)
 
 
-@pytest.mark.parametrize("margin", [",", ",,"])
+@pytest.mark.parametrize("margin", [",", ",,", "note,,"])
 def test_a_grid_after_empty_columns(read, margin):
     rows = ["K/T,0.2,0.6,1.4", "0.8,0.31,0.29,0.27", "1.0,0.25,0.24,0.23", "1.1,0.22,0.22,0.22"]
     quotes = read("\n".join(margin + row for row in rows))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -25,6 +26,9 @@ def forward_deltas(table):
         "Delta,6M\n" + "\n".join(f"{label},{vol}" for label, vol in DOWN),
         "tenor,delta,iv\n" + "\n".join(f"6M,{delta},{vol}" for delta, vol in SIGNED),
         f"Tenor,ATM,25D RR,25D BF,10D RR,10D BF\n6M,{FX}",
+        "tenor,quote,value\n6M,ATM,10\n6M,25RR,-1.6\n6M,25BF,0.4\n6M,10RR,-3\n6M,10BF,1.4",
+        "Delta,0.5\n"
+        + "\n".join(f"{100 * d:g},{v}" for d, v in zip(CALL_DELTAS, VOLS, strict=True)),
         f"Term,atm,RR25,FLY25,RR10,FLY10\n6M,{FX}",
         "Tenor,ATM,,25D RR,,25D BF,,10D RR,,10D BF,\n"
         + ",Bid,Ask" * 5
@@ -48,3 +52,15 @@ def test_the_conventions_may_be_set(read):
     assert read(text, butterfly="market").y[3] != pytest.approx(0.096, abs=1e-4)
     with pytest.raises(ValueError, match="needs the carry"):
         read(f"Tenor,ATM,25RR,25BF,10RR,10BF\n2Y,{FX}", delta="spot")
+
+
+def test_a_risk_reversal_without_its_butterfly_is_warned_of(read):
+    assert "need each other" in read("Tenor,ATM,25D RR,10D RR\n6M,10,-1.6,-3").warnings[0]
+
+
+def test_strikes_beside_their_deltas_give_the_forward(read):
+    delta = np.array([-20, -35, -50, 50, 35, 20])
+    d1 = np.sign(delta) * norm.ppf(np.abs(delta) / 100 * np.exp(0.02))  # spot deltas
+    strike = 250 * np.exp(0.3**2 / 2 - 0.3 * d1)
+    columns = {"days": 365, "delta": delta, "impl_volatility": 0.3, "impl_strike": strike}
+    assert read(pd.DataFrame(columns)).market.forwards == pytest.approx([250], rel=1e-4)

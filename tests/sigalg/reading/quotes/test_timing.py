@@ -164,3 +164,15 @@ def test_months_get_their_day_from_the_root(world, prices, read, form):
 )
 def test_monthly_expiries(underlying, day):
     assert str(monthly_expiry(underlying, int(day[:4]), int(day[5:7]))) == day
+
+
+def test_a_day_without_its_year_is_no_month(prices, read):
+    with pytest.raises(ValueError, match="'Apr 26' may be a month and a year"):
+        read(prices.assign(expiry=np.repeat(["Apr 26", "May 31", "Jun 28"], 26)), root="SPX")
+
+
+def test_todays_trades_by_their_time_alone_leave_the_day_to_the_footer(world, prices, read):
+    table = prices.drop(columns="date").assign(Time=["03/14/24", "03/14/24", "15:59 ET"] * 26)
+    quotes = read(table.to_csv(index=False) + "Downloaded as of 03-15-2024 04:20pm\n")
+    world.check(quotes)
+    assert quotes.warnings == ()
