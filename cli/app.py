@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from sigalg import __version__
+from sigalg.cli.book import book
 from sigalg.cli.calibrate import calibrate
 from sigalg.cli.demo import demo
 from sigalg.cli.formula import formula
@@ -20,7 +21,7 @@ from sigalg.cli.regress import regress
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 app.pretty_exceptions_enable = False
 
-for _command in (demo, calibrate, quotes, price, regress, plugins):
+for _command in (demo, calibrate, quotes, price, book, regress, plugins):
     app.command()(_command)
 app.add_typer(formula, name="formula")
 

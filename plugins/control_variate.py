@@ -17,7 +17,7 @@ from sigalg.plugins.monte_carlo import MonteCarlo
 from sigalg.pricing.estimates import AmountRange, Estimate
 from sigalg.pricing.formulas import as_linear, move_variances
 from sigalg.pricing.paths import monitoring_times
-from sigalg.pricing.pricer import out_of_the_money
+from sigalg.pricing.pricer import Pricer, out_of_the_money
 from sigalg.pricing.sampler import amounts, outputs_for
 
 if TYPE_CHECKING:
@@ -55,6 +55,9 @@ class ControlVariate(MonteCarlo):
         super().__post_init__()
         if check_count("degree", self.degree, 2) > _MAX_DEGREE:
             raise ValueError(f"degree must be at most {_MAX_DEGREE}, got {self.degree}")
+
+    # Each trade has a control of its own, on its own dates.
+    price_many = Pricer.price_many
 
     def price_vanillas(
         self, model: Model, maturity: ArrayLike, strike: ArrayLike

@@ -1,5 +1,7 @@
 """The Monte Carlo pricer."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +14,14 @@ from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.terms import check_choice
 from sigalg.pricing import Greeks, Pricer, PriceResult
-from sigalg.pricing.bumps import CoefficientBumps, SpotBump
+from sigalg.pricing.bumps import SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, without_grid_bias
 from sigalg.pricing.exercise import price_with_bound, with_rule
+from sigalg.pricing.gradient import CoefficientBumps
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.risk import simulate_greeks
 from sigalg.pricing.sampler import Sampler, amounts, outputs_for
+from sigalg.pricing.shared_paths import Contract, in_groups, price_together
 from sigalg.pricing.units import discount
 
 _MAX_PATHS = 10**10
@@ -63,6 +67,26 @@ class MonteCarlo(Pricer):
         result = self._estimate(model, [payoff], maturity).checked()
         return PriceResult.of(result, float(discount(model, maturity)))
 
+    def price_many(
+        self, model: Model, contracts: Sequence[Contract], progress: Callable[[float], None]
+    ) -> list[PriceResult | ValueError]:
+        results: dict[int, PriceResult | ValueError] = {}
+        for group in in_groups(contracts):
+
+            def report(share: float, done: int = len(results), size: int = len(group)) -> None:
+                progress((done + share * size) / len(contracts))
+
+            shared: list[PriceResult | None] = [None] * len(group)
+            if len(group) > 1:
+                with suppress(ValueError):
+                    members = [contracts[i] for i in group]
+                    shared = price_together(model, members, self.sampler, report)
+            # What fails in company is priced alone, which gives its own error if it has one.
+            for i, result in zip(group, shared, strict=True):
+                results[i] = result or super().price_many(model, [contracts[i]], lambda _: None)[0]
+            report(1.0)
+        return [results[i] for i in range(len(contracts))]
+
     def price_vanillas(
         self, model: Model, maturity: ArrayLike, strike: ArrayLike
     ) -> tuple[FloatArray, FloatArray]:
@@ -90,17 +114,19 @@ class MonteCarlo(Pricer):
     def gradient(
         self, model: Model, payoff: Payoff, maturity: float
     ) -> tuple[FloatArray, FloatArray]:
-        if not model.is_linear:
+        if payoff.needs_vix or not model.coef.size:
             return super().gradient(model, payoff, maturity)
         payoff, sampler = self._prepared(model, payoff, maturity)
         bumps = CoefficientBumps(model, payoff, maturity)
-        if (size := self.n_paths * bumps.points_per_path) > _MAX_BUMPED_POINTS:
+        if (size := sampler.n_paths * bumps.points_per_path) > _MAX_BUMPED_POINTS:
             raise ValueError(
                 f"paths x dates x coefficients may be at most {_MAX_BUMPED_POINTS:.0e} for "
                 f"sensitivities, got {size:.1e}; lower n_paths, or pass coef=False"
             )
-        result = sampler.average(bumps, model, bumps.times, bumps.outputs).checked()
-        mean, stderr = discount(model, maturity) * np.reshape(result[:2], (2, *model.coef.shape))
+        result = sampler.average(bumps, bumps.simulated, bumps.times, bumps.outputs).checked()
+        slopes = np.zeros((2, *model.coef.shape))
+        slopes[:, : bumps.shape[0]] = np.reshape(result[:2], (2, *bumps.shape))
+        mean, stderr = discount(model, maturity) * slopes
         return mean, stderr
 
     def greeks(self, model: Model, payoff: Payoff, maturity: float) -> Greeks:

@@ -310,6 +310,16 @@ sigalg.conformance:check_process(process)
 sigalg.interface:Model.engine(grid, times, outputs, dtype)
 sigalg.interface:Outputs(volatility=, state=, vix=, features=, elements=)
 sigalg.interface:Stepping(n_noises, fastest_rate=, refinement=, is_compiled=)
+sigalg.books:Trade(payoff, maturity, quantity=, id=, line=, error=)
+sigalg.books:price_book(model, book, pricer=, *, progress=, **options)
+sigalg.books:read_book(source, *, day_first=, decimal=, sheet=)
+sigalg.payoffs:American(strike, kind=, dates=)
+sigalg.payoffs:Autocall(dates, trigger, coupon, barrier)
+sigalg.payoffs:Cliquet(dates, local_cap=, local_floor=, global_floor=, global_cap=)
+sigalg.payoffs:VixCall(strike)
+sigalg.payoffs:VixPut(strike)
+sigalg.pricing:Greeks.to_frame()
+sigalg.pricing:greeks(model, payoff, maturity, pricer=, **options)
 """
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Protocol
 
 import sympy as sp
 
@@ -13,8 +13,15 @@ from sigalg.algebra.printing import Printable
 from sigalg.algebra.scalars import Expr, as_scalar, as_time, is_scalar, multiply_out
 from sigalg.compiler.dynamics import PRICE_ALPHABET
 
-if TYPE_CHECKING:
-    from sigalg.models.formulas import ModelFormulas
+
+class ModelFormulas(Protocol):
+    """A model whose price has an expected signature."""
+
+    exact_spot: Expr
+
+    def expected_signature(self, word: Element, t: Any) -> Expr: ...
+
+    def formula(self, words: Sequence[Element], t: Any, combine: Callable[..., Expr]) -> Expr: ...
 
 
 class _Placeholder(sp.Symbol):  # type: ignore[misc]
@@ -73,10 +80,12 @@ class SigPayoff(Printable):
 
     def price(self, model: ModelFormulas, maturity: Any) -> Expr:
         """Return the exact expectation on the model's own price: no forwards, no discounting."""
+        _check_formulas(model)
         return model.expected_signature(self.element(maturity, model.exact_spot), maturity)
 
     def variance(self, model: ModelFormulas, maturity: Any) -> Expr:
         """Return the exact variance on the model's own price."""
+        _check_formulas(model)
         terms = self.element(maturity, model.exact_spot).terms
         # Words in time alone are not random, and would only cost digits.
         random = Element({w: c for w, c in terms.items() if any(w)})
@@ -132,3 +141,11 @@ class SigPayoff(Printable):
 
     def latex(self) -> str:
         return rf"\left\langle {self._element.latex()}, \widehat{{\mathbb{{S}}}}_T \right\rangle"
+
+
+def _check_formulas(model: object) -> None:
+    if not hasattr(model, "formula"):
+        raise ValueError(
+            "a sig-payoff has a formula only where the price is linear in the signature, as in a "
+            f"SigModel, got a {type(model).__name__}; use model.price(payoff, maturity)"
+        )

@@ -33,6 +33,14 @@ def far_levels(payoff: Payoff, spot: float, remedy: str) -> list[str]:
     ]
 
 
+def doubts_about_maturity(model: Model, maturity: float) -> list[str]:
+    """Return a sentence for a maturity past the market's last."""
+    last = max(model.market.maturities, default=maturity) if model.market else maturity
+    if maturity <= 1.01 * last:
+        return []
+    return [f"the model's last quotes are at {last:.3g} years, so this price is an extrapolation"]
+
+
 def doubts_about_price(
     model: Model, payoff: Payoff, maturity: float, result: PriceResult
 ) -> list[str]:

@@ -22,14 +22,17 @@ def monitoring_times(model: Model, payoff: Payoff, maturity: float) -> FloatArra
     gets both sides of each. Likewise for each break, where the volatility jumps, if it reads that.
     """
     times = on_calendar(model, payoff).observation_times(maturity)
-    if not payoff.continuous:
-        return times
+    return with_jumps(model, times, payoff.needs_volatility) if payoff.continuous else times
+
+
+def with_jumps(model: Model, times: FloatArray, of_volatility: bool) -> FloatArray:
+    """Add both sides of each jump of the price, and perhaps of the volatility, to a grid."""
     drops = [time for time, _ in model.market.dividends] if model.market else []
     sides = np.append(
         np.outer(drops, [1 / _JUST_AFTER, 1]),
-        np.outer(model.breaks, [1, _JUST_AFTER]) if payoff.needs_volatility else [],
+        np.outer(model.breaks, [1, _JUST_AFTER]) if of_volatility else [],
     )
-    return np.union1d(times, sides[sides < maturity])
+    return np.union1d(times, sides[sides < times[-1]])
 
 
 def simulate_paths(
@@ -40,6 +43,7 @@ def simulate_paths(
     steps: int = 16,
     sampling: str = "pseudo",
     random_state: Any = 0,
+    vix: bool = True,
 ) -> Paths:
     """Simulate the price, its volatility and the primary process, in the user's units.
 
@@ -54,6 +58,8 @@ def simulate_paths(
     sampling : {"pseudo", "sobol"}
         Sobol paths give better averages, but are not independent of one another.
     random_state : int, Generator or None
+    vix : bool
+        False leaves it out, which saves time where the volatility holds many words.
 
     Returns
     -------
@@ -69,6 +75,6 @@ def simulate_paths(
         f"{n_paths:,} paths at {times.size:,} times",
         "ask for fewer, or give a function of the path to a pricer, which keeps no paths",
     )
-    outputs = Outputs(volatility=model.process.has_formulas, state=True, vix=model.has_vix)
+    outputs = Outputs(volatility=model.process.has_formulas, state=True, vix=vix and model.has_vix)
     sampler = Sampler(n_paths, as_seed(random_state), steps, sampling, n_scrambles=1)
     return sampler.collect(model, times, outputs)

@@ -2,12 +2,14 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
+from sigalg.calculus.variance import VIX_WINDOW
 from sigalg.interface import Model
 from sigalg.payoffs import Call, Payoff, Put
 from sigalg.pricing.results import Greeks, PriceResult
@@ -27,6 +29,25 @@ class Pricer(ABC, PricerKind):
     @abstractmethod
     def price(self, model: Model, payoff: Payoff, maturity: float) -> PriceResult:
         """Price `payoff`, paid at `maturity` years; raise ValueError for one out of reach."""
+
+    def price_many(
+        self,
+        model: Model,
+        contracts: Sequence[tuple[Payoff, float]],
+        progress: Callable[[float], None],
+    ) -> list[PriceResult | ValueError]:
+        """Price each (payoff, maturity), or give its error. Override it to share work.
+
+        `progress` is told the share that is done.
+        """
+        results: list[PriceResult | ValueError] = []
+        for contract in contracts:
+            try:
+                results.append(self.price(model, *contract))
+            except ValueError as error:
+                results.append(error)
+            progress(len(results) / len(contracts))
+        return results
 
     def price_vanillas(
         self, model: Model, maturity: ArrayLike, strike: ArrayLike
@@ -64,8 +85,10 @@ class Pricer(ABC, PricerKind):
         self, model: Model, payoff: Payoff, maturity: float
     ) -> tuple[FloatArray, FloatArray]:
         """Return the slopes of `price` in `model.coef` and their standard errors, likewise."""
-        slopes, step = np.zeros(model.coef.shape), 1e-3 * (np.abs(model.coef).max() or 1.0)
-        for index in np.ndindex(slopes.shape):
+        slopes, errors = np.zeros((2, *model.coef.shape))
+        step = 1e-3 * (np.abs(model.coef).max(initial=0) or 1.0)
+        n_felt = np.searchsorted(model.breaks, maturity + VIX_WINDOW * payoff.needs_vix) + 1
+        for index in np.ndindex(slopes[:n_felt].shape):
             change = np.zeros_like(slopes)
             change[index] = step
             up, down = (
@@ -73,7 +96,8 @@ class Pricer(ABC, PricerKind):
                 for sign in (1, -1)
             )
             slopes[index] = (up.value - down.value) / (2 * step)
-        return slopes, np.full_like(slopes, np.nan if up.stderr else 0.0)
+            errors[index] = np.nan if up.stderr else 0.0
+        return slopes, errors
 
     def greeks(self, model: Model, payoff: Payoff, maturity: float) -> Greeks:
         """Return what `sigalg.pricing.greeks` does. Prices alone cannot give it."""

@@ -6,8 +6,23 @@ from typer.testing import CliRunner
 
 from sigalg import SigModel, get_process
 from sigalg.cli.app import app
+from sigalg.cli.price import Contract
 from sigalg.market.curves import Market
-from sigalg.payoffs import Asian, Barrier, Digital, ForwardStart, Lookback, Put, VarianceSwap
+from sigalg.payoffs import (
+    American,
+    Asian,
+    Autocall,
+    Barrier,
+    Call,
+    Cliquet,
+    Digital,
+    ForwardStart,
+    Lookback,
+    Put,
+    VarianceSwap,
+)
+from sigalg.payoffs.catalogue import NAMES
+from sigalg.pricing import greeks
 
 MODEL = SigModel(
     get_process("brownian"), 1, [0.2], market=Market(4000.0, "2023-01-01", [1.0], [4100.0], [0.95])
@@ -46,6 +61,12 @@ def test_a_call_by_date_and_real_strike(price):
         ),
         ("forward-start --start 2023-01-11 --moneyness 1.01", ForwardStart(10 / 365, 1.01)),
         ("variance-swap --strike 0.03", VarianceSwap(0.03)),
+        ("american --strike 3900 --call --dates 2", American(3900, "call", 2)),
+        ("cliquet --dates 3 --local-cap 0.02 --global-floor 0", Cliquet(3, 0.02, None, 0)),
+        (
+            "autocall --dates 2023-01-11,0.05 --trigger 4000 --coupon 0.01 --barrier 3900",
+            Autocall([10 / 365, 0.05], 4000, 0.01, 3900),
+        ),
     ],
 )
 def test_each_payoff_is_that_of_the_library(price, line, payoff):
@@ -58,6 +79,10 @@ def test_each_payoff_is_that_of_the_library(price, line, payoff):
     [
         ("barrier --strike 4000 --maturity 1", "needs --barrier and --knock"),
         ("call --strike 4000 --barrier 1 --maturity 1", "not --barrier"),
+        ("call --strike 4000 --put --maturity 1", "cannot be a put"),
+        ("cliquet --local-cap 0.05 --maturity 1", "needs --dates"),
+        ("vix-call --strike 20 --maturity 1", "--model volatility"),
+        ("asian-forward --strike 4000 --maturity 1 --pricer exact --greeks", "'monte_carlo'"),
         ("call --strike 4000 --maturity 2022-06-01", "after the quotes' day"),
         ("call --strike 4000 --maturity 06/01/2023", "YYYY-MM-DD"),
         ("asian-forward --strike 4000 --maturity 1 --pricer exact --paths 99", "no --paths"),
@@ -72,3 +97,26 @@ def test_mistakes_are_named(price, line, message):
 def test_a_price_past_the_last_quotes_is_flagged(price):
     with pytest.warns(UserWarning, match="extrapolation"):
         price("asian-forward --strike 4000 --maturity 3 --dates 2 --pricer exact")
+
+
+def test_every_payoff_of_the_catalogue_has_its_name():
+    assert tuple(Contract) == NAMES
+
+
+def test_greeks_are_printed_with_what_they_hold_fixed(price):
+    line = "call --strike 4100 --maturity 1 --greeks --paths 1024"
+    expected = greeks(MODEL, Call(4100), 1, n_paths=1024)
+    assert str(expected) in price(line)
+    printed = json.loads(price(f"{line} --json"))["greeks"]
+    assert (printed["theta"]["value"], printed["rho"]["stderr"]) == (
+        expected.theta,
+        expected.rho_stderr,
+    )
+    assert [row["value"] for row in printed["vega_by_expiry"]] == [expected.vega]
+    assert "spot" in printed["vega"]["holds_fixed"]
+
+
+def test_an_american_price_has_its_upper_bound(price):
+    figures = json.loads(price("american --strike 4000 --maturity 0.1 --dates 2 --paths 64 --json"))
+    assert "kind='put'" in figures["payoff"]
+    assert figures["price"] < figures["upper_bound"] < 1.02 * figures["price"]

@@ -155,7 +155,8 @@ class Gauge:
 
         drift = along(evaluate_at(process, tuple(process.drift), state))
         cross = along(covariance_at(process, state, 1)[..., 0])
-        variance = along(evaluate_at(process, tuple(process.covariance.diagonal()), state))[:-1]
+        variance = along(evaluate_at(process, tuple(process.covariance.diagonal()), state))
+        variance = np.maximum(variance[:-1], 0)
         moves = np.diff(_by_step(state), axis=0) - integral(drift)
         # A coordinate without noise gets no weight.
         scale = (variance > 0) / np.sqrt((variance + 0.05 * self.rates[:, None]) * lengths + 1e-300)

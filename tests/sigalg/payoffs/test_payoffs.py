@@ -3,9 +3,12 @@ import pytest
 import sympy as sp
 
 from sigalg.payoffs import (
+    American,
     Asian,
+    Autocall,
     Barrier,
     Call,
+    Cliquet,
     Digital,
     ForwardStart,
     Lookback,
@@ -13,6 +16,7 @@ from sigalg.payoffs import (
     Paths,
     Put,
     VarianceSwap,
+    VixCall,
 )
 
 TIMES = np.array([0, 0.25, 0.5, 0.75, 1])
@@ -37,6 +41,11 @@ PATHS = Paths(TIMES, np.array([[100.0, 120, 80, 100, 110], [100, 50, -10, 30, 90
         (Barrier(85, 100, "down-and-out", dates=4), [0, 0]),
         (VarianceSwap(0.1, 4, "absolute"), [0.15, 1.03]),
         (VarianceSwap(0, 4, "absolute", cap=0.5), [0.25, 0.5]),
+        (Cliquet(4), [0.2 - 1 / 3 + 0.25 + 0.1, -1.5]),
+        (Cliquet(4, 0.15, -0.1, global_floor=-0.1), [0.3, -0.1]),
+        (Cliquet([0.25], global_cap=0.1), [0.1, -0.5]),
+        (Autocall(4, 120, 0.02, 95), [1.02, 0.9]),
+        (Autocall(4, 121, 0.02, 90), [1, 1]),
     ],
 )
 def test_amounts(payoff, amounts):
@@ -81,6 +90,16 @@ def test_a_function_of_one_path_or_of_all_gives_the_same(function, shape):
         (lambda: Asian(1, dates=[30, 60]).observation_times(1.0), "in years"),
         (lambda: ForwardStart(2.0).observation_times(1.0), "before the maturity"),
         (lambda: ForwardStart(0.5, 105), "percentage"),
+        (lambda: Cliquet(12, 5), "percentage"),
+        (lambda: Cliquet(12, -0.05, 0.05), "must not exceed"),
+        (lambda: Cliquet(None), "a count"),
+        (lambda: Autocall(4, 100, 2, 70), "percentage"),
+        (lambda: Asian(1, dates=["21/06/2024"]), "YYYY-MM-DD"),
+        (lambda: Asian(1, dates="2024-06-21"), "in a list"),
+        (lambda: Asian(1, dates=["2024-06-21"]).observation_times(1.0), "without a market"),
+        (lambda: VixCall(0.2), "in points"),
+        (lambda: VixCall(20)(PATHS), "SigVolModel"),
+        (lambda: American(100)(PATHS), "monte_carlo"),
         (lambda: VarianceSwap(20), "0.04"),
         (lambda: PathFunction(lambda s: s)(PATHS), "one number for each path"),
     ],

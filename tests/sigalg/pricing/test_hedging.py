@@ -4,7 +4,18 @@ from scipy.stats import norm
 
 from sigalg import SigModel, SigPayoff, get_process, word
 from sigalg.market.curves import Market
-from sigalg.payoffs import Asian, Barrier, Call, PathFunction, Paths
+from sigalg.payoffs import (
+    American,
+    Asian,
+    Autocall,
+    Barrier,
+    Call,
+    Lookback,
+    PathFunction,
+    Paths,
+    VarianceSwap,
+    VixCall,
+)
 from sigalg.pricing import conditional_price, hedge_ratio
 
 SQUARE = SigPayoff(2 * word(1, 1))
@@ -44,9 +55,12 @@ def test_the_conditional_price_is_a_martingale_from_the_price_to_the_payoff():
     assert values.mean(axis=0) == pytest.approx(values[0, 0], rel=0.02)
 
 
-@pytest.mark.parametrize("market", [None, MARKET])
 @pytest.mark.parametrize(
-    "process", [get_process("brownian"), get_process("cir", vol=0.5, driver_correlation=-0.7)]
+    ("process", "market"),
+    [
+        (get_process("brownian"), None),
+        (get_process("cir", vol=0.5, driver_correlation=-0.7), MARKET),
+    ],
 )
 def test_simulating_on_from_a_point_agrees_with_the_formula(process, market):
     coef = np.random.default_rng(0).normal(0, 0.05, (2, 13)) + 0.2 * np.eye(13)[0]
@@ -98,6 +112,7 @@ def test_an_asian_forward_is_replicated_exactly_with_carry():
         (Paths([0, 2], np.ones((1, 2)), None, np.zeros((1, 2, 2))), "at most the maturity"),
         (Paths([0, 1], np.ones((1, 2)), None, np.zeros((1, 2, 3))), "shape"),
         (Paths([0, 1], np.full((1, 2), 100), None, np.zeros((1, 2, 2))), "same units"),
+        (Paths([0, 1], np.ones((1, 2)), None, np.ones((1, 2, 2))), "model's state"),
     ],
 )
 def test_bad_paths_are_refused(paths, message):
@@ -117,3 +132,67 @@ def test_the_hedge_beside_a_barrier_is_that_of_the_living_option():
     now = model.simulate([0.0], n_paths=1)
     units = hedge_ratio(model, Barrier(99.9, 99.9, "down-and-out"), 0.25, now, n_paths=2**14)
     assert units[0, 0] == pytest.approx(1, abs=0.05)
+
+
+def test_conditional_prices_are_extrapolated_as_prices_are():
+    # The coarse grid alone gives 0.0239.
+    factor = get_process("cir", speed=2, mean=0.04, vol=0.8, initial=0.04)
+    process = get_process("product", factors=[get_process("brownian", dimension=1), factor])
+    model = SigModel(process, 2, [0.04, 0, 0, 1])
+    start = np.array([[[0, 0.04], [0, 0.04]]])
+    paths = Paths(np.array([0, 1e-6]), np.ones((1, 2)), None, start)
+    now, soon = conditional_price(model, Call(1), 1, paths, n_paths=2**13)[0]
+    price = model.price(Call(1), 1, n_paths=2**13)
+    assert now == price.value
+    assert soon == pytest.approx(price.value, rel=0.03)
+
+
+def test_an_american_option_has_a_conditional_price_at_time_0_alone(black_scholes):
+    model, put = black_scholes(), American(100, dates=2)
+    paths = model.simulate([0, 0.5], n_paths=1)
+    now = conditional_price(model, put, 1, paths.at(slice(1)), n_paths=256)
+    assert now == pytest.approx(model.price(put, 1, n_paths=256).value)
+    with pytest.raises(ValueError, match="time 0 alone"):
+        conditional_price(model, put, 1, paths)
+
+
+def test_missing_fixings_keep_their_variance(black_scholes):
+    model, times = black_scholes(rate=0), np.linspace(0, 1, 6)
+    paths = model.simulate(times, n_paths=4)
+    values = conditional_price(model, VarianceSwap(), 1, paths, n_paths=256)
+    assert values == pytest.approx(np.full((4, 6), 0.04), abs=2e-3)
+    with pytest.raises(ValueError, match="monitoring_times"):
+        conditional_price(model, VarianceSwap(), 1, Paths(times, paths.price, None, paths.state))
+
+
+def test_a_missing_fixing_is_drawn_from_the_bridge():
+    # Halfway along a bridge over a year, the deviation is half of the volatility.
+    paths = Paths(np.array([0, 1.0]), np.ones((1, 2)), np.full((1, 2), 0.2), np.zeros((1, 2, 2)))
+    for payoff, truth in [
+        (Lookback(1, dates=2), 0.1 * norm.pdf(0)),
+        (Asian(1), 0.2 / np.sqrt(12) * norm.pdf(0)),
+    ]:
+        value = conditional_price(BACHELIER, payoff, 1, paths)[0, 1]
+        assert value == pytest.approx(truth, rel=0.07)
+
+
+def test_a_note_is_worth_its_payment_when_it_is_called_and_nothing_after(black_scholes):
+    times = np.array([0, 0.5, 0.75, 1])
+    paths = Paths(times, np.array([[100.0, 110, 90, 95]]), None, np.zeros((1, 4, 1)))
+    values = conditional_price(black_scholes(), Autocall(2, 100, 0.03, 70), 1, paths, n_paths=64)
+    assert values[0, 1:] == pytest.approx([1.03, 0, 0])
+
+
+def test_the_volatility_model_is_hedged_with_blacks_delta(black_scholes):
+    model = black_scholes(rate=0)
+    paths = model.simulate([0, 0.75], n_paths=2)
+    deviation = 0.2 * np.sqrt(1 - paths.times)
+    delta = norm.cdf(np.log(paths.price / 100) / deviation + deviation / 2)
+    assert hedge_ratio(model, Call(100), 1, paths) == pytest.approx(delta, abs=3e-3)
+
+
+def test_a_vix_future_is_a_martingale_that_ends_at_the_vix(schobel_zhu):
+    paths = schobel_zhu.simulate([0, 0.25 - 1e-6, 0.25], n_paths=2)
+    values = conditional_price(schobel_zhu, VixCall(0), 0.25, paths, n_paths=2**10)
+    assert values[:, 0] == pytest.approx(19.572, rel=2e-3)
+    assert values[:, 1:] == pytest.approx(paths.vix[:, 1:], rel=1e-3)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from sigalg import SigModel, SigPayoff, get_pricer, get_process
+from sigalg import SigModel, SigPayoff, SigVolModel, get_pricer, get_process
 from sigalg.market.curves import Market
-from sigalg.payoffs import Barrier, Call, Digital
+from sigalg.payoffs import Barrier, Call, Cliquet, Digital
 from sigalg.pricing import Pricer, sensitivities, simulate_paths
 
 MARKET = Market(100.0, None, [1.0], [110.0], [0.9])
@@ -54,13 +54,29 @@ def test_formula_simulation_and_plain_differences_agree(market):
     assert plain.spot == pytest.approx(exact.spot)
 
 
+@pytest.mark.parametrize(
+    ("payoff", "n_paths"), [(Cliquet(3, 0.05), 2**13), (Barrier(100, 90, "down-and-out"), 2**11)]
+)
+def test_the_volatility_model_has_the_slopes_of_its_repricing(payoff, n_paths):
+    coef = [[0.2, -0.1], [0.3, -0.05], [1, 1]]
+    model = SigVolModel(
+        get_process("brownian"), words=[(), (2,)], coef=coef, breaks=[0.1, 0.5], market=MARKET
+    )
+    pricer = get_pricer("monte_carlo", n_paths=n_paths, steps=4)
+    slopes, errors = pricer.gradient(model, payoff, 0.25)
+    repriced, _ = Pricer.gradient(pricer, model, payoff, 0.25)
+    assert np.all(np.abs(slopes - repriced) <= 4 * np.sqrt(2) * errors)
+    assert errors.max() < 0.1 * np.abs(slopes).max()
+    assert not slopes[2].any()
+
+
 def test_too_many_bumps_are_refused_but_the_spot_alone_is_not():
     model = SigModel(
         get_process("brownian"), 3, np.eye(13)[[0] * 900] / 5, breaks=np.arange(1, 900) / 1e3
     )
     barrier = Barrier(1, 0.5, "down-and-out", dates=3)
     with pytest.raises(ValueError, match="coef=False"):
-        sensitivities(model, barrier, 1.0)
+        sensitivities(model, Barrier(1, 0.5, "down-and-out"), 1.0)
     result = sensitivities(model, barrier, 1.0, coef=False, n_paths=2**11)
     assert (result.spot, result.coef) == (pytest.approx(0.5, abs=0.02), None)
 

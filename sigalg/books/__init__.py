@@ -1,0 +1,6 @@
+"""Books of trades: read from a file, and priced on shared paths."""
+
+from sigalg.books.trades import Trade, read_book
+from sigalg.books.valuation import price_book
+
+__all__ = ["Trade", "price_book", "read_book"]

@@ -1,0 +1,101 @@
+"""Many contracts on the same paths."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+from sigalg.interface import Model
+from sigalg.payoffs import Paths, Payoff
+from sigalg.pricing.paths import with_jumps
+from sigalg.pricing.results import PriceResult
+from sigalg.pricing.sampler import Sampler, amounts, outputs_for
+from sigalg.pricing.units import discount
+
+Contract = tuple[Payoff, float]
+
+# A group of contracts stops growing here, so that memory stays small and Sobol points suffice.
+_MOST_TIMES, _MOST_CONTRACTS = 1500, 1000
+_SAME_TIME = 1e-12
+
+
+def in_groups(contracts: Sequence[Contract]) -> Iterator[list[int]]:
+    """Yield the positions of contracts that can share paths; an exercisable one stays alone."""
+    group: list[int] = []
+    times = np.empty(0)
+    for i in sorted(range(len(contracts)), key=lambda i: contracts[i][1]):
+        payoff, maturity = contracts[i]
+        if payoff.is_exercisable:
+            yield [i]
+            continue
+        own = np.array([maturity]) if payoff.continuous else payoff.observation_times(maturity)
+        merged = _distinct(np.append(times, own))
+        if group and (len(merged) > max(_MOST_TIMES, len(times)) or len(group) == _MOST_CONTRACTS):
+            yield group
+            group, merged = [], own
+        group.append(i)
+        times = merged
+    if group:
+        yield group
+
+
+def price_together(
+    model: Model, contracts: Sequence[Contract], sampler: Sampler, progress: Callable[[float], None]
+) -> list[PriceResult | None]:
+    """Price contracts on one set of paths; None stands for one that fails on them."""
+    outputs = outputs_for(*(payoff for payoff, _ in contracts))
+    times = _shared_times(model, contracts, outputs.volatility)
+    readers: dict[bytes, tuple[Any, list[int]]] = {}
+    for i, contract in enumerate(contracts):
+        columns = _columns(times, *contract)
+        is_prefix = columns[-1] + 1 == len(columns)  # which needs no copy
+        view = slice(len(columns)) if is_prefix else columns
+        readers.setdefault(columns.tobytes(), (view, []))[1].append(i)
+    n_paths, done = sampler.n_paths * (1 if model.stepping.refinement == 1 else 2), 0
+
+    def pay(_: object, paths: Paths) -> FloatArray:
+        nonlocal done
+        paid = np.empty((len(contracts), len(paths.price)))
+        for view, positions in readers.values():
+            seen = paths.at(view)
+            for i in positions:
+                try:
+                    paid[i] = amounts([contracts[i][0]], seen)[:, 0]
+                except ValueError:
+                    paid[i] = np.nan
+        done += len(paths.price)
+        progress(done / n_paths)
+        return paid.T
+
+    result = sampler.average_amounts(pay, model, times, outputs)
+    factors = discount(model, [maturity for _, maturity in contracts]).tolist()
+    return [
+        PriceResult.of(result, factor, i) if np.isfinite(result.mean[i]) else None
+        for i, factor in enumerate(factors)
+    ]
+
+
+def _shared_times(model: Model, contracts: Sequence[Contract], volatility: bool) -> FloatArray:
+    """Every date, and a grid that is at least as fine as that of each continuous payoff."""
+    dates = [p.observation_times(maturity) for p, maturity in contracts if not p.continuous]
+    grids = [p.observation_times(maturity) for p, maturity in contracts if p.continuous]
+    ends = _distinct(np.array([0.0, *(grid[-1] for grid in grids)]))
+    for start, end in pairwise(ends):
+        step = min(grid[-1] / (len(grid) - 1) for grid in grids if grid[-1] >= end)
+        count = max(int(np.ceil((end - start) / step - 1e-6)), 1)
+        dates.append(with_jumps(model, np.linspace(start, end, count + 1), volatility))
+    return _distinct(np.concatenate(dates))
+
+
+def _columns(times: FloatArray, payoff: Payoff, maturity: float) -> Any:
+    wanted = payoff.observation_times(maturity)
+    columns = np.searchsorted(times, wanted * (1 - 2 * _SAME_TIME))
+    return np.arange(columns[-1] + 1) if payoff.continuous else columns
+
+
+def _distinct(times: FloatArray) -> FloatArray:
+    """Sort, and merge the times that differ by rounding alone."""
+    ordered = np.sort(times)
+    return np.asarray(ordered[np.diff(ordered, prepend=-1.0) > _SAME_TIME * ordered])
