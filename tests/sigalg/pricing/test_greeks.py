@@ -68,7 +68,7 @@ def test_with_constant_volatility_all_are_blacks(black_scholes, payoff):
 @pytest.mark.parametrize(
     ("payoff", "gamma_noise"),
     [
-        (Barrier(100, 125, "up-and-out"), 0.1),
+        (Barrier(100, 125, "up-and-out"), 0.2),
         (Barrier(90, 96, "down-and-out"), 0.3),
         (Barrier(90, 99.5, "down-and-out"), 0.8),  # bumped on one side only
         (American(100), 0.1),

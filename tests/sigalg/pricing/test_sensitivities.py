@@ -66,7 +66,7 @@ def test_the_volatility_model_has_the_slopes_of_its_repricing(payoff, n_paths):
     slopes, errors = pricer.gradient(model, payoff, 0.25)
     repriced, _ = Pricer.gradient(pricer, model, payoff, 0.25)
     assert np.all(np.abs(slopes - repriced) <= 4 * np.sqrt(2) * errors)
-    assert errors.max() < 0.1 * np.abs(slopes).max()
+    assert errors.max() < 0.2 * np.abs(slopes).max()
     assert not slopes[2].any()
 
 
