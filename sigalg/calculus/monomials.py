@@ -80,18 +80,26 @@ class Monomials:
 
     def substituted(self, matrix: FloatArray) -> FloatArray:
         """Return the matrix M for which ``coef @ M`` is p(matrix @ x), for a list from `up_to`."""
-        degrees, unit = self.powers.sum(axis=1), np.eye(len(matrix), dtype=np.int64)
-        result = np.zeros((len(self), len(self)))
-        result[degrees == 0, degrees == 0] = 1
-        for degree in range(1, degrees.max() + 1):
-            # Each monomial is one of the degree below, times a variable.
-            rows, below = np.flatnonzero(degrees == degree), np.flatnonzero(degrees == degree - 1)
-            variable = (self.powers[rows] > 0).argmax(axis=1)
-            parents = result[self.positions(self.powers[rows] - unit[variable])][:, below]
-            for step, weights in zip(unit, matrix[variable].T, strict=True):
-                raised = self.positions(self.powers[below] + step)
-                result[rows[:, None], raised] += weights[:, None] * parents
+        result, block = np.eye(len(self)), np.ones((1, 1))
+        for first, variable, parent, raised in self._ladder:
+            terms = matrix[variable][:, :, None] * block[parent, None]
+            block = terms.reshape(len(parent), -1) @ raised
+            result[first : first + len(block), first : first + len(block)] = block
         return result
+
+    @cached_property
+    def _ladder(self) -> list[tuple[int, IntArray, IntArray, FloatArray]]:
+        """By degree: its first place, each monomial as a variable times one of the degree below,
+        and the matrix that takes all such products to their places."""
+        degrees, unit = self.powers.sum(axis=1), np.eye(self.powers.shape[1], dtype=np.int64)
+        firsts = np.searchsorted(degrees, np.arange(degrees.max() + 2)).tolist()
+        rungs = []
+        for below, first, end in zip(firsts, firsts[1:], firsts[2:], strict=False):
+            variable = (self.powers[first:end] > 0).argmax(axis=1)
+            parent = self.positions(self.powers[first:end] - unit[variable]) - below
+            products = self.positions(unit[:, None] + self.powers[below:first]).ravel() - first
+            rungs.append((first, variable, parent, np.eye(end - first)[products]))
+        return rungs
 
     def gaussian_generator(
         self, intercept: FloatArray, slope: FloatArray, covariance: FloatArray

@@ -6,10 +6,11 @@ No signature is stepped, so a step costs one multiplication a monomial.
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.calculus.monomials import Monomials
+from sigalg.calculus.variance import Semigroup
 from sigalg.signatures.lanes import empty_rows
 from sigalg.simulation.polynomial_kernel import Legs, Terms, walk
 
@@ -41,6 +42,7 @@ class Factors:
         self.basis[:, [0, pivot]] = self.basis[:, [pivot, 0]]
         inverse = np.linalg.inv(self.basis)
         self._drift = inverse @ np.column_stack([slope @ self.basis, intercept])
+        self._flow = Semigroup(csr_array(np.pad(self._drift, ((0, 1), (0, 0))).T))
         self.loadings = inverse @ loadings
 
     @cached_property
@@ -57,15 +59,16 @@ class Factors:
         size, n_noises = self.loadings.shape
         distinct, place = np.unique(lengths.round(14), return_inverse=True)
         h = distinct[:, None, None]
-        half = expm(np.vstack([self._drift, np.zeros(size + 1)]) * h / 2)[:, :size]
+        coordinates = np.tile(np.eye(size, size + 1), (len(h), 1))
+        half = self._flow.expect(coordinates, distinct.repeat(size) / 2).reshape(len(h), size, -1)
         shocks, is_driver = self.loadings * np.sqrt(h), np.arange(n_noises) == 0
         middles = [
             np.concatenate([half, shocks * np.where(is_driver, 0.5, parity)], axis=2)
             for parity in (0, 1)
         ]
-        # Splitting overstates a factor's lasting covariance with B by (speed h)² / 12.
+        # Splitting overstates a factor's variance at the midpoints; this makes it exact to h².
         decay = self._drift[:, :size] * h
-        shocks[..., :1] = np.linalg.solve(np.eye(size) + decay @ decay / 12, shocks[..., :1])
+        shocks[..., :1] = np.linalg.solve(np.eye(size) + decay @ decay / 6, shocks[..., :1])
         ends = half[..., :size] @ np.concatenate([half, shocks], axis=2)
         ends[..., size] += half[..., size]
         moves = [np.concatenate([ends, each[:, : self.n_variables]], axis=1) for each in middles]
