@@ -70,6 +70,11 @@ class Loss:
             self, weight=weight * (self.weight.sum() / weight.sum()), p=p, in_prices=False
         )
 
+    def climb(self, vol: FloatArray, p: float, strength: float) -> list["Loss"]:
+        """`reweighted` with rising powers: Newton's method needs a good start for a large one."""
+        powers = np.geomspace(2, p, 2 + int(np.log(p / 2)))[1:]
+        return [self.reweighted(vol, power, strength) for power in powers]
+
 
 def make_loss(
     name: str,

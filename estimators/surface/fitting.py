@@ -138,10 +138,8 @@ class Fitting:
 
         fit, converged = solve(window.start)
         if self.p_norm:
-            (p, strength), first, vols = self.p_norm, window.loss, fit.quote_vols
-            # Newton's method needs a good start for a large power, so the power climbs.
-            for power in np.geomspace(2, p, 2 + int(np.log(p / 2)))[1:]:
-                window.loss = first.reweighted(vols, power, strength)
+            for loss in window.loss.climb(fit.quote_vols, *self.p_norm):
+                window.loss = loss
                 fit, converged = solve(fit.x)
         for _ in range(_MAX_ANCHORS if paths.anchor else 0):
             correction = window.anchor(fit, partial(self._prices, parameters, paths.anchor))

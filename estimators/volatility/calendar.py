@@ -11,7 +11,7 @@ from sigalg.estimators.calibration.weekends import find_weekends
 
 _DAY = 1 / 365
 # Shapes are free at knots this ratio apart, on a clock that started a few days ago.
-_KNOT_RATIO, _HEAD_START = 1.6, 0.01
+_KNOT_RATIO, _HEAD_START = 1.35, 0.01
 
 
 class Calendar:

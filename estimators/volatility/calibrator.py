@@ -16,6 +16,7 @@ from sigalg.estimators.calibration.base import Calibrator, Progress, Solution
 from sigalg.estimators.calibration.blas import one_blas_thread
 from sigalg.estimators.calibration.repricing import FitReport, Repricer
 from sigalg.estimators.calibration.surface import Surface
+from sigalg.estimators.calibration.valley import Valley
 from sigalg.estimators.volatility.calendar import Calendar
 from sigalg.estimators.volatility.coordinates import Coordinates
 from sigalg.estimators.volatility.fitting import Fitting
@@ -167,7 +168,7 @@ class SigVolCalibrator(Calibrator):
         skew = (
             None if self.forward_skew is None else _number("forward_skew", self.forward_skew, 0, 5)
         )
-        weight = _number("vix_weight", self.vix_weight, 0, 1e6)
+        weight = _number("vix_weight", self.vix_weight, 1e-6, 1e6)
         targets = Targets(quotes, self.loss, calendar, skew, vix, weight)
         p_norm = _number("p", self.p, 2, math.inf), _number("reweight", self.reweight, 0, math.inf)
         n_paths, steps = check_count("n_paths", self.n_paths, 256), check_count("steps", self.steps)
@@ -185,14 +186,17 @@ class SigVolCalibrator(Calibrator):
         fitting = Fitting(
             targets, coordinates, *settings, p_norm if self.loss == "p_norm" else None
         )
-        x = fitting.run(start, progress)
-        self._vix, self._x, self._fitting = vix, x, fitting
+        fitting.run(start, progress)
+        self._vix, self._fitting = vix, fitting
         return Solution(
-            fitting.coordinates.model(x), pricer, seed, fitting.n_iter, fitting.converged
+            fitting.coordinates.model(fitting.x), pricer, seed, fitting.n_iter, fitting.converged
         )
 
     def _report(self, repricer: Repricer, quotes: Surface, solution: Solution) -> FitReport:
         return with_vix(super()._report(repricer, quotes, solution), solution.model, self._vix)
+
+    def _valley(self) -> Valley[Any]:
+        return self._fitting.valley()
 
     def _first_law(self) -> Law:
         if self.initial_model is not None:

@@ -7,7 +7,7 @@ from sigalg._typing import FloatArray
 from sigalg.estimators.volatility.coordinates import Coordinates
 from sigalg.estimators.volatility.law import hermite
 
-_SMOOTHNESS, _RIDGE, _LEVELS, _LAW = 40.0, 10.0, 30.0, 10.0
+_SMOOTHNESS, _RIDGE, _LEVELS, _LAW = 20.0, 4.0, 30.0, 10.0
 _GROWTH = 1.6  # of a term's weight with each degree
 # A shape's scale is free, since the level can undo it; this weight on its constant settles it.
 _SCALE = 100.0

@@ -82,14 +82,21 @@ class Problem:
     """The loss, `strength` times the prior, and `trust` times the squared distance from `start`.
 
     `start` holds the shapes and levels, then the law's vector if that is to move too. `offsets`
-    are added to the sample's values.
+    are added to the sample's values. `reuse` linearisations in a row share one Jacobian.
     """
 
     def __init__(
-        self, valuation: Valuation, prior: Prior, start: FloatArray, strength: float, trust: float
+        self,
+        valuation: Valuation,
+        prior: Prior,
+        start: FloatArray,
+        strength: float,
+        trust: float,
+        reuse: int,
     ) -> None:
         self._valuation, self._prior, self.start = valuation, prior, start
-        self._strength, self._trust = strength, trust
+        self._strength, self._trust, self.reuse = strength, trust, reuse
+        self._n_linearised = 0
         self.metric = prior.metric[: len(start)]
         self.offsets: FloatArray | float = 0.0
 
@@ -105,17 +112,24 @@ class Problem:
         return Fit(x, loss.total + float(penalty), loss, values, sums, valuation)
 
     def linearise(self, point: Fit) -> _Linearisation:
-        x, valuation = point.x, point.valuation
-        law = x[valuation.coordinates.size :]
-        by_law = [
-            (valuation.with_law(law + step)(x)[0] - point.values) / _LAW_STEP
-            for step in _LAW_STEP * np.eye(len(law))
-        ]
-        jacobian = np.column_stack([valuation.jacobian(x, point.values, point.sums), *by_law])
-        to_quotes = valuation.targets.to_quotes
+        if self._n_linearised % self.reuse == 0:
+            self._jacobian = _jacobian(point)
+        self._n_linearised += 1
+        x, jacobian, to_quotes = point.x, self._jacobian, point.valuation.targets.to_quotes
         weighted = (to_quotes.T @ to_quotes.multiply(point.loss.curvature[:, None])) @ jacobian
         gradient, hessian = (self._strength * each for each in self._prior.linearise(x))
         gradient += point.loss.slope @ to_quotes @ jacobian
         gradient += self._trust * self.metric * (x - self.start)
         hessian += jacobian.T @ weighted + np.diag(self._trust * self.metric)
         return _Linearisation(point, gradient, hessian, jacobian, weighted)
+
+
+def _jacobian(point: Fit) -> FloatArray:
+    """Exact in the shapes and levels, and by differences on the same paths in the law."""
+    x, valuation = point.x, point.valuation
+    law = x[valuation.coordinates.size :]
+    by_law = [
+        (valuation.with_law(law + step)(x)[0] - point.values) / _LAW_STEP
+        for step in _LAW_STEP * np.eye(len(law))
+    ]
+    return np.column_stack([valuation.jacobian(x, point.values, point.sums), *by_law])

@@ -1,6 +1,7 @@
 """What a fit aims at: the index's smiles, a lasting skew, and the VIX's smiles and futures."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,7 @@ _STARTS = np.array([0, 0.125, 0.25, 0.5, 0.75, 1, 1.5])
 _SKEW_UNIT = 0.01  # of the volatility at the money
 _VIX_UNIT = 0.002  # at the median spread
 _FUTURE_UNIT = 1e-4
-_VIX_WEIGHT = 2.0
+_VIX_WEIGHT = 2.5
 
 
 class Targets:
@@ -44,6 +45,7 @@ class Targets:
         self.options = [Options(0.0, smile.maturity, smile.knots) for smile in quotes.smiles]
         self.vix_smiles = [] if vix is None else vix.options.smiles
         self.losses = [quotes.loss(loss).take(_rows(quotes.smiles))]
+        self._places, self._has_skew = np.argsort(_rows(quotes.smiles)), False
         maps = [smile.spline for smile in quotes.smiles]
         guesses = [smile.market_at_knots for smile in quotes.smiles]
 
@@ -57,6 +59,7 @@ class Targets:
             maps.append(skews[1:] - forward_skew * skews[0])
             guesses.append(levels.repeat(2))
             self.losses.append(_squares(np.zeros(len(starts) - 1), _SKEW_UNIT, 1.0))
+            self._has_skew = True
 
         if vix is not None:
             maps += [*(smile.spline for smile in self.vix_smiles), np.eye(len(vix.futures))]
@@ -73,6 +76,18 @@ class Targets:
         # Prices are clipped to where a volatility exists: no path may reach a far strike.
         prices = black_price(*self._black, np.concatenate(guesses), strikes >= 1)
         self._bounds = np.maximum(1e-3 * prices, 1e-200), 0.999 * np.minimum(strikes, 1)
+
+    def without_forward_skew(self) -> "Targets":
+        """The same values, with no weight on the gaps in forward skew."""
+        freed = copy(self)
+        if self._has_skew:
+            index, skew, *vix = self.losses
+            freed.losses = [index, replace(skew, weight=1e-12 * skew.weight), *vix]
+        return freed
+
+    def quoted(self, values: FloatArray) -> FloatArray:
+        """The volatilities at the index's quotes, in the user's order."""
+        return self.by_loss(values)[0][self._places]
 
     def vols(self, prices: FloatArray) -> FloatArray:
         prices = np.clip(np.nan_to_num(prices), *self._bounds)

@@ -33,6 +33,9 @@ ESTIMATORS = [
     estimators.SigPayoffRegressor(3),
     estimators.SigSurfaceCalibrator(slices=None, **QUICK),
     JointWithSeries(**QUICK),
+    estimators.SigVolCalibrator(
+        1, speeds=(2,), forward_skew=None, n_paths=256, steps=1, max_iter=2
+    ),
 ]
 
 
@@ -61,7 +64,7 @@ def fold_into_quotes(estimator, *data, **options):
     return (points, 0.2 + np.sin(checked[1].astype(float)) / 100) if len(data) == 2 else points
 
 
-@pytest.mark.filterwarnings("ignore:poor fit")
+@pytest.mark.filterwarnings("ignore:poor fit", "ignore:the fit was still improving")
 @pytest.mark.filterwarnings("ignore:X.* has the variance")
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_check(estimator, check, monkeypatch):
