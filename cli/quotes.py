@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @with_reading_flags
 def quotes(
-    file: Annotated[Path, Argument(help="A chain, a long table or a grid, as text or xlsx.")],
+    file: Annotated[Path, Argument(help="A chain, a long table or a grid.")],
     options: "ReadOptions",
     liquid: Annotated[
         bool, Option("--liquid", help="Only the quotes that sigalg calibrate fits by default.")

@@ -8,7 +8,9 @@ from scipy.interpolate import make_interp_spline
 
 from sigalg._typing import FloatArray
 from sigalg.market.american_parity import FINE, ROUGH, AmericanPairs, Dividends, Guess, misfit
+from sigalg.market.black import black_vega
 from sigalg.market.dividends import place_dividends, refine_dividends
+from sigalg.market.early_exercise import AmericanOptions
 from sigalg.market.parity import RATE_SCATTER
 
 _RATES = np.array([-1, 0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 30]) / 100
@@ -16,6 +18,8 @@ _RATES = np.array([-1, 0, 1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 30]) / 100
 _WIDE = np.array([-1, 0, 1, 2, 3, 4.5]) / 100
 _NARROW = np.array([-0.5, -0.25, 0, 0.25, 0.5]) / 100
 _BY_EXPIRY = np.array([-2, -1, -0.4, 0, 0.4, 1, 2]) / 100
+# Quotes on each side of the forward, from which the smile is drawn up to it.
+_NEIGHBOURS = 8
 # Decides where the prices do not.
 _USUAL_RATE = 0.03
 
@@ -50,13 +54,48 @@ def fit_carry(
             pairs.settle(curve, cash, ROUGH)
         cash = refine_dividends(pairs, curve, cash, shifts)
     if rates is None:
-        _, near_error, curve = _scan(pairs, curve[0] + _BY_EXPIRY, cash, paid, FINE)
+        near = np.unique(np.maximum(curve[0] + _BY_EXPIRY, _RATES[0]))
+        _, near_error, curve = _scan(pairs, near, cash, paid, FINE)
         # This scan sees only nearby rates, but the first knew of no dividend found since.
         error = near_error if infers and cash else max(error, near_error)
     trials = pairs.settle(curve, cash, FINE)
     scatter = np.maximum(np.median(np.abs(trials.misses), axis=1), 1.0) * pairs.noise.min(axis=1)
     columns = {"rate": curve, "rate_error": error, "forward": pairs.forward}
     return Carry(pd.DataFrame(columns | {"forward_error": scatter}, index=pairs.maturity), cash)
+
+
+def join_smiles(pairs: pd.DataFrame, carry: Carry, spot: float | None) -> pd.Series:
+    """Move each forward, within its error, to where the puts' smile meets the calls'.
+
+    Parity rests on options in the money, whose spreads are wide; those out of it may tell more.
+    """
+    forwards = carry.curve.forward.copy()
+    for t, rows in pairs.groupby("maturity"):
+        rate, forward, error = carry.curve.loc[t, ["rate", "forward", "forward_error"]]
+        split = int(np.searchsorted(rows.strike, forward))
+        if not _NEIGHBOURS <= split <= len(rows) - _NEIGHBOURS:
+            continue
+        near = rows.iloc[split - _NEIGHBOURS : split + _NEIGHBOURS]
+        strike, is_call = near.strike.to_numpy(), near.strike.to_numpy() >= forward
+        options = AmericanOptions.of(
+            carry.dividends,
+            spot=spot or forward,
+            forward=forward,
+            rate=rate,
+            maturity=t,
+            strike=strike,
+            is_call=is_call,
+        )
+        vol = options.european_vol(np.where(is_call, near.call, near.put))
+        if np.isnan(vol).any():
+            continue
+        design = np.column_stack([is_call, np.vander(strike / forward - 1, 4)])
+        inverse = np.linalg.pinv(design)
+        scatter = np.std(vol - design @ inverse @ vol, ddof=design.shape[1])
+        vega = float(black_vega(forward, forward, t, np.median(vol)))
+        step, noise = vega * inverse[0] @ vol, vega * scatter * np.linalg.norm(inverse[0])
+        forwards[t] += np.clip(step * error**2 / (error**2 + noise**2), -3 * error, 3 * error)
+    return forwards
 
 
 def _scan(

@@ -23,6 +23,9 @@ from sigalg.reading.cells.text import decode, text_sheet, unwrapped
 from sigalg.reading.cells.workbooks import XLS, XLSX, workbook_sheets
 from sigalg.reading.options import Log, ReadOptions, quoted
 
+# Pasted JSON may come in a code fence, or below a comment.
+_JSON = re.compile(r'\s*+((```|//).*+\s++)?(?=\[\s*[{\[]|\{\s*")')
+
 
 def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
     """Read a delimited text file, perhaps gzipped, JSON, Parquet, a workbook or a DataFrame."""
@@ -38,8 +41,8 @@ def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
     if content.startswith((XLSX, XLS)):
         return [unwrapped(sheet) for sheet in workbook_sheets(content, options.sheet)]
     text = decode(content, log)
-    if re.match(r'\s*(\[\s*[{\[]|\{\s*")', text):
-        return json_sheets(text)
+    if start := _JSON.match(text):
+        return json_sheets(text[start.end() :].rstrip().removesuffix("```"))
     return [unwrapped(text_sheet(text, log))]
 
 

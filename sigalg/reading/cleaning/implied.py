@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sigalg.market.american_parity import AmericanPairs, Dividends
-from sigalg.market.carry import fit_carry
+from sigalg.market.carry import fit_carry, join_smiles
 from sigalg.market.parity import Parity, find_pairs, fit_parities, implied_rates
 from sigalg.reading.options import Log, ReadOptions, option
 from sigalg.reading.quotes.chain import Chain
@@ -37,7 +37,7 @@ class Implied:
         self._given, self._yield = given, options.dividend_yield
         self.dividends = given or ()
         self.spot: float | None = None
-        pairs = find_pairs(quotes[(quotes.price > 0) & (not chain.relative)])
+        self._all_pairs = pairs = find_pairs(quotes[(quotes.price > 0) & (not chain.relative)])
         self._lines = _checked(fit_parities(pairs), chain)
         self.rates = _european_rates(self._lines)
         self._pairs: AmericanPairs | None = None
@@ -81,7 +81,8 @@ class Implied:
                 f"{option('dividends')} if you know them"
             )
         self.dividends, self.spot = self._carry.dividends, self._pairs.spot
-        return self._carry.curve[["forward", "forward_error"]]
+        forward = join_smiles(self._all_pairs, self._carry, self.spot)
+        return self._carry.curve[["forward_error"]].assign(forward=forward)
 
 
 def _presumed_style(chain: Chain, options: ReadOptions) -> tuple[str, str, bool]:

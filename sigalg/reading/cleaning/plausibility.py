@@ -70,7 +70,7 @@ def check_curves(market: Market, has_spot: bool, log: Log) -> None:
     t = np.array(market.maturities)
     rate = pd.Series(-np.log(market.discounts) / t, index=t)
     absurd = rate[~rate.between(*_USUAL_RATES)]
-    if len(absurd) and not any("put-call parity implies" in text for text in log.warnings):
+    if len(absurd):
         cause = "prices are stale or American" if absurd.iloc[0] < 0 else "it is in percent"
         log.warn(
             f"the interest rate over {_days(absurd.index[0])} comes to {absurd.iloc[0]:.1%} "

@@ -35,6 +35,7 @@ def read_pillars(
     mid = frame.mid_vol.fillna((frame.bid_vol + frame.ask_vol) / 2)
     if mid.isna().all():
         raise ValueError("quotes by delta must be volatilities; for prices, give their strikes")
+    frame.loc[mid.isna() & (frame.reason == ""), "reason"] = "zero or missing value"
     rows = pd.DataFrame({"kind": kind, "delta": delta, "vol": mid})[frame.reason == ""]
     frame["strike"], frame["is_call"] = np.nan, np.nan
     for maturity, smile in rows.dropna().groupby(frame.maturity[frame.maturity > 0]):
@@ -49,7 +50,7 @@ def read_pillars(
             terms.atm_strike(row.vol) if row.kind == "atm" else terms.strike(row.delta, row.vol)
             for row in smile.itertuples()
         ]
-    if (kind.isin(_SPREADS) & frame.strike.isna() & mid.notna() & (frame.reason == "")).any():
+    if (kind.isin(_SPREADS) & frame.strike.isna() & (frame.reason == "")).any():
         log.warn(
             "a risk reversal and a butterfly need each other and the volatility at the money; "
             "those that lack one are left out"

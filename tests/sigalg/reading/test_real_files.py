@@ -55,3 +55,21 @@ def test_the_liquid_vix_quotes_include_the_benchmarks(market_data):
     gaps = np.abs(quotes.table[columns].to_numpy()[:, None] - expected[columns].to_numpy())
     assert gaps.max(axis=2).min(axis=0).max() < 1e-5
     assert (quotes.underlying, quotes.warnings) == ("VIX", ())
+
+
+def test_spy_agrees_with_spx_and_its_smiles_have_no_step(market_data):
+    spy, spx = (
+        read_quotes(market_data / "raw" / f"{name}_2026-08-10.csv.gz").liquid().table
+        for name in ("spy", "spx")
+    )
+    gaps = []
+    for day, smile in spy[spy.maturity > 0.25].groupby("expiry"):
+        puts, calls = smile[smile.type == "put"][-4:], smile[smile.type == "call"][:4]
+        ends = [np.polyfit(side.moneyness - 1, side.mid_vol, 1)[1] for side in (puts, calls)]
+        assert abs(ends[0] - ends[1]) < 1e-3
+        if len(other := spx[spx.maturity == spx.maturity[spx.expiry == day].max()]):
+            assert smile.discount.iloc[0] == pytest.approx(other.discount.iloc[0], rel=0.01)
+            vol = np.interp(smile.moneyness, other.moneyness, other.mid_vol)
+            gaps.append(np.median(np.abs(smile.mid_vol - vol)))
+    assert len(gaps) > 10
+    assert 1e4 * np.mean(gaps) < 12
