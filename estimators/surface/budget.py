@@ -45,9 +45,9 @@ class Budget:
         coordinates = self._coordinates
         breaks = coordinates.slicing.breaks[coordinates.slices_of(blocks).start :]
         size = bytes_per_path(np.array([s.maturity for s in smiles]), breaks, coordinates.n_words)
-        wanted = min(_for_tails(smiles), 2**19 if self.is_small else 2**18)
+        wanted = min(self._for_tails(smiles), 2**19 if self.is_small else 2**18)
         n_paths = self._given or (wanted if self._is_direct else _STEPPED_PATHS)
-        stored = n_paths if self.is_small and self._is_direct else _share(n_paths, 4)
+        stored = _share(n_paths, 4)
         if not self._given:
             stored = min(stored, 2 ** max(11, int(np.log2(_AUTO_BYTES / size))))
         check_memory(
@@ -87,16 +87,19 @@ class Budget:
         usual, more = 2**18 if self._coordinates.n_blocks == 1 else 2**17, dict[int, int]()
         rungs = rung_of(np.array([smile.maturity for smile in smiles])).tolist()
         for rung, smile in zip(rungs, smiles, strict=True):
-            if self.is_small and (wanted := _for_tails([smile])) > more.get(rung, usual):
+            if self.is_small and (wanted := self._for_tails([smile])) > more.get(rung, usual):
                 more[rung] = wanted
         return usual, more
+
+    def _for_tails(self, smiles: Sequence[Smile]) -> int:
+        """Enough paths for a thousand to end beyond the farthest strike.
+
+        A small model with slices follows each quote's noise, and gets twice as many.
+        """
+        n_beyond = 2000 if self.is_small and self._coordinates.n_blocks > 1 else 1000
+        farthest = min(max(smile.deviations.max() for smile in smiles), 5)
+        return 1 << int(np.clip(np.ceil(np.log2(n_beyond / ndtr(-farthest))), 17, 20))
 
 
 def _share(n_paths: int, divisor: int) -> int:
     return max(n_paths // divisor, min(n_paths, _FEWEST_IN_A_SHARE))
-
-
-def _for_tails(smiles: Sequence[Smile]) -> int:
-    """Enough paths for a thousand to end beyond the farthest strike."""
-    farthest = min(max(smile.deviations.max() for smile in smiles), 5)
-    return 1 << int(np.clip(np.ceil(np.log2(1000 / ndtr(-farthest))), 17, 20))

@@ -43,7 +43,7 @@ _JOINT = _Stage(0.6, prior=1.0, trust=0.0, damping=3e3, tolerance=1e-2, stream=1
 _FINE = _Stage(1.0, prior=0.3, trust=30.0, damping=1e3, tolerance=2e-2, stream=2)
 _ANCHORED = _Stage(1.0, prior=0.15, trust=20.0, damping=200.0, tolerance=0.1, stream=4)
 _VALLEY = _ANCHORED._replace(fineness=0.5, trust=0.0, stream=5)
-_ROUGH_PATHS, _JOINT_PATHS = 2**12, 2**13
+_ROUGH_PATHS, _JOINT_PATHS = 2**12, 2**14
 # A warm start stays near yesterday's model, on fewer paths, unless it has to move beyond the reach.
 _WARM, _WARM_REACH = _ANCHORED._replace(trust=2000.0, stream=3), 0.25
 # An anchor that corrects volatilities by more than this share is taken again after the move.
@@ -82,7 +82,7 @@ class Fitting:
         for i, (blocks, paths) in enumerate(zip(windows, budgets, strict=True)):
             self.progress("fitting", 0.2 + 0.6 * i / len(windows))
             if start is None or not self._refit(parameters, blocks, self.budget.for_refit(paths)):
-                stage = _ANCHORED if paths.anchor else _FINE
+                stage = _FINE if self.budget.is_small else _ANCHORED
                 self.converged &= self._solve(parameters, blocks, stage, paths)
         return parameters
 
@@ -113,7 +113,7 @@ class Fitting:
             self.progress("rough fit", 0.2 * i / len(windows))
             if blocks.start:
                 parameters[blocks.start :] = parameters[blocks.start - 1]
-            n_paths = max(_ROUGH_PATHS, budgets[i].stored // 32)
+            n_paths = max(_ROUGH_PATHS, budgets[i].stored // 8)
             self._solve(parameters, blocks, _ROUGH, budget.at_most(n_paths))
         if budget.is_small or len(windows) == 1:
             # A small model has little slack: let the early blocks serve the late expiries too.
