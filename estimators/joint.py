@@ -22,6 +22,10 @@ _LEAST_OPTION_WEIGHT = 1e-10
 _SURFACE = SigSurfaceCalibrator()  # for its defaults
 
 
+class _SurfaceBesideSeries(SigSurfaceCalibrator):
+    _more_freedom = "raise option_weight or the order, since the series pulls the model too"
+
+
 class SigJointCalibrator(RegressorMixin, BaseEstimator):
     """Minimise λ L_options + (1 - λ) L_price over one set of constant coefficients.
 
@@ -115,7 +119,7 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
             )
         shared = self.get_params(deep=False)
         del shared["option_weight"], shared["target"]
-        surface = SigSurfaceCalibrator(slices=None, **shared)
+        surface = _SurfaceBesideSeries(slices=None, **shared)
         series = SigPriceRegressor(
             self.order, process=self.process, target=self.target, relative=True
         )

@@ -1,5 +1,7 @@
 """Weekends, found from the quotes alone."""
 
+from itertools import product
+
 import numpy as np
 
 from sigalg._typing import FloatArray
@@ -21,14 +23,16 @@ def find_weekends(maturities: FloatArray, variances: FloatArray) -> tuple[FloatA
         return none
     times, variances = maturities[near], variances[near]
 
-    def drift(year: float) -> float:
-        days = (times - times[0]) * year
+    def drift(calendar: tuple[float, float]) -> float:
+        days = (times - calendar[0]) * calendar[1]
         return float(np.abs(days - days.round()).sum())
 
-    year = min((365.0, 365.25), key=drift)
-    days = ((times - times[0]) * year).round().astype(int)
+    # Days are counted from a typical expiry, since the first may settle in the morning.
+    origin, year = calendar = min(product(times[:3].tolist(), (365.0, 365.25)), key=drift)
+    days = ((times - origin) * year).round().astype(int)
+    origin, days = origin + days[0] / year, days - days[0]
     closed = [d for d in range(7) if not np.isin(days % 7, (d, (d + 1) % 7)).any()]
-    if len(closed) != 1 or drift(year) > 0.1 * len(days):
+    if len(closed) != 1 or drift(calendar) > 0.1 * len(days):
         return none
 
     is_closed = np.isin(np.arange(days[-1] + 1) % 7, (closed[0], (closed[0] + 1) % 7))
@@ -43,5 +47,5 @@ def find_weekends(maturities: FloatArray, variances: FloatArray) -> tuple[FloatA
     if weight > 0.7:
         return none
     fridays = np.arange(closed[0] - 1 - 7 * _WEEKENDS_UNTIL, days[-1], 7)
-    weekends = times[0] + (fridays[:, None] + np.array([0, 2])) / year
+    weekends = origin + (fridays[:, None] + np.array([0, 2])) / year
     return weekends[weekends[:, 1] > 0], weight

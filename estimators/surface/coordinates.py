@@ -21,6 +21,8 @@ _GRAM_FLOOR, _STEPPED_GRAM_FLOOR = 1e-6, 1e-3
 # The prior's weights at order 3, against squared errors in basis points by expiry.
 _SMOOTHNESS = 25.0
 _RIDGE = 40.0
+# Smiles of the last days are far steeper than others, so their ridge is this much weaker.
+_LAST_DAYS, _LAST_DAYS_RIDGE = 3.5 / 365, 0.25
 
 
 class Coordinates:
@@ -85,7 +87,8 @@ class Coordinates:
         ridge = np.array([3.0 ** (len(word) - 1) if word else 0 for word in self.template.words])
         form = np.zeros((len(blocks) + 1, n, len(blocks) + 1, n))
         for i, block in enumerate(blocks, 1):
-            form[i, :, i] += np.diag(_RIDGE * self.share[block] * ridge)
+            weight = _LAST_DAYS_RIDGE if self.slicing.ends[block] < _LAST_DAYS else 1.0
+            form[i, :, i] += np.diag(weight * _RIDGE * self.share[block] * ridge)
             if block > 0:
                 shape = parameters[block - 1] + parameters[block]
                 across = np.eye(n) - 0.9 * np.outer(shape, shape) / (shape @ shape + 1e-12)

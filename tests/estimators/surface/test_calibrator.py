@@ -166,6 +166,14 @@ def test_the_search_is_free_of_the_time_steps_bias():
     assert calibrator.report_.mean_error_bp < 8
 
 
+def test_options_that_expire_within_hours_are_fitted():
+    maturity = np.repeat(np.array([0.5, 20.5, 27, 170]) / (24 * 365), 5)
+    deviations = np.tile(np.linspace(-2, 2, 5), 4)
+    points = np.column_stack([maturity, np.exp(0.2 * np.sqrt(maturity) * deviations)])
+    vols = 0.2 - 0.01 * deviations + 0.002 * deviations**2
+    assert SigSurfaceCalibrator(n_paths=2**14).fit(points, vols).report_.mean_error_bp < 6
+
+
 def test_an_unfinished_fit_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         quick(max_iter=1).fit(X, y)
