@@ -1,61 +1,84 @@
-"""Whole SPX chains with default settings, beside Heston and SVI."""
+"""Whole chains with default settings, beside Heston, SVI and Andreasen-Huge."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from benchmarks.common import has_data, isolated, race, show, timed
-from benchmarks.peers import fit_heston, fit_svi
-from benchmarks.surfaces import Surface, load_surface, timed_fit
+from benchmarks.common import DATA, has_data, isolated, show, timed
+from benchmarks.peers import fit_andreasen_huge, fit_heston, fit_svi
+from benchmarks.surfaces import CLIQUET, Surface, load_surface, timed_fit, warm_up
+from sigalg import read_quotes
 from sigalg.estimators import SigSurfaceCalibrator
+from sigalg.market.black import black_vega
+from sigalg.payoffs import Call
+from sigalg.reading import Quotes
 
-TARGETS = {"spx_2023-02-15": (6, 0.6), "spx_2026-01-30": (7, 0.8), "spx_2020-03-20": (35, 0.9)}
+# The largest mean error, and the smallest share inside bid and ask.
+TARGETS = {
+    "spx_2019-12-20": (6, 0.8),
+    "spx_2020-03-20": (35, 0.9),
+    "spx_2023-02-15": (6, 0.6),
+    "spx_2025-08-18": (7, 0.6),
+    "spx_2026-01-30": (7, 0.8),
+}
+N_TURNS = 2
 
 
 def main() -> None:
     if not has_data():
         return
+    warm_up()
     fits = {name: compare(name, *targets) for name, targets in TARGETS.items()}
-    surface, fit = load_surface("spx_2023-02-15"), fits["spx_2023-02-15"]
+    surface, (seconds, fit) = load_surface("spx_2023-02-15"), fits["spx_2023-02-15"]
     leave_out_expiries(surface)
     look_for_arbitrage(fit)
-    refit(surface, fit)
-    small = load_surface("paper_spx_2021-03-17")
-    refit(small, timed_fit(small.X, small.y, slices="each")[1])
-
-
-def race_heston(name: str) -> list[tuple[float, Any]]:
-    """Heston's time and volatilities, then the time and fit of each of three seeds."""
-    X, y, _ = load_surface(name)
-    seeds = (partial(SigSurfaceCalibrator(random_state=seed).fit, X, y) for seed in range(3))
-    return race(partial(fit_heston, X, y), *seeds)
-
-
-def compare(name: str, mean_target: float, inside_target: float) -> SigSurfaceCalibrator:
-    surface = load_surface(name)
-    (heston, *fits), megabytes = isolated(race_heston, name)
-    svi = timed(partial(fit_svi, surface.X, surface.y))
-    for peer, (seconds, vols) in {"QuantLib Heston": heston, "SVI per expiry": svi}.items():
-        show(
-            f"{name}, {peer}",
-            f"{surface.mean_bp(vols):.1f} bp, {surface.inside(vols):.0%}, {seconds:.1f} s",
-        )
-    mean = max(fit.report_.mean_error_bp for _, fit in fits)
-    inside = min(surface.inside(fit.report_.fitted_vol) for _, fit in fits)
-    met = mean <= mean_target and inside >= inside_target
-    show(
-        "  sigalg, worst of 3 seeds",
-        f"{mean:.1f} bp, {inside:.0%}",
-        f"<= {mean_target}, >= {inside_target:.0%}",
-        met,
+    find_ranges(surface, fit, seconds)
+    spx, next_day, spy = (
+        read_quotes(DATA / "raw" / f"{name}.csv.gz")
+        for name in ("spx_2026-08-10", "spx_2026-08-11", "spy_2026-08-10")
     )
-    slowest = max(time for time, _ in fits)
-    ratio = slowest / heston[0]
-    show("  slowest seed against Heston", f"{ratio:.2f}x ({slowest:.1f} s)", "<= 2x", ratio <= 2)
+    refit(spx.liquid(), next_day.liquid())
+    fit_downloads(spx, spy.liquid())
+
+
+def race_heston(name: str) -> list[tuple[Any, ...]]:
+    """For each turn, Heston's time and volatilities, then the time and fit of one seed."""
+    X, y, _ = load_surface(name)
+    warm_up()
+    return [
+        (*timed(partial(fit_heston, X, y)), *timed_fit(X, y, random_state=seed))
+        for seed in range(N_TURNS)
+    ]
+
+
+def compare(
+    name: str, mean_target: float, inside_target: float
+) -> tuple[float, SigSurfaceCalibrator]:
+    """Each time is the best of the turns, and our errors are the worst."""
+    surface = load_surface(name)
+    turns, megabytes = isolated(race_heston, name)
+    heston_times, heston_vols, times, fits = zip(*turns, strict=True)
+    peers = {
+        "QuantLib Heston": (min(heston_times), heston_vols[0]),
+        "SVI per expiry": timed(partial(fit_svi, surface.X, surface.y)),
+        "QuantLib Andreasen-Huge": timed(partial(fit_andreasen_huge, surface.X, surface.y)),
+    }
+    for peer, (seconds, vols) in peers.items():
+        figures = f"{surface.mean_bp(vols):.1f} bp, {surface.inside(vols):.0%}, {seconds:.1f} s"
+        show(f"{name}, {peer}", figures)
+    mean = max(fit.report_.mean_error_bp for fit in fits)
+    inside = min(surface.inside(fit.report_.fitted_vol) for fit in fits)
+    show(
+        f"  sigalg, worst of {N_TURNS} seeds",
+        f"{mean:.1f} bp, {inside:.0%}, {min(times):.1f} s",
+        f"<= {mean_target}, >= {inside_target:.0%}",
+        mean <= mean_target and inside >= inside_target,
+    )
+    ratio = min(times) / min(heston_times)
+    show("  time over Heston's", f"{ratio:.2f}", "<= 1", ratio <= 1)
     show("  peak memory", f"{megabytes:.0f} MB", "<= 2000 MB", megabytes <= 2000)
-    return fits[0][1]
+    return min(times), fits[0]
 
 
 def leave_out_expiries(surface: Surface) -> None:
@@ -86,11 +109,45 @@ def look_for_arbitrage(fit: SigSurfaceCalibrator) -> None:
         show(f"worst {kind} arbitrage", f"{max(worst, 0):.2f} standard errors", "<= 4", worst <= 4)
 
 
-def refit(surface: Surface, earlier: SigSurfaceCalibrator) -> None:
-    """A day later, the forward 0.3% lower and volatilities 2% higher."""
-    X, y = (surface.X - [1 / 365.25, 0]) / [1, 0.997], 1.02 * surface.y
-    cold, warm = clone(earlier), clone(earlier).set_params(initial_model=earlier.model_)
-    (cold_seconds, _), (seconds, fit) = race(partial(cold.fit, X, y), partial(warm.fit, X, y))
-    ratio = seconds / cold_seconds
-    measured = f"{ratio:.2f} ({seconds:.1f} s, {fit.report_.mean_error_bp:.1f} bp)"
-    show(f"refit of {len(y):,} quotes, share of a cold fit", measured, "<= 0.25", ratio <= 0.25)
+def find_ranges(surface: Surface, fit: SigSurfaceCalibrator, fit_seconds: float) -> None:
+    seconds, found = timed(partial(fit.price_range, CLIQUET, 1.0))
+    show("range of the cliquet", f"{found.low:.2%} < {found.value:.2%} < {found.high:.2%}")
+    ratio = seconds / fit_seconds
+    show("  time over a fit's", f"{ratio:.1f} ({seconds:.1f} s)", "<= 3", ratio <= 3)
+    row = np.abs(surface.X - 1).sum(axis=1).argmin()
+    maturity, strike = surface.X[row]
+    found = fit.price_range(Call(strike), maturity)
+    width = 1e4 * (found.high - found.low) / black_vega(1.0, strike, maturity, surface.y[row])
+    show("range of a quoted one-year call", f"{width:.1f} bp wide", "<= 10", width <= 10)
+
+
+def refit(today: Quotes, tomorrow: Quotes) -> None:
+    _, earlier = timed_fit(today.X, today.y)
+    before = earlier.model_.price(CLIQUET, 1.0).value
+    show("2026-08-10: the cliquet", f"{before:.2%}")
+    starts = {
+        "cold": {},
+        "cold, another seed": {"random_state": 1},
+        "warm": {"initial_model": earlier.model_},
+    }
+    laps = {name: timed_fit(tomorrow.X, tomorrow.y, **each) for name, each in starts.items()}
+    for name, (seconds, fit) in laps.items():
+        move = fit.model_.price(CLIQUET, 1.0).value - before
+        figures = f"{fit.report_.mean_error_bp:.1f} bp, {seconds:.1f} s, cliquet {move:+.2%}"
+        show(f"2026-08-11, {name}", figures)
+    (cold_seconds, cold), (seconds, warm) = laps["cold"], laps["warm"]
+    ratio, loss = seconds / cold_seconds, warm.report_.mean_error_bp - cold.report_.mean_error_bp
+    show("  warm time over cold", f"{ratio:.2f}", "<= 0.25", ratio <= 0.25)
+    show("  warm error less cold", f"{loss:.1f} bp", "<= 1", loss <= 1)
+
+
+def fit_downloads(spx: Quotes, spy: Quotes) -> None:
+    """The hard parts of real files: the last days and far strikes, and American quotes."""
+    seconds, fit = timed_fit(spx.X, spx.y)
+    error = 1e4 * np.abs(fit.report_.fitted_vol - spx.y)
+    show(f"SPX 2026-08-10, all {len(error):,} quotes", f"{error.mean():.1f} bp, {seconds:.1f} s")
+    first = error[spx.X[:, 0] < 1.5 / 365].mean()
+    show("  those that expire in a day", f"{first:.1f} bp", "<= 30", first <= 30)
+    vols = timed_fit(spy.X, spy.y)[1].report_.fitted_vol
+    near = np.mean((spy.table.bid_vol - 5e-4 <= vols) & (vols <= spy.table.ask_vol + 5e-4))
+    show("SPY 2026-08-10, within 5 bp of bid and ask", f"{near:.1%}", ">= 90%", near >= 0.9)

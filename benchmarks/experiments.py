@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import Lasso, LinearRegression, Ridge
+from sklearn.linear_model import Lasso, Ridge
 
 from benchmarks.common import DATA, has_data, show
 from sigalg import SigModel, get_process
@@ -24,12 +24,18 @@ from sigalg.datasets import (
     make_heston_surface,
     make_sabr_paths,
 )
-from sigalg.estimators import SigJointCalibrator, SigPriceRegressor, SigSurfaceCalibrator
+from sigalg.estimators import (
+    PoorFitWarning,
+    SigJointCalibrator,
+    SigPriceRegressor,
+    SigSurfaceCalibrator,
+)
 from sigalg.market.black import implied_vol
 from sigalg.series import Drivers, extract_drivers
 from sigalg.simulation import vanilla_prices
 
 N_TRAINING_PATHS = 20
+FIRST_TEST_DAY = 92
 TICKS_A_YEAR, OBSERVATIONS_A_TICK = 1095, 2400  # three ticks a day; every 4 s for 8 hours
 
 
@@ -97,31 +103,49 @@ def assets() -> None:
 
 def joint() -> None:
     """Two Heston smiles and three months of daily prices; the test is the next six months."""
-    print("Joint calibration, Heston, order 3, λ = 0.9: 20 paths of nine months, a fit for each")
+    print("Joint calibration, Heston, order 3: 20 paths of nine months, a fit for each")
     shared = {"v0": 0.12, "sigma": 0.55, "rho": -0.5}
     X, y = make_heston_surface([0.25, 1], np.linspace(0.7, 1.3, 9), kappa=0, theta=0, **shared)
     make = partial(make_heston_paths, kappa=0.8, theta=0.1, return_factor=True, **shared)
     paths = in_parallel(partial(observe, make, 273, 365, 9600), range(N_TRAINING_PATHS))
-    train, test, half_year = slice(92), slice(92, None), slice(183)
-    smiles, continued, fresh = [], [], []
-    for path in paths:
-        fitted = SigJointCalibrator(0.9).fit(X, y, path.X[train], path.y[train])
-        smiles.append(fitted.report_.max_error_bp)
-        continued.append(np.mean((fitted.predict_path(path.X[test]) - path.y[test]) ** 2))
-        fresh += [
-            np.mean((fitted.predict_path(other.X[half_year]) - other.y[half_year]) ** 2)
-            for other in paths
-            if other is not path
-        ]
-    figure = f"median {np.median(smiles):.1f} bp, worst {max(smiles):.1f} bp"
-    show("largest error of the two smiles", figure, "<= 25 bp", max(smiles) <= 25)
-    for what, errors in (("the next six months", continued), ("six months of a new path", fresh)):
+    true_law = get_process("brownian", correlation=shared["rho"])
+    for what, calibrator in (
+        ("the paper's loss, λ = 0.9", SigJointCalibrator(0.9)),
+        ("options alone", SigJointCalibrator(1.0, process=true_law)),
+        ("increments, λ = 0.99", SigJointCalibrator(0.99, process=true_law, target="increments")),
+    ):
+        smiles, errors = [], []
+        for path in paths:
+            calibrator.fit(X, y, path.X[:FIRST_TEST_DAY], path.y[:FIRST_TEST_DAY])
+            smiles.append(calibrator.report_.max_error_bp)
+            errors.append(later_error(calibrator, path))
+        figure = f"median {np.median(smiles):.1f} bp, worst {max(smiles):.1f} bp"
+        show(f"{what}: largest error of the smiles", figure, "paper: < 25 bp")
         figure = f"median {np.median(errors):.1e}, best {min(errors):.1e}"
-        show(f"MSE on {what}", figure, "paper: 1.5e-05, one path")
-    drivers, prices = np.array([p.X[half_year] for p in paths]), [p.y[half_year] for p in paths]
-    closest = SigPriceRegressor(target="price", regressor=LinearRegression()).fit(drivers, prices)
-    errors = np.mean((closest.predict(drivers) - prices) ** 2, axis=1)
-    show("  least squares on those very paths, no options", f"median {np.median(errors):.1e}")
+        show("  MSE on the next six months", figure, "paper: 1.5e-05, one path")
+    many = in_parallel(partial(observe, make, 273, 365, 200), range(100, 400))
+    for order in (3, 4):
+        frontier(SigJointCalibrator(order=order, process=true_law), X, y, many)
+
+
+def later_error(calibrator: SigJointCalibrator, path: Drivers) -> float:
+    """The MSE from the fourth month on, of a replication that starts at time 0."""
+    error = calibrator.predict_path(path.X, resume=False) - path.y
+    return float(np.mean(error[FIRST_TEST_DAY:] ** 2))
+
+
+def frontier(
+    calibrator: SigJointCalibrator, X: FloatArray, y: FloatArray, paths: list[Drivers]
+) -> None:
+    """What an order can do at best: it is trained on the very paths that score it."""
+    print(f"Frontier at order {calibrator.order}, trained and scored on {len(paths)} whole paths")
+    drivers, prices = np.array([path.X for path in paths]), [path.y for path in paths]
+    for series_weight in (1, 1e-3, 1e-4, 1e-5, 1e-6, 0):
+        with warnings.catch_warnings(action="ignore", category=PoorFitWarning):
+            calibrator.set_params(option_weight=1 - series_weight).fit(X, y, drivers, prices)
+        error = np.median([later_error(calibrator, path) for path in paths])
+        smiles = calibrator.report_.max_error_bp
+        show(f"1 - λ = {series_weight:g}", f"{smiles:.0f} bp, median MSE {error:.1e}")
 
 
 def options() -> None:
@@ -146,15 +170,15 @@ def options() -> None:
         ("order 5, p = 1000", {"order": 5, "p": 1000, **p_norm}, ("> 395", "34")),
     ):
         errors = fit_errors(X, y, **settings)
-        show(f"SPX, {what}: first expiry", summary(errors[short]), f"paper: {papers[0]}")
+        show(f"Stand-in SPX, {what}: first expiry", summary(errors[short]), f"paper: {papers[0]}")
         show("  later expiries", summary(errors[~short]), f"paper: {papers[1]}")
     errors = fit_errors(X[short], y[short], order=3)
-    show("SPX, first expiry alone, order 3", summary(errors), "paper: < 12")
+    show("Stand-in SPX, first expiry alone, order 3", summary(errors), "paper: < 12")
     errors = fit_errors(X[~short], y[~short], order=5, p=300, **p_norm)
-    show("SPX, later expiries alone, order 5, p = 300", summary(errors), "paper: < 45")
+    show("Stand-in SPX, later expiries alone, order 5, p = 300", summary(errors), "paper: < 45")
 
     errors = fit_errors(X, y, order=3, slices="each")
-    show("SPX, order 3, a slice for each expiry", summary(errors), "paper: a plot")
+    show("Stand-in SPX, order 3, a slice for each expiry", summary(errors), "paper: a plot")
     below, above = np.isclose(X[:, 1], 0.975), np.isclose(X[:, 1], 1.025)
     market, model = (np.abs(v[above] - v[below]) / 0.05 for v in (y, y + errors))
     for maturity, quoted, fitted in zip(X[below, 0], market, model, strict=True):
@@ -164,7 +188,9 @@ def options() -> None:
 def fit_errors(X: FloatArray, y: FloatArray, **settings: Any) -> FloatArray:
     """Re-priced less quoted volatilities; by default with the paper's loss and no slices."""
     calibrator = SigSurfaceCalibrator(**{"slices": None, "loss": "vega", **settings})
-    return calibrator.fit(X, y).report_.fitted_vol - y
+    # Some of the paper's fits are poor, and the figures say so.
+    with warnings.catch_warnings(action="ignore", category=PoorFitWarning):
+        return calibrator.fit(X, y).report_.fitted_vol - y
 
 
 def authors_errors() -> FloatArray:

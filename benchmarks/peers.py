@@ -1,4 +1,6 @@
-"""What the calibrator is compared with: the paper's recipe, Heston and SVI."""
+"""What the calibrator is compared with: the paper's recipe, Heston, SVI and Andreasen-Huge."""
+
+from functools import partial
 
 import iisignature
 import numpy as np
@@ -11,8 +13,11 @@ from sigalg.algebra import words_up_to
 from sigalg.compiler.linear import compile_elements
 from sigalg.market.black import black_price, black_vega
 
+# The correlation, and the centre and width in units of the lowest volatility.
+_SVI_STARTS = ((-0.5, 0.4, 0.7), (-0.8, 0.0, 0.3), (0.2, 1.5, 1.5))
 
-def recipe_features(maturities: FloatArray, n_paths: int = 10**6) -> FloatArray:
+
+def recipe_features(maturities: FloatArray, n_paths: int) -> FloatArray:
     """The paper's Itô features at order 3: pseudo-random daily paths through iisignature."""
     process, rng = get_process("brownian"), np.random.default_rng(0)
     ito = compile_elements(process.ito_word(word, 1) for word in SigModel(process, 3).words)
@@ -71,10 +76,8 @@ def recipe_fit(features: FloatArray, X: FloatArray, y: FloatArray, by_slice: boo
 
 def fit_heston(X: FloatArray, y: FloatArray) -> FloatArray:
     """QuantLib's Levenberg-Marquardt on volatility errors; returns the model's volatilities."""
-    today = ql.Settings.instance().evaluationDate = ql.Date(15, 2, 2023)
-    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    _, flat, spot = _flat_market()
     short, long = (np.median(y[X[:, 0] == t]) ** 2 for t in (X[:, 0].min(), X[:, 0].max()))
-    spot = ql.QuoteHandle(ql.SimpleQuote(100.0))
     model = ql.HestonModel(
         ql.HestonProcess(flat, flat, spot, short, 3.0, long, 5 * np.median(y), -0.7)
     )
@@ -95,18 +98,61 @@ def fit_heston(X: FloatArray, y: FloatArray) -> FloatArray:
 
 
 def fit_svi(X: FloatArray, y: FloatArray) -> FloatArray:
-    """Raw SVI for each expiry, by least squares on volatilities and free of constraints."""
+    """Raw SVI for each expiry, free of constraints: the best of several starts on a robust loss."""
 
     def errors(x: FloatArray, k: FloatArray, vols: FloatArray) -> FloatArray:
         level, slope, rho, centre, width = x
         variance = level + slope * (rho * (k - centre) + np.hypot(k - centre, width))
         return np.sqrt(np.maximum(variance, 1e-8)) - vols
 
+    def jacobian(x: FloatArray, k: FloatArray, vols: FloatArray) -> FloatArray:
+        _, slope, rho, centre, width = x
+        offset = k - centre
+        radius = np.hypot(offset, width)
+        by_shape = [offset, -rho - offset / radius, width / radius]
+        rows = np.vstack([np.ones_like(k), rho * offset + radius, slope * np.array(by_shape)])
+        return (rows / (2 * (errors(x, k, vols) + vols))).T
+
     fitted = y.copy()
+    bounds = [-np.inf, 0, -1, -np.inf, 1e-4], [np.inf, np.inf, 1, np.inf, np.inf]
+    robust = {"loss": "soft_l1", "f_scale": 3e-4, "x_scale": "jac", "max_nfev": 100}
     for maturity in np.unique(X[:, 0]):
         rows = X[:, 0] == maturity
-        k, variance = np.log(X[rows, 1]) / np.sqrt(maturity), y[rows].min() ** 2
-        bounds = [-np.inf, 0, -1, -np.inf, 1e-4], [np.inf, np.inf, 1, np.inf, np.inf]
-        start = [variance / 2, 0.1, -0.5, 0.05, 0.1]
-        fitted[rows] += least_squares(errors, start, bounds=bounds, args=(k, y[rows])).fun
+        k, low = np.log(X[rows, 1]) / np.sqrt(maturity), y[rows].min()
+        solve = partial(least_squares, errors, jac=jacobian, bounds=bounds, args=(k, y[rows]))
+        starts = [[low**2 / 2, low, rho, low * c, low * w] for rho, c, w in _SVI_STARTS]
+        fits = [solve(solve(start, max_nfev=20).x, **robust).fun for start in starts]
+        fitted[rows] += min(fits, key=lambda error: np.abs(error).sum())
     return fitted
+
+
+def fit_andreasen_huge(X: FloatArray, y: FloatArray, n_strikes: int = 15) -> FloatArray:
+    """QuantLib's arbitrage-free interpolation through some strikes of each expiry, read at all."""
+    today, flat, spot = _flat_market()
+    days, options = np.rint(365 * X[:, 0]).astype(int), ql.CalibrationSet()
+    # QuantLib counts whole days, so volatilities are scaled to keep each quote's total variance.
+    scale = np.sqrt(365 * X[:, 0] / days)
+    for day in np.unique(days).tolist():
+        rows = np.flatnonzero(days == day)
+        rows = rows[np.argsort(X[rows, 1])]
+        # Half by rank and half by distance, as the calibrator places its knots.
+        logs = np.log(X[rows, 1])
+        place = np.linspace(0, 1, len(rows)) + (logs - logs[0]) / np.ptp(logs)
+        chosen = np.abs(place - np.linspace(0, 2, n_strikes)[:, None]).argmin(axis=1)
+        for row in rows[np.unique(chosen)]:
+            kind = ql.Option.Call if X[row, 1] >= 1 else ql.Option.Put
+            payoff = ql.PlainVanillaPayoff(kind, 100 * X[row, 1])
+            option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + day))
+            options.push_back((option, ql.SimpleQuote(y[row] * scale[row])))
+    # The default, a cubic spline of local volatilities, fails on the first expiry of March 2020.
+    scheme = ql.AndreasenHugeVolatilityInterpl
+    surface = ql.AndreasenHugeVolatilityAdapter(scheme(options, spot, flat, flat, scheme.Linear))
+    points = zip(days.tolist(), X[:, 1].tolist(), strict=True)
+    return np.array([surface.blackVol(day / 365, 100 * k, True) for day, k in points]) / scale
+
+
+def _flat_market() -> tuple[ql.Date, ql.YieldTermStructureHandle, ql.QuoteHandle]:
+    """Any day, no interest and a spot of 100."""
+    today = ql.Settings.instance().evaluationDate = ql.Date(15, 2, 2023)
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    return today, flat, ql.QuoteHandle(ql.SimpleQuote(100.0))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import race, show
+from benchmarks.common import show, timed
 from sigalg.datasets import make_heston_surface
 from sigalg.estimators import SigSurfaceCalibrator
 
@@ -28,8 +28,8 @@ def main() -> None:
         "expiries": (fit_of(n_expiries=400), 11),
         "strikes": (fit_of(n_strikes=1000), 1.5),
     }
-    (usual, _), *laps = race(fit_of(), *(fit for fit, _ in larger.values()))
+    usual, _ = timed(fit_of(), repeat=3)
     show("40 expiries, 100 strikes, 2^17 paths", f"{usual:.1f} s")
-    for (what, (_, limit)), (seconds, _) in zip(larger.items(), laps, strict=True):
-        ratio = seconds / usual
+    for what, (fit, limit) in larger.items():
+        ratio = timed(fit)[0] / usual
         show(f"ten times the {what}", f"{ratio:.2f}x", f"<= {limit}x", ratio <= limit)

@@ -6,7 +6,12 @@ import numpy as np
 
 from benchmarks.common import DATA, timed
 from sigalg._typing import FloatArray
+from sigalg.datasets import make_heston_surface
 from sigalg.estimators import SigSurfaceCalibrator
+from sigalg.payoffs import Cliquet
+
+# Over one year: its price depends on the smiles of the future, which no quote fixes.
+CLIQUET = Cliquet(12, local_cap=0.02, local_floor=-0.02, global_floor=0.0)
 
 
 class Surface(NamedTuple):
@@ -33,8 +38,13 @@ def timed_fit(X: FloatArray, y: FloatArray, **settings: Any) -> tuple[float, Sig
     return timed(lambda: SigSurfaceCalibrator(**settings).fit(X, y))
 
 
+def warm_up() -> None:
+    """Load the compiled kernels, so that the first timed fit does not."""
+    timed_fit(*make_heston_surface(), order=3, slices=None, n_paths=2**14)
+
+
 def fit_seeds(name: str, n_seeds: int, settings: dict[str, Any]) -> list[tuple[float, Any]]:
-    """A timed fit for each seed, after a small one that loads the compiled kernels."""
+    """A timed fit for each seed."""
     X, y, _ = load_surface(name)
-    timed_fit(X[-20:], y[-20:], order=2, slices=None, n_paths=2**14)
+    warm_up()
     return [timed_fit(X, y, random_state=seed, **settings) for seed in range(n_seeds)]
