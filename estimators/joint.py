@@ -43,7 +43,8 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
     process : Process or str, optional
         By default Brownian motions with the realised correlation of the series' drivers.
     target : {"price", "increments"}
-        The rows of L_price: the price's level, as in the paper, or its increments over √dt.
+        The rows of L_price: the price's level, as in the paper, or its increments over √dt,
+        which replicate much better beyond the end of the series.
     loss : {"vega", "vol", "spread"}
         As in `SigSurfaceCalibrator`, but every error is squared.
     pricer, n_paths, steps, max_iter, initial_model, random_state

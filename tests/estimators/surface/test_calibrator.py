@@ -301,6 +301,7 @@ def test_bad_settings_name_their_cause(options, cause):
     ],
 )
 def test_the_papers_surfaces(market_data, name, settings, mean, largest):
+    """Its SPX surface is not public, so that one is a stand-in."""
     table = pd.read_csv(market_data / "surfaces" / f"{name}.csv")
     calibrator = SigSurfaceCalibrator(**settings).fit(
         table[["maturity", "moneyness"]], table.mid_vol
