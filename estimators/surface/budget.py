@@ -16,6 +16,7 @@ _MAX_SMALL_PARAMETERS = 200
 _AUTO_BYTES = 8e8
 _STEPPED_PATHS = 2**16  # for any process but Brownian motion, whose paths cost much less
 _FEWEST_IN_A_SHARE = 2**13
+_CHEAP_TO_STORE = 2**15  # for a small model on Brownian motion
 
 
 class Paths(NamedTuple):
@@ -48,6 +49,8 @@ class Budget:
         wanted = min(self._for_tails(smiles), 2**19 if self.is_small else 2**18)
         n_paths = self._given or (wanted if self._is_direct else _STEPPED_PATHS)
         stored = _share(n_paths, 4)
+        if self.is_small and self._is_direct:
+            stored = max(stored, min(n_paths, _CHEAP_TO_STORE))
         if not self._given:
             stored = min(stored, 2 ** max(11, int(np.log2(_AUTO_BYTES / size))))
         check_memory(

@@ -213,7 +213,7 @@ def test_one_seed_gives_one_result_on_any_number_of_threads():
     script = (
         "from sigalg.datasets import make_heston_surface as make;"
         "from sigalg.estimators import SigSurfaceCalibrator as C;"
-        "c = C(slices='each', n_paths=2**14, random_state=3).fit(*make());"
+        "c = C(order=2, slices=[0.5], n_paths=2**16, random_state=3).fit(*make());"
         "print(c.model_.coef.tolist(), c.report_.fitted_vol.tolist())"
     )
     variables = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
