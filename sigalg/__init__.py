@@ -1,8 +1,9 @@
 """Signature-based asset price models: derive exactly, compile once, run as arrays."""
 
-from importlib import import_module
 from pkgutil import extend_path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sigalg._lazy import on_first_use
 
 # In a checkout, sigalg.plugins, sigalg.estimators and sigalg.cli live in sibling folders.
 __path__ = extend_path(__path__, __name__)
@@ -37,13 +38,5 @@ _HOMES = {
     "read_quotes": "reading",
     "word": "algebra",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'sigalg' has no attribute {name!r}")
-    return getattr(import_module(f"sigalg.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = on_first_use(__name__, _HOMES)
