@@ -1,5 +1,6 @@
 """The `sigalg` command. Each command's module imports its libraries only when it runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -17,6 +18,8 @@ from sigalg.cli.plugins import plugins
 from sigalg.cli.price import price
 from sigalg.cli.quotes import quotes
 from sigalg.cli.regress import regress
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 app.pretty_exceptions_enable = False
@@ -54,6 +57,8 @@ class _Notices(logging.Handler):
 
 def main() -> None:
     """Run the command; an error that the user can mend is one line, without a traceback."""
+    # Imports make a million objects that live to the end; searching them for garbage costs 0.5 s.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     warnings.showwarning = _show_warning
     logger = logging.getLogger("sigalg")
     logger.setLevel(logging.INFO)
@@ -64,3 +69,5 @@ def main() -> None:
         if os.environ.get("SIGALG_TRACEBACK"):
             raise
         sys.exit(f"error: {error}")
+    finally:
+        gc.freeze()  # nor at the exit

@@ -21,12 +21,15 @@ from sigalg import __version__
 from sigalg._files import write_atomically
 from sigalg.cli.job import Recipe, fit
 from sigalg.cli.outputs import Result, as_csv, digest, finished_summary, write_result
+from sigalg.cli.studio import Studio
 from sigalg.cli.terminal import printable, progress_bar, show_table, show_warnings
+from sigalg.cli.vix import partner
 from sigalg.cli.wording import Rows, figure
 from sigalg.reading.cells.sources import read_bytes
 
 _COLUMNS = ["as_of", "n_quotes", "mean_error_bp", "max_error_bp", "share_below_zero", "seconds"]
 _COLUMNS += ["error", "verdict"]
+_VIX_COLUMNS = ["file", "mean_error_points", "max_future_error"]
 # A fit uses all of its process's cores, so a threaded worker runs one at a time.
 _ONE_FIT = threading.Lock()
 
@@ -36,13 +39,21 @@ class Task:
     path: Path
     content: bytes
     recipe: Recipe
+    vix: tuple[str, bytes] | None = None
 
 
 Outcome = tuple[Path, Result | str]
 
 
 def run_batch(
-    paths: list[Path], out: Path, recipe: Recipe, *, jobs: int, scheduler: str | None, force: bool
+    paths: list[Path],
+    out: Path,
+    recipe: Recipe,
+    *,
+    vix: list[Path],
+    jobs: int,
+    scheduler: str | None,
+    force: bool,
 ) -> bool:
     """Fit each file into a folder of its own, print the summary, and tell whether all went well."""
     out.mkdir(parents=True, exist_ok=True)
@@ -54,15 +65,20 @@ def run_batch(
     def tasks() -> Iterator[Task]:
         for path, folder in folders.items():
             try:
-                content = read_bytes(path)
+                content, other = read_bytes(path), partner(path, paths, vix)
+                task = Task(
+                    path, content, recipe, (other.name, read_bytes(other)) if other else None
+                )
             except (OSError, ValueError) as error:
                 rows[path] = {"status": "failed", "error": str(error)}
                 continue
-            fingerprints[path] = digest(recipe_digest.encode() + content)
+            fingerprints[path] = digest(
+                recipe_digest.encode() + content + (task.vix[1] if task.vix else b"")
+            )
             if not force and (summary := finished_summary(folder, fingerprints[path])):
                 rows[path] = summary | {"status": "skipped"}
             else:
-                yield Task(path, content, recipe)
+                yield task
 
     outcomes = _on_cluster(tasks(), scheduler) if scheduler else _on_processes(tasks(), jobs)
     with progress_bar() as progress:
@@ -70,10 +86,12 @@ def run_batch(
         for path, outcome in outcomes:
             rows[path] = _record(outcome, folders[path], fingerprints[path])
             progress(f"{len(rows)} of {len(folders)} files", len(rows) / len(folders))
-    ordered = [
+    ordered: list[dict[str, Any]] = [
         rows[p] | {"file": printable(p), "folder": printable(f.name)} for p, f in folders.items()
     ]
     table = pd.DataFrame(ordered, columns=["file", "folder", "status", *_COLUMNS])
+    for column in _VIX_COLUMNS if vix else ():
+        table[f"vix_{column}"] = [row.get("vix", {}).get(column) for row in ordered]
     write_atomically(out / "summary.csv", as_csv(table))
     _show(ordered, out)
     return all(row["status"] != "failed" for row in ordered)
@@ -83,7 +101,8 @@ def attempt(task: Task) -> Outcome:
     """Run one task; whatever goes wrong is that file's result."""
     try:
         with _ONE_FIT:
-            return task.path, fit(task.path.name, task.recipe.select(task.content), task.recipe)
+            day = task.recipe.read(task.path.name, task.content, task.vix)
+            return task.path, fit(day, task.recipe, Studio())
     except (ValueError, OSError) as error:
         return task.path, str(error)
     except Exception as error:

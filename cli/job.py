@@ -1,4 +1,4 @@
-"""One calibration, from cleaned quotes to the contents of its output files."""
+"""One calibration, from a day's files to the contents of its outputs."""
 
 import tempfile
 import time
@@ -9,16 +9,36 @@ from typing import Any
 
 import pandas as pd
 
+from sigalg import estimators
 from sigalg.cli import pictures
 from sigalg.cli.outputs import Result, as_csv, write_result
 from sigalg.cli.report import render_report
-from sigalg.cli.summary import summarise, summarise_dynamics
+from sigalg.cli.studio import Studio
+from sigalg.cli.summary import named, summarise, summarise_dynamics, summarise_vix
 from sigalg.cli.terminal import Progress, printable, progress_bar, show_fit
+from sigalg.cli.vix import Source, read_vix
+from sigalg.estimators.plots.dynamics import SmileDynamics
 from sigalg.reading.options import ReadOptions
 from sigalg.reading.pipeline import Quotes, load_quotes
 
+_CALIBRATORS = {"price": "SigSurfaceCalibrator", "volatility": "SigVolCalibrator"}
 # Enough for a picture.
 _DYNAMICS_PATHS = 2**15
+
+
+@dataclass(frozen=True)
+class Day:
+    """The quotes to fit, with the names of their files."""
+
+    name: str
+    quotes: Quotes
+    vix_name: str = ""
+    vix: Quotes | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        of_vix = self.vix.warnings if self.vix else ()
+        return [*self.quotes.warnings, *(f"{self.vix_name}: {text}" for text in of_vix)]
 
 
 @dataclass(frozen=True)
@@ -28,66 +48,90 @@ class Recipe:
     reading: ReadOptions = field(default_factory=ReadOptions)
     settings: dict[str, Any] = field(default_factory=dict)
     all_quotes: bool = False
+    model: str = "price"
 
-    def select(self, source: bytes | Path | pd.DataFrame) -> Quotes:
-        """Read the quotes to fit."""
+    def read(self, name: str, source: Source, vix: tuple[str, Source] | None = None) -> Day:
+        """Read the quotes to fit; `vix` is a name and a source too."""
         quotes = load_quotes(source, self.reading)
+        if vix is None:
+            return Day(name, self._select(quotes, "quotes"))
+        vix_quotes = read_vix(*vix, quotes, source, self.reading)
+        chosen = self._select(quotes, "quotes")
+        return Day(name, chosen, vix[0], self._select(vix_quotes, "VIX quotes"))
+
+    def _select(self, quotes: Quotes, what: str) -> Quotes:
         chosen = quotes if self.all_quotes else quotes.liquid()
         if len(chosen.table) < 2:
             reasons = ", ".join(f"{count:,} {reason}" for reason, count in chosen.dropped.items())
             remedy = "; give --all-quotes to fit illiquid ones too" * (len(quotes.table) > 1)
             raise ValueError(
-                f"a fit needs at least 2 quotes, got {len(chosen.table)} "
+                f"a fit needs at least 2 {what}, got {len(chosen.table)} "
                 f"(left out: {reasons or 'none'}){remedy}"
             )
         return chosen
 
 
-def fit_and_show(name: str, quotes: Quotes, recipe: Recipe, folder: Path) -> None:
+def fit_and_show(day: Day, recipe: Recipe, folder: Path, studio: Studio) -> None:
     """Fit in this process with a progress bar, write the outputs and print the errors."""
     folder.mkdir(parents=True, exist_ok=True)
     with progress_bar() as progress:
-        result = fit(name, quotes, recipe, progress)
+        result = fit(day, recipe, studio, progress)
     write_result(folder, result)
     show_fit(result.summary)
     print(f"wrote {', '.join(result.files)} and summary.json to {printable(folder)}")
 
 
-def fit(name: str, quotes: Quotes, recipe: Recipe, progress: Progress | None = None) -> Result:
+def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = None) -> Result:
     """Calibrate, and render every output in memory."""
-    from sigalg.estimators import SigSurfaceCalibrator
-    from sigalg.estimators.plots.dynamics import SmileDynamics
-
-    calibrator, start = SigSurfaceCalibrator(**recipe.settings), time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        calibrator.fit(quotes.X, quotes.y, progress=progress, **pictures.spread(quotes.table))
-    seconds = time.perf_counter() - start
+    for quotes in filter(None, (day.quotes, day.vix)):
+        studio.order(pictures.sketch, named(quotes.table))
+    calibrator, seconds, doubts = _calibrate(day, recipe, progress)
     if progress:
         progress("writing the report", 1.0)
-    model, report = calibrator.model_.replace(market=quotes.market), calibrator.report_
-    table = _fitted(quotes.table, model_vol=report.fitted_vol, model_vol_stderr=report.vol_stderr)
-    doubts = [*quotes.warnings, *(str(warning.message) for warning in caught)]
-    summary = summarise(name, quotes, table, calibrator, doubts)
+    model, report = calibrator.model_.replace(market=day.quotes.market), calibrator.report_
+    table = _fitted(
+        day.quotes.table, model_vol=report.fitted_vol, model_vol_stderr=report.vol_stderr
+    )
+    orders, tables = [studio.order(pictures.of_index, named(table))], {"fitted.csv": table}
+    summary = summarise(day.name, day.quotes, table, calibrator, [*day.warnings, *doubts])
     summary |= {"seconds": round(seconds, 2), "vix": None, "dynamics": None}
-    drawn = pictures.of_smiles(table, summary)
+    if day.vix:
+        table = tables["fitted_vix.csv"] = _fitted_vix(report.vix)
+        orders.append(studio.order(pictures.of_vix, named(table)))
+        summary["vix"] = summarise_vix(day.vix_name, day.vix, table, report.vix)
+    horizon = day.quotes.table.maturity.max()
     try:
-        dynamics = SmileDynamics.of(model, table.maturity.max(), n_paths=_DYNAMICS_PATHS)
+        dynamics = SmileDynamics.of(calibrator.model_, horizon, n_paths=_DYNAMICS_PATHS)
     except (ValueError, MemoryError) as error:
         summary["warnings"].append(f"the dynamics could not be measured: {error}")
     else:
+        orders.append(studio.order(pictures.of_dynamics, dynamics))
         summary["dynamics"] = summarise_dynamics(dynamics)
-        drawn |= pictures.of_dynamics(dynamics, table)
     with tempfile.TemporaryDirectory() as scratch:
         model.save(saved := Path(scratch) / "model.json")
-        files = {
-            "model.json": saved.read_bytes(),
-            "report.html": render_report(summary, quotes, model, drawn).encode(errors="replace"),
-            "smiles.png": drawn["every smile"][0].png,
-            "fitted.csv": as_csv(table).encode(),
-        }
-    return Result(summary, files)
+        files = {"model.json": saved.read_bytes()}
+    csv = {name: as_csv(table).encode() for name, table in tables.items()}
+    drawn = {section: each for collect in orders for section, each in collect().items()}
+    page = render_report(summary, day.quotes, model, drawn).encode(errors="replace")
+    files |= {"report.html": page, "smiles.png": drawn["every smile"][0].png}
+    return Result(summary, files | csv)
+
+
+def _calibrate(day: Day, recipe: Recipe, progress: Progress | None) -> tuple[Any, float, list[str]]:
+    """Return the fitted calibrator, the seconds that it took, and its warnings."""
+    calibrator = getattr(estimators, _CALIBRATORS[recipe.model])(**recipe.settings)
+    more = pictures.spread(day.quotes.table) | ({"vix": day.vix} if day.vix else {})
+    start = time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        calibrator.fit(day.quotes.X, day.quotes.y, progress=progress, **more)
+    return calibrator, time.perf_counter() - start, [str(each.message) for each in caught]
 
 
 def _fitted(quotes: pd.DataFrame, **columns: Any) -> pd.DataFrame:
     table = quotes.drop(columns="liquid").assign(**columns)
     return table.assign(error_bp=1e4 * (table.model_vol - table.mid_vol))
+
+
+def _fitted_vix(report: Any) -> pd.DataFrame:
+    futures = report.model_futures[report.maturities.searchsorted(report.quotes.maturity)]
+    return _fitted(report.quotes, model_vol=report.fitted_vol, model_future=futures)

@@ -54,6 +54,10 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
 def write_result(folder: Path, result: Result, fingerprint: str | None = None) -> None:
     """Replace each file whole. The summary comes last, and vouches for the others."""
     folder.mkdir(parents=True, exist_ok=True)
+    # An earlier fit's VIX table would pass for this one's.
+    for name in (_whole_summary(folder) or {}).get("sha256", {}).keys() - result.files.keys():
+        if name in _TABLES:
+            (folder / name).unlink()
     for name, content in result.files.items():
         write_atomically(folder / name, content)
     digests = {name: digest(content) for name, content in result.files.items()}
@@ -63,9 +67,14 @@ def write_result(folder: Path, result: Result, fingerprint: str | None = None) -
 
 def finished_summary(folder: Path, fingerprint: str) -> dict[str, Any] | None:
     """Return the summary in `folder`, if it is of this very job and its files are unchanged."""
+    summary = _whole_summary(folder)
+    return summary if summary and summary.get("fingerprint") == fingerprint else None
+
+
+def _whole_summary(folder: Path) -> dict[str, Any] | None:
     try:
         summary: dict[str, Any] = json.loads((folder / _SUMMARY).read_bytes())
-        is_whole = summary["fingerprint"] == fingerprint and all(
+        is_whole = all(
             digest((folder / Path(name).name).read_bytes()) == expected
             for name, expected in summary["sha256"].items()
         )

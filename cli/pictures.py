@@ -1,16 +1,21 @@
-"""Which pictures the report shows, and their captions."""
+"""Which pictures the report shows, and their captions.
+
+A table holds quotes as `Quotes.table` does, with the `name` of each one's expiry and, once they
+are fitted, `model_vol`.
+"""
 
 import io
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sigalg.cli.summary import Summary
+from sigalg.estimators.plots.dynamics import SmileDynamics, draw_vix_futures
+from sigalg.estimators.plots.smiles import SmilePanels, plot_errors, plot_skew
+from sigalg.estimators.plots.style import panels, span
 
-if TYPE_CHECKING:
-    from sigalg.estimators.plots.dynamics import SmileDynamics
+_DPI, _SHEET_DPI = 170, 110
 
 
 class Picture(NamedTuple):
@@ -20,6 +25,8 @@ class Picture(NamedTuple):
 
 # By section of the report.
 Pictures = dict[str, list[Picture]]
+# What `sketch` drew, by the quotes' volatilities.
+_sketches: dict[bytes, list[tuple[SmilePanels, Any, str]]] = {}
 
 
 def spread(table: pd.DataFrame) -> dict[str, Any]:
@@ -29,73 +36,70 @@ def spread(table: pd.DataFrame) -> dict[str, Any]:
     return {"bid": table.bid_vol.to_numpy(), "ask": table.ask_vol.to_numpy()}
 
 
-def of_smiles(table: pd.DataFrame, summary: Summary) -> Pictures:
-    from sigalg.estimators.plots.smiles import plot_errors
-
-    errors = Picture(
-        _png(plot_errors(*_surface(table))), "Every quote's error; a patch of one colour is a bias."
-    )
-    return {
-        "smiles": [*_large_smiles(table, summary), errors],
-        "every smile": [_every_smile(table, summary)],
-    }
+def sketch(table: pd.DataFrame) -> None:
+    """Draw the smiles without the model, which is most of the work, ahead of the fit."""
+    _sketches[_key(table)] = list(_sketch(table))
 
 
-def of_vix(table: pd.DataFrame, vix: Summary) -> Pictures:
-    from sigalg.estimators.plots.dynamics import draw_vix_futures
+def of_index(table: pd.DataFrame) -> Pictures:
+    *large, sheet = _smiles(table)
+    errors = _png(plot_errors(*_surface(table))), "Every error; a patch of one colour is a bias."
+    skew = _png(plot_skew(*_surface(table))), "Digitals and barriers depend on this slope."
+    return {"smiles": [*large, Picture(*errors)], "every smile": [sheet], "skew": [Picture(*skew)]}
 
-    rows = pd.DataFrame(vix["expiries"])
+
+def of_vix(table: pd.DataFrame) -> Pictures:
+    """`table` also has `model_future`."""
+    *large, sheet = _smiles(table)
+    rows = table.drop_duplicates("maturity")
     futures = _panel(draw_vix_futures, rows.maturity, rows.forward, rows.model_future)
-    return {
-        "vix": [
-            Picture(futures, "The mean of the VIX at each expiry."),
-            *_large_smiles(table, vix),
-        ],
-        "every vix smile": [_every_smile(table, vix)],
+    curve = Picture(futures, "The mean of the VIX at each expiry.")
+    return {"vix": [curve, *large], "every vix smile": [sheet]}
+
+
+def of_dynamics(dynamics: SmileDynamics) -> Pictures:
+    captions = {
+        dynamics.draw_forward_smiles: "Cliquets and forward starts are priced off these. A "
+        "market's smile keeps its shape as time passes.",
+        dynamics.draw_stickiness: "How far the volatility at the money follows the price: not at "
+        "all at 0, along the skew at 1, and as under local volatility at 2.",
+        dynamics.draw_variance_swaps: "The fair strike of a continuous swap, as a volatility.",
     }
+    return {"dynamics": [Picture(_panel(draw), caption) for draw, caption in captions.items()]}
 
 
-def of_dynamics(dynamics: "SmileDynamics", table: pd.DataFrame) -> Pictures:
-    from sigalg.estimators.plots.smiles import plot_skew
-
-    pngs = {
-        "Cliquets and forward starts are priced off these. A market's smile keeps its shape as "
-        "time passes.": _panel(dynamics.draw_forward_smiles),
-        "The slope of each smile at the money, on which digitals and barriers depend.": _png(
-            plot_skew(*_surface(table))
-        ),
-        "How far the volatility at the money follows the price: not at all at 0, along the skew "
-        "at 1, and as under local volatility at 2.": _panel(dynamics.draw_stickiness),
-        "The fair strike of a continuous variance swap, as a volatility.": _panel(
-            dynamics.draw_variance_swaps
-        ),
-    }
-    return {"dynamics": [Picture(png, caption) for caption, png in pngs.items()]}
+def _sketch(table: pd.DataFrame) -> Iterator[tuple[SmilePanels, Any, str]]:
+    """The first expiry, one midway on a logarithmic scale, the last, and then all: each with the
+    mask of its rows and its caption."""
+    names = dict(zip(table.maturity, table.name, strict=True))
+    times = np.array(list(names))
+    midway = times[np.abs(np.log(times / np.sqrt(times.min() * times.max()))).argmin()]
+    for time in sorted({times.min(), midway, times.max()}):
+        rows = (table.maturity == time).to_numpy()
+        smile = _drawn(table[rows], {time: span(time)}, _DPI)
+        yield smile, rows, f"{names[time]}: {rows.sum()} quotes."
+    yield _drawn(table, names, _SHEET_DPI), slice(None), "Market and model smiles by expiry"
 
 
-def _large_smiles(table: pd.DataFrame, fit: Summary) -> list[Picture]:
-    """The first expiry, the last, and one midway on a logarithmic scale."""
-    from sigalg.estimators.plots.style import span
-
-    logs = np.log([row["maturity"] for row in fit["expiries"]])
-    pictures = []
-    for index in sorted({0, np.abs(logs - logs[[0, -1]].mean()).argmin(), len(logs) - 1}):
-        row = fit["expiries"][index]
-        time = row["maturity"]
-        figure = _smiles(table[table.maturity == time], {time: span(time)})
-        pictures.append(Picture(_png(figure), f"{row['expiry']}: {row['n_quotes']} quotes."))
-    return pictures
+def _drawn(table: pd.DataFrame, titles: dict[float, str], dpi: int) -> SmilePanels:
+    X = table[["maturity", "moneyness"]]
+    smiles = SmilePanels(X, table.mid_vol, **spread(table), titles=titles)
+    _render(smiles.figure, dpi)
+    return smiles
 
 
-def _every_smile(table: pd.DataFrame, fit: Summary) -> Picture:
-    figure = _smiles(table, {row["maturity"]: row["expiry"] for row in fit["expiries"]})
-    return Picture(_png(figure, dpi=110), "Market and model smiles by expiry")
+def _smiles(table: pd.DataFrame) -> Iterator[Picture]:
+    for smiles, rows, caption in _sketches.pop(_key(table), None) or _sketch(table):
+        if smiles.add_model(table.model_vol.to_numpy()[rows]):
+            for line in smiles.model_lines:
+                line.axes.draw_artist(line)
+        else:
+            smiles.figure.canvas.draw()
+        yield Picture(_encode(smiles.figure), caption)
 
 
-def _smiles(table: pd.DataFrame, titles: dict[float, str]) -> Any:
-    from sigalg.estimators.plots.smiles import plot_smiles
-
-    return plot_smiles(*_surface(table), **spread(table), titles=titles)
+def _key(table: pd.DataFrame) -> bytes:
+    return bytes(table.mid_vol.to_numpy().tobytes())
 
 
 def _surface(table: pd.DataFrame) -> tuple[Any, Any, Any]:
@@ -103,14 +107,29 @@ def _surface(table: pd.DataFrame) -> tuple[Any, Any, Any]:
 
 
 def _panel(draw: Callable[..., None], *arguments: Any) -> bytes:
-    from sigalg.estimators.plots.style import panels
-
     figure, (axes,) = panels()
     draw(axes, *arguments)
     return _png(figure)
 
 
-def _png(figure: Any, dpi: int = 170) -> bytes:
+def _png(figure: Any) -> bytes:
+    _render(figure, _DPI)
+    return _encode(figure)
+
+
+def _render(figure: Any, dpi: int) -> None:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    figure.set_dpi(dpi)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+
+
+def _encode(figure: Any) -> bytes:
+    """The canvas as it stands, where `savefig` would draw it again."""
+    from matplotlib.image import imsave
+
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    options: dict[str, Any] = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
+    imsave(buffer, figure.canvas.buffer_rgba(), format="png", **options)
     return buffer.getvalue()

@@ -38,8 +38,8 @@ def render_report(
     ]
     if summary["vix"]:
         parts += ["<h2>The VIX</h2>", _gallery(pictures["vix"])]
-    if summary["dynamics"]:
-        parts += ["<h2>How the smile moves</h2>", _gallery(pictures["dynamics"])]
+    moves = [*pictures.get("dynamics", ()), *pictures["skew"]]
+    parts += ["<h2>How the smile moves</h2>", _gallery(moves)]
     folds = _details(summary, quotes, model, pictures)
     parts.append("<h2>Details</h2>")
     parts += [f"<details><summary>{name}</summary>{body}</details>" for name, body in folds.items()]

@@ -1,7 +1,6 @@
 """What summary.json says of a fit, and the verdict on it."""
 
 import math
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -21,6 +20,7 @@ _FIGURES = (
     "share_below_zero",
     "share_inside_spread",
 )
+_NOT_CURVES = ("tenor", "moneyness", "forward_vol")
 # A fit is good if it does this well on either count, and otherwise fair.
 _GOOD_BP, _GOOD_SHARE = 10, 0.75
 
@@ -52,29 +52,36 @@ def summarise(
 
 
 def summarise_dynamics(dynamics: "SmileDynamics") -> Summary:
-    columns = vars(dynamics.term) | {
-        "start": dynamics.starts,
-        "forward_skew": dynamics.forward_skew,
+    curves = {name: each for name, each in vars(dynamics).items() if name not in _NOT_CURVES}
+    return {name: list(map(_number, each)) for name, each in curves.items()} | {
+        "tenor": dynamics.tenor
     }
-    lists = {name: list(map(_number, values)) for name, values in columns.items()}
-    return lists | {"tenor": dynamics.tenor}
 
 
 def summarise_vix(name: str, quotes: Quotes, table: pd.DataFrame, report: Any) -> Summary:
     """`table` holds the fitted VIX quotes, and `report` is the calibrator's on them."""
-    futures = dict(zip(report.maturities, report.model_futures, strict=True))
+    futures = dict(zip(table.maturity, table.model_future, strict=True))
     return {
         "file": name,
         "n_quotes": len(table),
         "mean_error_points": _number(report.mean_error),
         "share_inside_spread": _number(report.share_inside_spread),
-        "max_future_error": _number(abs(report.model_futures - report.market_futures).max()),
+        "max_future_error": _number(report.max_future_error),
         "notes": list(quotes.notes),
         "dropped": quotes.dropped,
         "expiries": [
             row | {"model_future": _number(futures[row["maturity"]])} for row in _expiries(table)
         ],
     }
+
+
+def named(table: pd.DataFrame) -> pd.DataFrame:
+    """Add each expiry's `name`: its date, with "am" if a later one shares it, or its days."""
+    expiries = table.drop_duplicates("maturity").set_index("maturity").expiry
+    days = {time: f"{365 * time:.{0 if time > 1 / 366 else 2}f} days" for time in expiries.index}
+    dates = expiries.dropna().map(lambda day: day.date().isoformat()).astype(str)
+    dates[dates.duplicated(keep="last")] += " am"
+    return table.assign(name=table.maturity.map(days | dates.to_dict()))
 
 
 def _verdict(report: Any) -> str:
@@ -90,19 +97,14 @@ def _number(value: float | None) -> float | None:
 
 
 def _expiries(table: pd.DataFrame) -> list[Summary]:
-    expiries = [_expiry(rows) for _, rows in table.groupby("maturity")]
-    for earlier, later in pairwise(expiries):
-        if earlier["expiry"] == later["expiry"] and table.expiry.notna().all():
-            earlier["expiry"] += " am"
-    return expiries
+    return [_expiry(rows) for _, rows in named(table).groupby("maturity")]
 
 
 def _expiry(rows: pd.DataFrame) -> Summary:
     first, error = rows.iloc[0], rows.error_bp.abs()
     inside = rows.model_vol.between(rows.bid_vol, rows.ask_vol).where(rows.bid_vol.notna())
-    in_days = f"{first.maturity * 365:.0f} days"
     return {
-        "expiry": in_days if pd.isna(first.expiry) else first.expiry.date().isoformat(),
+        "expiry": first["name"],
         "maturity": float(first.maturity),
         "forward": float(first.forward),
         "discount": float(first.discount),

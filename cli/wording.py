@@ -43,7 +43,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
             remedy = "; for those, fit with --model volatility" * (summary["model"] == "price")
             sentences.append(
                 f"Its 95/105 skew fades from {100 * today:.1f} points today to {100 * last:.1f} "
-                f"in {365 * dynamics['start'][-1]:.0f} days, which matters for cliquets and "
+                f"in {365 * dynamics['starts'][-1]:.0f} days, which matters for cliquets and "
                 f"forward starts{remedy}."
             )
     return sentences
@@ -100,7 +100,7 @@ def vix_rows(vix: dict[str, Any]) -> Rows:
 
 def forward_skew_rows(dynamics: dict[str, Any]) -> Rows:
     return [
-        ["starts in, days", *(f"{365 * start:.0f}" for start in dynamics["start"])],
+        ["starts in, days", *(f"{365 * start:.0f}" for start in dynamics["starts"])],
         ["95/105 skew, points", *(figure(skew, ".1f", 0.01) for skew in dynamics["forward_skew"])],
     ]
 

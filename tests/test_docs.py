@@ -16,7 +16,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sigalg.cli.app import app
-from sigalg.datasets import make_heston_paths, make_heston_surface
+from sigalg.datasets import make_heston_paths, make_heston_surface, make_index_chains
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -93,6 +93,8 @@ def downloads(tmp_path_factory):
     (folder / "chains").mkdir()
     for name in ("chain.csv", "next.csv", "chains/a.csv", "chains/b.csv"):
         pd.DataFrame(chain).to_csv(folder / name, index=False)
+    for name, table in zip(("index.csv", "vix-options.csv"), make_index_chains(0.2), strict=True):
+        table.to_csv(folder / name, index=False)
     _, price, variance = make_heston_paths(500, 2, spot=100, return_factor=True, random_state=0)
     dates = pd.bdate_range("2020-01-01", periods=501, name="Date")
     pd.DataFrame({"Close": price}, dates).to_csv(folder / "spx.csv")

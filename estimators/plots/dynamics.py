@@ -18,11 +18,11 @@ from sigalg.estimators.plots.style import (
     panels,
     span,
 )
-from sigalg.interface import Model
-from sigalg.pricing import TermStructure, forward_smiles, term_structure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from sigalg.interface import Model
 
 _MONTH = 1 / 12
 _STARTS = np.array([0, 0.25, 0.5, 1])
@@ -37,10 +37,15 @@ _USUAL_STICKINESS = (0.9, 2.0)
 class SmileDynamics:
     """The measures of a model up to a horizon, each with its picture.
 
-    `forward_vol` has a row for each start, and `forward_skew` is its 95% less its 105%.
+    The first fields are those of `TermStructure`. `forward_vol` has a row for each start, and
+    `forward_skew` is its 95% less its 105%.
     """
 
-    term: TermStructure
+    maturity: FloatArray
+    at_the_money_vol: FloatArray
+    skew: FloatArray
+    skew_stickiness: FloatArray
+    variance_swap_vol: FloatArray
     tenor: float
     starts: FloatArray
     moneyness: FloatArray
@@ -49,6 +54,8 @@ class SmileDynamics:
 
     @classmethod
     def of(cls, model: Model, horizon: float, **options: Any) -> SmileDynamics:
+        from sigalg.pricing import forward_smiles, term_structure
+
         maturities = np.geomspace(min(7 / 365, horizon / 4), horizon, _N_MATURITIES)
         term = term_structure(model, maturities, **options)
         tenor = min(_MONTH, horizon / 2)
@@ -57,7 +64,14 @@ class SmileDynamics:
         level = np.interp(tenor, maturities, np.nan_to_num(term.at_the_money_vol))
         moneyness = np.exp(_REACH * min(level * np.sqrt(tenor), 1))
         vols = forward_smiles(model, starts, [0.95, 1.05, *moneyness], tenor, **options)
-        return cls(term, tenor, starts, moneyness, vols[:, 2:], vols[:, 0] - vols[:, 1])
+        return cls(
+            **vars(term),
+            tenor=tenor,
+            starts=starts,
+            moneyness=moneyness,
+            forward_vol=vols[:, 2:],
+            forward_skew=vols[:, 0] - vols[:, 1],
+        )
 
     def draw_forward_smiles(self, axes: Any) -> None:
         for start, vols, colour in zip(self.starts, self.forward_vol, LATER, strict=False):
@@ -67,20 +81,19 @@ class SmileDynamics:
         label(axes, title, "strike / forward at the start", "implied volatility, %")
 
     def draw_skew(self, axes: Any) -> None:
-        axes.plot(self.term.maturity, self.term.skew, ".-", color=MODEL)
+        axes.plot(self.maturity, self.skew, ".-", color=MODEL)
         by_maturity(axes, "At-the-money skew", "∂ volatility / ∂ log strike")
 
     def draw_stickiness(self, axes: Any) -> None:
         axes.axhspan(*_USUAL_STICKINESS, color=SPREAD, alpha=0.45, lw=0, label="usual for SPX")
-        axes.plot(self.term.maturity, self.term.skew_stickiness, ".-", color=MODEL, label="model")
-        axes.update_datalim([(time, 0) for time in self.term.maturity])
+        axes.plot(self.maturity, self.skew_stickiness, ".-", color=MODEL, label="model")
+        axes.update_datalim([(time, 0) for time in self.maturity])
         axes.autoscale_view()
         by_maturity(axes, "Skew-stickiness ratio", "∂ volatility / ∂ log price / skew")
 
     def draw_variance_swaps(self, axes: Any) -> None:
-        term = self.term
-        axes.plot(term.maturity, 100 * term.variance_swap_vol, ".-", c=MODEL, label="variance swap")
-        axes.plot(term.maturity, 100 * term.at_the_money_vol, ".-", c=MARKET, label="at the money")
+        axes.plot(self.maturity, 100 * self.variance_swap_vol, ".-", c=MODEL, label="variance swap")
+        axes.plot(self.maturity, 100 * self.at_the_money_vol, ".-", c=MARKET, label="at the money")
         by_maturity(axes, "Variance swap curve", "volatility, %")
 
 

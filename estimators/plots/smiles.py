@@ -44,34 +44,61 @@ def plot_smiles(
     -------
     matplotlib.figure.Figure
     """
-    maturity, moneyness, market, model = _columns(X, vol, fitted)
-    times = np.unique(maturity)
-    times = times[np.linspace(0, len(times) - 1, min(len(times), _MAX_PANELS)).round().astype(int)]
-    spread = [] if bid is None or ask is None else [bid, ask]
-    columns = np.array([market, model, *spread], dtype=float)
-    if is_large := len(times) <= 4:
-        figure, every = panels(len(times), min(len(times), 2))
-    else:
-        figure, every = panels(len(times), 4 if len(times) <= 16 else 6, (2.8, 2.4), gap=0.42)
-    for axes, time in zip(every, times, strict=True):
-        rows = np.flatnonzero(maturity == time)
-        rows = rows[np.argsort(moneyness[rows])]
-        _draw_smile(axes, moneyness[rows], *100 * columns[:, rows])
-        title = (titles or {}).get(time, f"{time:.3g} years")
-        if is_large:
-            label(axes, title, _STRIKE, _VOL)
-        else:
-            axes.set_title(title, fontsize=9, y=1.0)
-            axes.locator_params(nbins=3)
-            axes.tick_params(labelsize=8, length=2)
-    if not is_large:
-        width, height = figure.get_size_inches()
-        figure.legend(
-            *every[0].get_legend_handles_labels(), loc="lower right", ncols=3, frameon=False
+    *_, model = _columns(X, vol, fitted)
+    smiles = SmilePanels(X, vol, bid, ask, titles=titles)
+    smiles.add_model(model)
+    return smiles.figure
+
+
+class SmilePanels:
+    """The figure of `plot_smiles`, in two steps: the market, which can be drawn before the fit,
+    and then the model."""
+
+    def __init__(
+        self,
+        X: ArrayLike,
+        vol: ArrayLike,
+        bid: ArrayLike | None = None,
+        ask: ArrayLike | None = None,
+        *,
+        titles: Mapping[float, str] | None = None,
+    ) -> None:
+        maturity, self._moneyness, market, _ = _columns(X, vol, vol)
+        times = np.unique(maturity)
+        times = times[
+            np.linspace(0, len(times) - 1, min(len(times), _MAX_PANELS)).round().astype(int)
+        ]
+        order = np.argsort(self._moneyness)
+        self._rows = [order[maturity[order] == time] for time in times]
+        columns = 100 * np.array(
+            [market] if bid is None or ask is None else [market, bid, ask], float
         )
-        figure.supxlabel(_STRIKE, fontsize=10, y=0.1 / height)
-        figure.supylabel(_VOL, fontsize=10, x=0.1 / width)
-    return figure
+        if is_large := len(times) <= 4:
+            self.figure, every = panels(len(times), min(len(times), 2))
+        else:
+            self.figure, every = panels(len(times), 4 if len(times) <= 16 else 6, (2.8, 2.4), 0.42)
+        self.model_lines = [
+            _draw_smile(axes, self._moneyness[rows], *columns[:, rows])
+            for axes, rows in zip(every, self._rows, strict=True)
+        ]
+        names = [(titles or {}).get(time, f"{time:.3g} years") for time in times]
+        if is_large:
+            for axes, name in zip(every, names, strict=True):
+                label(axes, name, _STRIKE, _VOL)
+        else:
+            _label_sheet(self.figure, names)
+
+    def add_model(self, fitted: FloatArray) -> bool:
+        """Fill in `model_lines`, and tell whether the axes held them without growing."""
+        held = True
+        for line, rows in zip(self.model_lines, self._rows, strict=True):
+            vols, (low, high) = 100 * fitted[rows], line.axes.get_ylim()
+            line.set_data(self._moneyness[rows], vols)
+            if ((vols < low) | (vols > high)).any():
+                held = False
+                line.axes.update_datalim(line.get_xydata())
+                line.axes.autoscale_view()
+        return held
 
 
 def plot_errors(X: ArrayLike, vol: ArrayLike, fitted: ArrayLike) -> Figure:
@@ -106,15 +133,26 @@ def plot_skew(X: ArrayLike, vol: ArrayLike, fitted: ArrayLike) -> Figure:
     return figure
 
 
-def _draw_smile(
-    axes: Any, moneyness: FloatArray, market: FloatArray, model: FloatArray, *spread: FloatArray
-) -> None:
+def _draw_smile(axes: Any, moneyness: FloatArray, market: FloatArray, *spread: FloatArray) -> Any:
+    """Return the model's line, still empty."""
     if spread:
         axes.fill_between(moneyness, *spread, color=SPREAD, label="bid to ask")
     size = 3.5 if len(moneyness) < 30 else 2
     axes.plot(moneyness, market, "o", ms=size, mew=0.5, color=MARKET, label="quotes")
-    axes.plot(moneyness, model, marker="x" * (len(model) == 1), lw=1.2, c=MODEL, label="model")
     axes.ticklabel_format(useOffset=False)
+    return axes.plot([], marker="x" * (len(market) == 1), lw=1.2, c=MODEL, label="model")[0]
+
+
+def _label_sheet(figure: Figure, names: list[str]) -> None:
+    for axes, name in zip(figure.axes, names, strict=True):
+        axes.set_title(name, fontsize=9, y=1.0)
+        axes.locator_params(nbins=3)
+        axes.tick_params(labelsize=8, length=2)
+    width, height = figure.get_size_inches()
+    entries = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="lower right", ncols=3, frameon=False)
+    figure.supxlabel(_STRIKE, fontsize=10, y=0.1 / height)
+    figure.supylabel(_VOL, fontsize=10, x=0.1 / width)
 
 
 def _columns(X: ArrayLike, vol: ArrayLike, fitted: ArrayLike) -> list[FloatArray]:

@@ -70,4 +70,4 @@ def span(years: float) -> str:
         count, unit = (round(days), "day") if days >= 0.95 else (round(24 * days, 1), "hour")
     else:
         count, unit = (round(12 * years), "month") if years <= 1 else (round(years, 1), "year")
-    return f"{count:g} {unit}{'s' * (count != 1)}"
+    return f"1 {unit}" if count == 1 else f"{count:g} {unit}s"

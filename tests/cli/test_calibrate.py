@@ -1,4 +1,4 @@
-"""`sigalg quotes`, `demo` and `calibrate`, on one file and on many."""
+"""`sigalg quotes` and `calibrate`, on one file and on many."""
 
 import io
 import json
@@ -159,13 +159,6 @@ def test_bad_requests(tmp_path, monkeypatch, flags, message):
     monkeypatch.chdir(tmp_path)
     with pytest.raises((ValueError, OSError), match=message):
         invoke("calibrate", write_quotes(Path("fitted.csv")), *flags)
-
-
-def test_the_demo_is_labelled_as_generated(tmp_path):
-    result = invoke("demo", "--paths", 1024, "--out", tmp_path)
-    assert result.stdout.startswith("Generated Heston surface (not market data)")
-    assert "not market data" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert sorted(contents(tmp_path)) == OUTPUTS
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

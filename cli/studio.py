@@ -1,0 +1,59 @@
+"""A second process that draws, so that the pictures need not wait for the fit, nor it for them.
+
+It loads matplotlib and draws the quotes while this process is still importing its libraries.
+"""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeVar
+
+Drawn = TypeVar("Drawn")
+
+
+@dataclass(frozen=True)
+class Studio:
+    """Without a process, or if it dies, a picture is drawn here when it is wanted."""
+
+    process: Executor | None = None
+
+    def order(self, draw: Callable[..., Drawn], *arguments: Any) -> Callable[[], Drawn]:
+        """Start ``draw(*arguments)``, and return the function that waits for its result."""
+        here = partial(draw, *arguments)
+        if self.process is None:
+            return here
+        try:
+            future = self.process.submit(here)
+        except BrokenExecutor:
+            return here
+        return lambda: here() if isinstance(future.exception(), BrokenExecutor) else future.result()
+
+
+@contextmanager
+def open_studio() -> Iterator[Studio]:
+    """Start the process, if there is a core for it and the system allows one."""
+    # Unlike the standard library's, this pool does not run the caller's script again.
+    from joblib.externals import loky
+
+    studio = Studio()
+    with suppress(OSError, NotImplementedError):
+        # In a session that has its libraries already, starting it would cost more than it saves.
+        if loky.cpu_count() > 1 and "matplotlib" not in sys.modules:
+            studio = Studio(loky.ProcessPoolExecutor(1))
+            studio.order(_move_in)
+    try:
+        yield studio
+    finally:
+        if studio.process is not None:
+            studio.process.shutdown(wait=False)
+
+
+def _move_in() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers for both
+    for module in ("pandas", "matplotlib.figure", "matplotlib.backends.backend_agg"):
+        import_module(module)
