@@ -80,8 +80,9 @@ def guess_exchange(stamp: str, expiries: Cells, day_first: bool) -> Exchange | N
 def settles_in_morning(
     table: Table, roots: Roots, expiry: Stamps, exchange: Exchange, day_first: bool
 ) -> BoolArray:
-    """By the file's own word, the time of an expiry, or the root on a month's regular day."""
-    morning = (roots.morning & _is_monthly(expiry)) | (roots.underlying == "VIX")
+    """By the file's word, an expiry's time, or a monthly root on its day or beside a weekly."""
+    has_sibling = np.isin(expiry, np.unique(expiry[~roots.morning & (roots.reasons == "")]))
+    morning = (roots.morning & (_is_monthly(expiry) | has_sibling)) | (roots.underlying == "VIX")
     if "expiry" in table and not exchange.never_closes:
         cells = table.cells.get("stated_expiry", table.cells["expiry"])
         stated = read_stamps(cells, day_first, exchange.zone)

@@ -42,7 +42,12 @@ def read_roots(
     tells_series = (roots != "").any() or tickers.nunique() > 1
     roots = roots if (roots != "").any() else tickers
     is_listed_in_us = (contracts.venue == "US").any() or "root" in table
-    adjusted = {r for r in roots.unique() if is_listed_in_us and _ADJUSTED_ROOT.fullmatch(r)}
+    distinct = set(roots.unique())
+    adjusted = {
+        root
+        for root in distinct
+        if _ADJUSTED_ROOT.fullmatch(root) and (is_listed_in_us or root[:-1] in distinct)
+    }
     family = {
         name: underlying_of(name[:-1] if name in adjusted else name)
         for name in {*tickers.unique(), *roots.unique()}

@@ -33,3 +33,7 @@ def test_adjusted_contracts_stay_out(world, chain, read):
     world.check(quotes, 26)
     assert quotes.dropped["adjusted for a corporate action"] == 78
     assert "ACME1 seems adjusted" in read(on(chain, "ACME1")).warnings[0]
+
+
+def test_an_adjusted_root_in_a_column_of_tickers(world, prices, read):
+    world.check(read(pd.concat([prices.assign(ticker="AB1", ask=999), prices.assign(ticker="AB")])))

@@ -176,3 +176,8 @@ def test_todays_trades_by_their_time_alone_leave_the_day_to_the_footer(world, pr
     quotes = read(table.to_csv(index=False) + "Downloaded as of 03-15-2024 04:20pm\n")
     world.check(quotes)
     assert quotes.warnings == ()
+
+
+def test_a_monthly_root_beside_a_weekly_settles_in_the_morning_on_any_day(read):
+    both = pd.concat([series("NDX", "2024-06-11", 17.5), series("NDXP", "2024-06-11", 24)])
+    assert hours(read(both, as_of="2024-06-10")) == [17.5, 24]
