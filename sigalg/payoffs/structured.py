@@ -58,10 +58,11 @@ class Cliquet(SmoothPayoff):
 
     def __call__(self, paths: Paths) -> FloatArray:
         price = fixings(paths, self.dates)
+        before, after = price[:, :-1], price[:, 1:]
         if price.min() <= 0:
-            price = np.where(np.logical_or.accumulate(price <= 0, axis=1), 0.0, price)
-        before = price[:, :-1]
-        returns = np.diff(price) / np.where(before > 0, before, 1.0)
+            ended = np.logical_or.accumulate(before <= 0, axis=1)
+            before, after = np.where(ended, 1.0, before), np.where(ended, 1.0, np.maximum(after, 0))
+        returns = after / before - 1
         total = _clip(returns, self.local_floor, self.local_cap).sum(axis=1)
         return _clip(total, self.global_floor, self.global_cap)
 

@@ -5,11 +5,12 @@ import numpy as np
 from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.pricing.results import PriceResult
-from sigalg.pricing.units import discount, forward_path
+from sigalg.pricing.units import discount, forward, forward_path
 
 _FAR_FROM_FORWARD = 20
 # What the time grid may add to the error of a price, as a share of the bound.
 _SLACK = 1e-3
+_WIDEST_BRACKET = 0.05
 
 
 def doubts_about_terms(model: Model, payoff: Payoff) -> list[str]:
@@ -44,7 +45,23 @@ def doubts_about_maturity(model: Model, maturity: float) -> list[str]:
 def doubts_about_price(
     model: Model, payoff: Payoff, maturity: float, result: PriceResult
 ) -> list[str]:
-    """Return a sentence, with the cause and the remedy, for a price outside its bounds."""
+    """Return a sentence, with the cause and the remedy, for each fault of a price."""
+    return _outside_bounds(model, payoff, maturity, result) + _wide_bracket(model, result)
+
+
+def _wide_bracket(model: Model, result: PriceResult) -> list[str]:
+    upper, negligible = result.upper_bound, 1e-4 * abs(float(forward(model, 0.0)))
+    if upper is None or upper - result.value <= _WIDEST_BRACKET * result.value + negligible:
+        return []
+    return [
+        f"the price is only known to lie between {result.value:.6g} and {upper:.6g}: the regressed "
+        "rule for exercise, or its hedge, misses much of this model; raise n_paths"
+    ]
+
+
+def _outside_bounds(
+    model: Model, payoff: Payoff, maturity: float, result: PriceResult
+) -> list[str]:
     if model.spot <= 0:
         return []
     factor = float(discount(model, maturity))

@@ -19,6 +19,7 @@ Contract = tuple[Payoff, float]
 # A group of contracts stops growing here, so that memory stays small and Sobol points suffice.
 _MOST_TIMES, _MOST_CONTRACTS = 1500, 1000
 _SAME_TIME = 1e-12
+_FEW_COLUMNS = 32
 
 
 def in_groups(contracts: Sequence[Contract]) -> Iterator[list[int]]:
@@ -50,8 +51,8 @@ def price_together(
     readers: dict[bytes, tuple[Any, list[int]]] = {}
     for i, contract in enumerate(contracts):
         columns = _columns(times, *contract)
-        is_prefix = columns[-1] + 1 == len(columns)  # which needs no copy
-        view = slice(len(columns)) if is_prefix else columns
+        # A long prefix is best left in place. A few columns are quicker to work on as a copy.
+        view = slice(len(columns)) if _FEW_COLUMNS < len(columns) == columns[-1] + 1 else columns
         readers.setdefault(columns.tobytes(), (view, []))[1].append(i)
     n_paths, done = sampler.n_paths * (1 if model.stepping.refinement == 1 else 2), 0
 

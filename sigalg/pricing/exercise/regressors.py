@@ -17,20 +17,22 @@ from scipy.special import ndtr
 
 from sigalg._typing import FloatArray
 from sigalg.payoffs import Paths
-from sigalg.pricing.sampler import covariance_at, evaluate_at
+from sigalg.pricing.exercise.noises import Noises
 from sigalg.processes import Process
 
 _N_SPLINES = 12
 _TABLE_SIZE = 2**13
-_RIDGE = 1e-9
+_RIDGE = 1e-6
+# A regressor is cut off at this many times its typical size, lest a rare path be extrapolated to.
+_FAR = 6
 # Beside the first price: relative moves are taken from no lower level.
 _LOWEST_PRICE = 0.05
 
 
 def least_squares(gram: FloatArray, moments: FloatArray) -> FloatArray:
     """Solve the normal equations, with a ridge for the functions that few paths reach."""
-    ridge = _RIDGE * (gram.diagonal() + gram.diagonal().mean()) + 1e-300
-    return np.asarray(np.linalg.solve(gram + np.diag(ridge), moments), dtype=float)
+    penalty = _RIDGE * (gram.diagonal() + gram.diagonal().mean()) + 1e-300
+    return np.asarray(np.linalg.solve(gram + np.diag(penalty), moments), dtype=float)
 
 
 def remaining_deviation(paths: Paths) -> FloatArray:
@@ -46,14 +48,14 @@ def _level(paths: Paths) -> FloatArray:
 
 def _by_step(values: FloatArray) -> FloatArray:
     """Move the axis of the paths from first to last."""
-    return np.ascontiguousarray(np.moveaxis(values, 0, -1))
+    moved = np.empty((*values.shape[1:], len(values)))
+    for first in range(0, len(values), 64):  # in blocks that stay in the cache
+        moved[..., first : first + 64] = np.moveaxis(values[first : first + 64], 0, -1)
+    return moved
 
 
 class Place(NamedTuple):
-    """Where paths stand at each step, and how they then move.
-
-    Amounts of money are counted in the typical deviation that is left at that step.
-    """
+    """Where paths stand at each step, and how they then move, in typical sizes."""
 
     distance: FloatArray
     deviation: FloatArray
@@ -92,22 +94,22 @@ class Gauge:
 
     Attributes
     ----------
-    money : ndarray of shape (n_steps, 1)
-        The typical deviation that is left, in the units of the price.
+    money, pace : ndarray of shape (n_steps, 1)
+        The typical deviation that is left, and that of the step, in the units of the price.
     centre, scale, weights : ndarray of shape (n_steps, n_features, 1)
         These standardise the features, and predict the log deviation from them.
-    rates : ndarray of shape (dimension,)
-        The mean variance of each coordinate of the process, per year.
+    noises : Noises or None
+        None for a process with a sampler alone.
     """
 
-    process: Process
     times: FloatArray
     strike: float
     money: FloatArray
+    pace: FloatArray
     centre: FloatArray
     scale: FloatArray
     weights: FloatArray
-    rates: FloatArray
+    noises: Noises | None
 
     @classmethod
     def fit(cls, process: Process, strike: float, paths: Paths) -> "Gauge":
@@ -118,49 +120,25 @@ class Gauge:
         y = np.log(remaining + 0.1 * remaining.mean(axis=1, keepdims=True) + 1e-6)
         weights = np.array([least_squares(a @ a.T, a @ b) for a, b in zip(x, y, strict=True)])
         money = strike * np.exp(y.mean(axis=1, keepdims=True))
-        rates = np.mean(np.diff(np.asarray(paths.state), axis=1) ** 2, axis=0).sum(axis=0)
-        fitted = money, centre, scale, weights[..., None], rates / paths.times[-1]
-        return cls(process, paths.times, strike, *fitted)
+        pace = np.sqrt(np.mean(np.diff(paths.price) ** 2, axis=0))[:, None] + 1e-9 * strike
+        noises = Noises.fit(process, paths) if process.has_formulas else None
+        return cls(paths.times, strike, money, pace, centre, scale, weights[..., None], noises)
 
     def __call__(self, paths: Paths) -> Place:
-        x = np.clip((_features(self.times, paths) - self.centre) * self.scale, -6, 6)
+        x = np.clip((_features(self.times, paths) - self.centre) * self.scale, -_FAR, _FAR)
         deviation = np.exp(np.clip((x * self.weights).sum(axis=1), -2, 2))
         price = _by_step(paths.price)
         distance = (price[:-1] - self.strike) / (self.money * deviation)
         carry = 1.0 if paths.forward is None else (paths.forward[1:] / paths.forward[:-1])[:, None]
-        gain = (price[1:] - carry * price[:-1]) / self.money
-        if paths.volatility is None:
+        gain = (price[1:] - carry * price[:-1]) / self.pace
+        if self.noises is None:
             return Place(distance, deviation, x, gain, np.zeros_like(gain), x[:, :0])
-        local = (
-            _by_step(paths.volatility)[:-1] * np.sqrt(np.diff(paths.times))[:, None] / self.money
-        )
-        moves, products = self._ito_integrals(np.asarray(paths.state))
+        local = _by_step(paths.known_volatility())[:-1] * np.sqrt(np.diff(paths.times))[:, None]
+        local = np.minimum(local / self.pace, _FAR)
+        moves, products = map(_by_step, self.noises(np.asarray(paths.state)))
         size, step = deviation[:, None], local[:, None]
         noises = np.hstack([moves[:, 1:] * size, products[:, 1:] * step])
         return Place(distance, deviation, x, gain, products[:, 0] * local**2 / deviation, noises)
-
-    def _ito_integrals(self, state: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The moves of X less its drift, and their products with the first less the covariation.
-
-        Both integrals over time are by the trapezoid rule, and each coordinate is counted in its
-        own deviation over the step.
-        """
-        process, lengths = self.process, np.diff(self.times)[:, None, None]
-
-        def along(values: FloatArray) -> FloatArray:
-            return _by_step(np.broadcast_to(values, state.shape))
-
-        def integral(rate: FloatArray) -> FloatArray:
-            return np.asarray((rate[1:] + rate[:-1]) * (lengths / 2))
-
-        drift = along(evaluate_at(process, tuple(process.drift), state))
-        cross = along(covariance_at(process, state, 1)[..., 0])
-        variance = along(evaluate_at(process, tuple(process.covariance.diagonal()), state))
-        variance = np.maximum(variance[:-1], 0)
-        moves = np.diff(_by_step(state), axis=0) - integral(drift)
-        # A coordinate without noise gets no weight.
-        scale = (variance > 0) / np.sqrt((variance + 0.05 * self.rates[:, None]) * lengths + 1e-300)
-        return moves * scale, (moves * moves[:, :1] - integral(cross)) * scale * scale[:, :1]
 
 
 def _features(times: FloatArray, paths: Paths) -> FloatArray:

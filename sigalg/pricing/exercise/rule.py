@@ -29,6 +29,8 @@ _FEWEST_PATHS, _MOST_TRAINING_PATHS = 2**11, 2**14
 _FEWEST_STEPS = 64
 # Training starts from spots this many deviations apart, so that the rule holds for bumped ones.
 _DISPERSION = 0.3
+# Correlated noises differ by little, and a hedge must not make much of that.
+_HEDGE_RIDGE = 1e-3
 _POINTS_PER_BLOCK = 2**13
 
 
@@ -60,7 +62,7 @@ class Exercised(Payoff):
 
     @property
     def needs_volatility(self) -> bool:
-        return self.gauge.process.has_formulas
+        return self.gauge.noises is not None
 
     def price_levels(self) -> dict[str, float]:
         return self.payoff.price_levels()
@@ -127,7 +129,7 @@ def with_rule(
     draws = np.random.default_rng(training.seed).standard_normal((training.n_paths, 1))
     paths = scaled(paths, np.exp(_DISPERSION * np.median(remaining_deviation(paths)[0]) * draws))
     strike = payoff.price_levels().get("strike", float(np.abs(paths.price[:, 0]).mean()))
-    gauge = Gauge.fit(model.process, strike, paths)
+    gauge = Gauge.fit(model.process, strike, paths.select(slice(_FEWEST_PATHS)))
     growth = paths.growth()[:, None]
     waiting, hedge = _regress(gauge(paths), growth * _exercise_values(payoff, columns, paths))
     fresh = replace(sampler, n_paths=min(n_paths, sampler.n_paths))
@@ -151,6 +153,7 @@ def _regress(place: Place, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         (basis,), (gains,) = Place(*(field[k : k + 1] for field in place)).bases()
         both, n = np.vstack([basis, gains]), len(basis)
         gram = both @ both.T
+        gram[n:, n:] += np.diag(_HEDGE_RIDGE * (gram.diagonal()[n:] + gram.diagonal()[n:].mean()))
         hedge.append(least_squares(gram, both @ worth)[n:])
         paid -= hedge[-1] @ gains
         waiting.append(least_squares(gram[:n, :n], basis @ paid))

@@ -19,7 +19,8 @@ from sigalg.pricing.units import discount, forward
 
 _NAMES = ("price", "delta", "gamma", "vega", "theta", "rho")
 _PILOT_PATHS = 2**12, 2**13
-_MOST_NODES, _MOST_HEDGE_DATES = 12, 4
+# Each date of a payoff with few is a node. Close nodes would be noisy, so with more it gets fewer.
+_MOST_DATE_NODES, _MOST_EXPIRY_NODES, _MOST_HEDGE_DATES = 12, 6, 4
 # Where the payoff jumps, a move changes the log price by the first share of its deviation, and no
 # return by more than the second. Elsewhere moves are as small as the third.
 _WIDE, _WIDEST, _NARROW = 0.1, 0.25, 1e-5
@@ -117,7 +118,7 @@ class _Plan:
         sample = _Sample(paths, value, returns, self.hedge.exposures(options, self.dates))
         slopes = [self._slope(move, sample) for move in (self.vega, self.theta, self.rho)]
         # The nodes share a budget of evaluations, so each may get only the first of the paths.
-        budget = max(2, 128 / len(self.times)) / (1 + self.payoff.has_jumps)
+        budget = max(3, 128 / len(self.times)) / (1 + self.payoff.has_jumps)
         n_paths = int(np.ceil(len(value) * min(1, budget / max(len(self.by_node), 1))))
         by_node, head = np.zeros((len(self.by_node), len(value))), sample.head(n_paths)
         for row, move in zip(by_node, self.by_node, strict=True):
@@ -174,10 +175,10 @@ def _expiries(model: Model, ends: FloatArray) -> FloatArray:
 
 def _nodes(times: FloatArray, expiries: FloatArray) -> FloatArray:
     """The payoff's own times if they are few, and otherwise some expiries and its last time."""
-    if len(times) <= _MOST_NODES:
+    if len(times) <= _MOST_DATE_NODES:
         return times
     inside = expiries[(expiries >= times[0]) & (expiries < times[-1] * (1 - 1e-9))]
-    return _thinned(np.append(inside, times[-1]), _MOST_NODES)
+    return _thinned(np.append(inside, times[-1]), _MOST_EXPIRY_NODES)
 
 
 def _thinned(times: FloatArray, count: int) -> FloatArray:

@@ -84,3 +84,12 @@ def test_a_far_call_never_has_a_negative_price(pricer):
     options = {"n_paths": 64, "steps": 1}
     values = [model.price(Call(1.6), 1, pricer, random_state=s, **options).value for s in range(12)]
     assert min(values) == 0 < max(values)
+
+
+def test_bounds_that_are_far_apart_get_a_warning():
+    class Loose(Pricer):
+        def price(self, model, payoff, maturity):
+            return PriceResult(0.08, upper_bound=0.09)
+
+    with pytest.warns(UserWarning, match=r"between 0\.08 and 0\.09.*raise n_paths"):
+        BACHELIER.price(Put(1), 1, Loose())

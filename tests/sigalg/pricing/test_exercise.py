@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from sigalg import SigModel
+from sigalg import SigModel, SigVolModel, get_process
 from sigalg.market import Market
 from sigalg.payoffs import American, Call, Put
 from sigalg.processes import Process
@@ -54,3 +54,15 @@ def test_where_early_exercise_is_idle_the_price_is_european(
 def test_a_bermudan_cannot_be_exercised_today(black_scholes):
     result = black_scholes().price(American(300, dates=["2024-04-02"]), 1, n_paths=256)
     assert result.value == pytest.approx(300 * np.exp(-0.05 * 91 / 365) - 100, rel=1e-3)
+
+
+def test_the_hedge_adds_no_bias_with_fast_factors_that_share_their_noise():
+    # Without interest a put is European, and its hedge is all that can move its price.
+    factors = [get_process("brownian", dimension=1)]
+    factors += [get_process("ornstein_uhlenbeck", speed=s, vol=(2 * s) ** 0.5) for s in (40, 3)]
+    process = get_process("product", factors=factors, correlation=np.ones((3, 3)))
+    powers = [[0, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 2]]
+    model = SigVolModel.from_polynomial(process, powers, [0.2, -0.04, -0.05, -0.01])
+    result, european = model.price(American(1, dates=4), 2, **FEW), model.price(Put(1), 2)
+    assert result.value == pytest.approx(european.value, rel=0.01)
+    assert result.upper_bound < 1.03 * european.value
