@@ -8,6 +8,7 @@ strict: true
 nav:
   - Start: index.md
   - Examples:
+      - examples/chain-to-autocallable.md
       - examples/words-to-formula.md
       - examples/series-to-model.md
   - Options:
