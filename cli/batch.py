@@ -4,6 +4,7 @@ Workers get a file's bytes and return the outputs' bytes. Only this process touc
 cluster needs no shared folder, and a worker that dies leaves nothing half written.
 """
 
+import gc
 import sys
 import threading
 from collections import Counter
@@ -107,6 +108,8 @@ def attempt(task: Task) -> Outcome:
         return task.path, str(error)
     except Exception as error:
         return task.path, f"{type(error).__name__}: {error}"
+    finally:
+        gc.collect()  # figures hold their pixels in cycles, and the command seldom collects
 
 
 def _record(outcome: Result | str, folder: Path, fingerprint: str) -> dict[str, Any]:

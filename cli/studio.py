@@ -3,8 +3,13 @@
 It loads matplotlib and draws the quotes while this process is still importing its libraries.
 """
 
+import atexit
+import gc
+import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager, suppress
@@ -45,7 +50,7 @@ def open_studio() -> Iterator[Studio]:
         # In a session that has its libraries already, starting it would cost more than it saves.
         if loky.cpu_count() > 1 and "matplotlib" not in sys.modules:
             studio = Studio(loky.ProcessPoolExecutor(1))
-            studio.order(_move_in)
+            studio.order(_move_in, os.getpid())
     try:
         yield studio
     finally:
@@ -53,7 +58,18 @@ def open_studio() -> Iterator[Studio]:
             studio.process.shutdown(wait=False)
 
 
-def _move_in() -> None:
+def _move_in(command: int) -> None:
+    threading.Thread(target=_leave_with, args=(command,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers for both
-    for module in ("pandas", "matplotlib.figure", "matplotlib.backends.backend_agg"):
+    # Its life is too short to collect garbage, even at the end.
+    gc.disable()
+    atexit.register(gc.freeze)
+    for module in ("sigalg.cli.pictures", "matplotlib.figure", "matplotlib.backends.backend_agg"):
         import_module(module)
+
+
+def _leave_with(command: int) -> None:
+    """A command that is killed cannot end this process."""
+    while os.getppid() == command:
+        time.sleep(0.2)
+    os._exit(1)

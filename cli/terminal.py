@@ -45,7 +45,7 @@ def show_fit(summary: dict[str, Any]) -> None:
     tables = [wording.expiry_rows(summary)]
     if summary["vix"]:
         tables.append(wording.vix_rows(summary["vix"]))
-    if summary["dynamics"]:
+    if summary["dynamics"] and any(summary["dynamics"]["forward_skew"]):
         tables.append(wording.forward_skew_rows(summary["dynamics"]))
     print()
     for rows in tables:

@@ -31,7 +31,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     if vix := summary["vix"]:
         mean, future = (
             figure(vix["mean_error_points"], ".1f"),
-            figure(vix["max_future_error"], ".2f"),
+            figure(vix["max_future_error"], ".3f"),
         )
         sentences.append(
             f"It misses {vix['n_quotes']:,} VIX quotes by {mean} points{_inside(vix)}; no future "

@@ -139,6 +139,8 @@ def _draw_smile(axes: Any, moneyness: FloatArray, market: FloatArray, *spread: F
         axes.fill_between(moneyness, *spread, color=SPREAD, label="bid to ask")
     size = 3.5 if len(moneyness) < 30 else 2
     axes.plot(moneyness, market, "o", ms=size, mew=0.5, color=MARKET, label="quotes")
+    # At least a point of volatility, lest a flat smile magnify its noise.
+    axes.update_datalim([(moneyness[0], market.mean() + side) for side in (-0.5, 0.5)])
     axes.ticklabel_format(useOffset=False)
     return axes.plot([], marker="x" * (len(market) == 1), lw=1.2, c=MODEL, label="model")[0]
 

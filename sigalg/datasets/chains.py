@@ -31,8 +31,9 @@ def make_index_chains(
 ) -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """Generate a day's options on an index like SPX and on its VIX. They are not market data.
 
-    The index's volatility is a floor plus the exponential, to the fifth power, of a fast and a slow
-    Ornstein-Uhlenbeck factor. So its skew is steep and lasts, and the VIX's smile rises.
+    They come from a `SigVolModel`, so that model fits them more easily than it does a market. Its
+    volatility is a floor plus the exponential series, to degree 5, of a fast and a slow
+    Ornstein-Uhlenbeck factor. So the skew is steep and lasts, and the VIX's smile rises.
 
     Parameters
     ----------

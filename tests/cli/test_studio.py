@@ -2,6 +2,8 @@
 
 import io
 import os
+import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -23,6 +25,17 @@ def test_a_picture_is_drawn_here_if_the_other_process_dies(monkeypatch):
         assert studio.order(os.getpid)() != own
         assert studio.order(lambda: own if os.getpid() == own else os._exit(1))() == own
         assert studio.order(os.getpid)() == own
+
+
+def test_the_other_process_ends_with_a_killed_command():
+    script = (
+        "import os, signal; from sigalg.cli.studio import open_studio\n"
+        "with open_studio() as studio:\n"
+        "    studio.order(os.getpid)(); os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    # This waits for every process that holds the pipes.
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert result.returncode == -signal.SIGKILL
 
 
 @pytest.mark.parametrize("error", [0.001, 0.2], ids=["within the axes", "beyond them"])
