@@ -17,6 +17,8 @@ nav:
       - calibration.md
       - dynamics.md
       - pricing.md
+      - greeks.md
+      - books.md
   - Series and formulas:
       - time-series.md
       - formulas.md

@@ -1,9 +1,10 @@
-"""Pricers: honest errors, variance reduction, memory, hedging, and what factors add to a fit."""
+"""Pricers: errors, early exercise, greeks, books, hedging, and what factors add to a fit."""
 
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from benchmarks import desk
 from benchmarks.common import DATA, has_data, isolated, show, timed
 from sigalg import SigModel, SigPayoff, get_process, word
 from sigalg.estimators import SigPayoffRegressor, SigSurfaceCalibrator
@@ -142,6 +143,7 @@ def main() -> None:
     coverage()
     memory()
     hedging()
+    desk.main()
     regressed_call()
     if has_data():
         control_variate()

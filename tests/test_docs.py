@@ -95,6 +95,7 @@ def downloads(tmp_path_factory):
         pd.DataFrame(chain).to_csv(folder / name, index=False)
     for name, table in zip(("index.csv", "vix-options.csv"), make_index_chains(0.2), strict=True):
         table.to_csv(folder / name, index=False)
+    (folder / "book.csv").write_text(*blocks(ROOT / "docs" / "books.md", "csv"))
     _, price, variance = make_heston_paths(500, 2, spot=100, return_factor=True, random_state=0)
     dates = pd.bdate_range("2020-01-01", periods=501, name="Date")
     pd.DataFrame({"Close": price}, dates).to_csv(folder / "spx.csv")
