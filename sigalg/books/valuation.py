@@ -110,7 +110,7 @@ def _row(
     row["payoff"] = "" if trade.payoff is None else repr(trade.payoff)
     if contract is None or isinstance(outcome, ValueError):
         return row | {"error": str(outcome)}
-    doubts = doubts_about_terms(model, contract[0]) + doubts_about_maturity(model, contract[1])
+    doubts = doubts_about_terms(model, *contract) + doubts_about_maturity(model, contract[1])
     upper = math.nan if outcome.upper_bound is None else outcome.upper_bound
     figures = contract[1], trade.quantity, outcome.value, outcome.stderr, upper
     return (

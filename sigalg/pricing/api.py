@@ -98,7 +98,7 @@ def as_pricer(pricer: str | Pricer, options: dict[str, Any]) -> Pricer:
 def check_contract(model: Model, payoff: Any, maturity: Any) -> tuple[Payoff, float]:
     """Return `as_contract`, and warn the caller's caller of terms that look mistaken."""
     contract, years = as_contract(model, payoff, maturity)
-    for doubt in doubts_about_terms(model, contract):
+    for doubt in doubts_about_terms(model, contract, years):
         warnings.warn(doubt, stacklevel=3)
     return contract, years
 

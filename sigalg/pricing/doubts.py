@@ -13,24 +13,26 @@ _SLACK = 1e-3
 _WIDEST_BRACKET = 0.05
 
 
-def doubts_about_terms(model: Model, payoff: Payoff) -> list[str]:
+def doubts_about_terms(model: Model, payoff: Payoff, maturity: float) -> list[str]:
     """Return a sentence for each level of the payoff that is probably in other units."""
     if model.market is not None:
-        return far_levels(payoff, model.market.spot, "multiply a moneyness by the forward")
+        return far_levels(
+            payoff, model.market.forward(maturity), "multiply a moneyness by the forward"
+        )
     if model.spot == 1:
         return far_levels(payoff, 1.0, "divide it by the real forward, or give the model a market")
     return []
 
 
-def far_levels(payoff: Payoff, spot: float, remedy: str) -> list[str]:
-    """Return a sentence for each level of the payoff that is far from `spot`."""
-    # Beside a spot of 1, a small strike is no sign of other units.
-    lowest = -np.inf if spot == 1 else spot / _FAR_FROM_FORWARD
+def far_levels(payoff: Payoff, level: float, remedy: str) -> list[str]:
+    """Return a sentence for each level of the payoff that is far from the forward `level`."""
+    # Beside a forward of 1, a small strike is no sign of other units.
+    lowest = -np.inf if level == 1 else level / _FAR_FROM_FORWARD
     return [
-        f"the {name} {value:g} is far from the spot {spot:g}; it is read in the units of the "
+        f"the {name} {value:g} is far from the forward {level:g}; it is read in the units of the "
         f"price, so {remedy}"
         for name, value in payoff.price_levels().items()
-        if value and not lowest < value < spot * _FAR_FROM_FORWARD
+        if value and not lowest < value < level * _FAR_FROM_FORWARD
     ]
 
 

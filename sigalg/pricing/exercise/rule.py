@@ -116,6 +116,11 @@ def with_rule(
     model: Model, payoff: Payoff, maturity: float, sampler: Sampler
 ) -> tuple[Exercised, Sampler]:
     """Regress the rule for exercise; return it with a sampler of fresh paths."""
+    if model.spot <= 0:
+        raise ValueError(
+            f"a rule for exercise reads relative moves, which need a positive spot, got "
+            f"{model.spot:g}; shift the spot and the strike alike"
+        )
     n_paths = max(sampler.n_paths // _PATHS_SAVED, _FEWEST_PATHS)
     training = sampler.apart(min(n_paths, _MOST_TRAINING_PATHS), stream=2)
     times, columns = filled_in(monitoring_times(model, payoff, maturity), maturity / _FEWEST_STEPS)

@@ -36,7 +36,7 @@ def simulate_greeks(model: Model, payoff: Payoff, maturity: float, sampler: Samp
             "use sensitivities"
         )
     plan = _Plan(model, payoff, maturity, sampler)
-    means = plan.sampler.average(plan.columns, model, plan.times, outputs_for(plan.payoff))
+    means = plan.sampler.average_amounts(plan.columns, model, plan.times, outputs_for(plan.payoff))
     values, errors = means.checked().mapped(plan.greeks)
     if payoff.needs_vix:
         theta = _NAMES.index("theta")

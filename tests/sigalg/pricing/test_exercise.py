@@ -66,3 +66,8 @@ def test_the_hedge_adds_no_bias_with_fast_factors_that_share_their_noise():
     result, european = model.price(American(1, dates=4), 2, **FEW), model.price(Put(1), 2)
     assert result.value == pytest.approx(european.value, rel=0.01)
     assert result.upper_bound < 1.03 * european.value
+
+
+def test_a_spot_of_zero_is_refused():
+    with pytest.raises(ValueError, match="positive spot"):
+        SigModel(get_process("brownian"), 1, [1.0], spot=0).price(American(1), 1)
