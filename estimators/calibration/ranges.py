@@ -3,16 +3,19 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.calibration.valley import Valley, Walk
+from sigalg.estimators.calibration.valley import Bearing, Valley, Walk
 
 _MAX_CHECKS = 3
+# Its few paths may flatter a walk, so it is first checked at a quarter of the allowance, or 4 legs.
+_FIRST_STRETCH, _MAX_FURTHER_LEGS = (0.25, 4), 10
+_AIM, _CLOSE_ENOUGH = 0.85, 0.7  # shares of the allowance
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,15 @@ class Allowance:
         return float(max(excess.mean(), by_expiry.max()) / self._tolerance)
 
 
+class _Checked(NamedTuple):
+    """A point of a walk, re-priced."""
+
+    distance: float
+    used: float
+    model: Any
+    vols: FloatArray
+
+
 def extremes(
     valley: Valley[Any],
     gradient: FloatArray,
@@ -78,18 +90,43 @@ def extremes(
     """
     rows, (fitted, stderr) = quotes.weight > 0, fit
     allowance = Allowance(quotes.used(), fitted[rows], stderr[rows], tolerance)
-    walk, slope = Walk(valley, allowance.used), valley.in_parameters(gradient)
+    origin = Bearing(valley.problem, valley.problem.evaluate(valley.start))
+    other_errors = valley.other_errors or (lambda _: np.empty(0))
+    start_vols, start_errors = valley.vols(origin.point), other_errors(origin.point)
 
-    def farthest(at: Callable[[float], FloatArray]) -> tuple[Any, FloatArray]:
-        share = 1.0
-        for _ in range(_MAX_CHECKS):
-            model = repricer.model.replace(coef=valley.coef(at(share)))
-            with warnings.catch_warnings(action="ignore"):  # the fit has warned of far strikes
-                vols, _ = replace(repricer, model=model).vols(quotes.maturity, quotes.moneyness)
-            used = allowance.used((vols - fitted)[rows])
-            if used <= 1:
-                return model, vols
-            share *= 0.85 / used  # errors grow about in proportion to the way
-        return repricer.model, fitted
+    def used_on_sample(point: Any) -> float:
+        others = (other_errors(point) - start_errors).max(initial=0.0) / tolerance
+        return max(allowance.used(valley.vols(point) - start_vols), float(others))
 
-    return [farthest(walk.along(sign * slope)) for sign in (-1, 1)]
+    def check(walk: Walk[Any], distance: float) -> _Checked:
+        model = repricer.model.replace(coef=valley.coef(walk.at(distance)))
+        with warnings.catch_warnings(action="ignore"):  # the fit has warned of far strikes
+            vols, _ = replace(repricer, model=model).vols(quotes.maturity, quotes.moneyness)
+        return _Checked(distance, allowance.used((vols - fitted)[rows]), model, vols)
+
+    slope, own = valley.in_parameters(gradient), _Checked(0.0, 0.0, repricer.model, fitted)
+    ends = (_farthest(Walk(origin, sign * slope, used_on_sample), own, check) for sign in (-1, 1))
+    return [(end.model, end.vols) for end in ends]
+
+
+def _farthest(
+    walk: Walk[Any], good: _Checked, check: Callable[[Walk[Any], float], _Checked]
+) -> _Checked:
+    """The last point of the walk that is within the allowance when it is re-priced."""
+    walk.extend(*_FIRST_STRETCH)
+    distance, has_failed = walk.length, False
+    for number in range(1, _MAX_CHECKS + 1):
+        if distance <= good.distance:
+            break
+        found = check(walk, distance)
+        if found.used > 1:
+            # Errors grow about in proportion to the way.
+            share = (_AIM - good.used) / (found.used - good.used)
+            distance, has_failed = good.distance + share * (distance - good.distance), True
+            continue
+        good = found
+        if has_failed or found.used > _CLOSE_ENOUGH or number == _MAX_CHECKS:
+            break
+        walk.extend(_AIM * walk.used / max(found.used, walk.used, 1e-9), _MAX_FURTHER_LEGS)
+        distance = walk.length
+    return good

@@ -6,7 +6,7 @@ volatilities count. On one set of paths those are far more exact than the volati
 so few paths will do.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
 
@@ -16,13 +16,12 @@ from scipy.linalg import cho_factor, cho_solve
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.optimiser import P, Problem
 
-_MAX_LEGS, _MAX_TRIES, _MAX_CORRECTIONS = 4, 4, 4
+_MAX_TRIES, _MAX_CORRECTIONS = 4, 4
 _DAMPING = 100.0
-# The first leg costs this much of the loss, which is in squared basis points by expiry.
-_FIRST_COST = 8.0
-# Shares of the errors' allowance: what one leg should take, and what ends the walk.
-# A walk's few paths flatter it, so it stops well short of the whole.
-_PER_LEG, _ENOUGH = 0.15, 0.25
+# A leg's length is the root of its cost in the loss, which is in squared basis points by expiry.
+_FIRST_LENGTH = 2.8
+# The share of the errors' allowance that one leg should take.
+_PER_LEG = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +38,16 @@ class Valley(Generic[P]):
         From parameters to the `coef` of their model.
     vols : callable
         From a point of `problem` to its volatility at each quote that was fitted.
+    other_errors : callable, optional
+        From a point to its mean error on each further group of quotes, such as an expiry of VIX
+        options, in the units of the first volatilities.
     """
 
     problem: Problem[P]
     start: FloatArray
     coef: Callable[[FloatArray], FloatArray]
     vols: Callable[[P], FloatArray]
+    other_errors: Callable[[P], FloatArray] | None = None
 
     def in_parameters(self, gradient: FloatArray) -> FloatArray:
         """Chain a gradient in the coefficients through to the parameters."""
@@ -53,11 +56,11 @@ class Valley(Generic[P]):
         return np.array([np.vdot(gradient, coef) - base for coef in moved]) / step
 
 
-class _Bearing(Generic[P]):
+class Bearing(Generic[P]):
     """The problem linearised at a point, from which legs start."""
 
     def __init__(self, problem: Problem[P], point: P) -> None:
-        self._problem, self.point, self._local = problem, point, problem.linearise(point)
+        self.problem, self.point, self._local = problem, point, problem.linearise(point)
         hessian = self._local.hessian + np.diag(_DAMPING * problem.metric)
         self._factor = cho_factor(hessian, overwrite_a=True, check_finite=False)
 
@@ -66,62 +69,72 @@ class _Bearing(Generic[P]):
 
     def go(self, step: FloatArray, used: Callable[[P], float]) -> P:
         """Take a step, and correct for the valley's bend as long as that lowers `used`."""
-        best = self._problem.evaluate(self.point.x + step)
+        best = self.problem.evaluate(self.point.x + step)
         for _ in range(_MAX_CORRECTIONS):
             bend = self.solve(self._local.missed(best))
-            trial = self._problem.evaluate(self.point.x + step - bend)
+            trial = self.problem.evaluate(self.point.x + step - bend)
             gain, best = used(best) - used(trial), min(best, trial, key=used)
             if not gain > _PER_LEG / 4:
                 break
         return best
 
 
-class Walk(Generic[P]):
-    """`used` says what share of the errors' allowance a change of the volatilities takes."""
-
-    def __init__(self, valley: Valley[P], used: Callable[[FloatArray], float]) -> None:
-        self._problem = valley.problem
-        self._origin = _Bearing(valley.problem, valley.problem.evaluate(valley.start))
-        vols = valley.vols(self._origin.point)
-        self._used: Callable[[P], float] = lambda point: used(valley.vols(point) - vols)
-
-    def along(self, gradient: FloatArray) -> Callable[[float], FloatArray]:
-        """Walk up `gradient`; return the parameters as a function of the share of the way."""
-        legs = list(self._legs(gradient))
-        ends = np.cumsum([leg.length for leg in legs])
-
-        def at(share: float) -> FloatArray:
-            if not legs:
-                return self._origin.point.x
-            i = int(np.searchsorted(ends, share * ends[-1]))
-            left = (ends[i] - share * ends[-1]) / legs[i].length
-            return legs[i].bearing.go((1 - left) * legs[i].step, self._used).x
-
-        return at
-
-    def _legs(self, gradient: FloatArray) -> Iterator["_Leg[P]"]:
-        bearing, length = self._origin, np.sqrt(_FIRST_COST)
-        for number in range(1, _MAX_LEGS + 1):
-            direction, before = bearing.solve(gradient), self._used(bearing.point)
-            if not (reach := gradient @ direction) > 0:
-                return
-            for _ in range(_MAX_TRIES):
-                step = direction * (length / np.sqrt(reach))
-                point = bearing.go(step, self._used)
-                used, tried = self._used(point), length
-                length *= np.clip(np.cbrt(_PER_LEG / max(used - before, 1e-3)), 0.25, 2)
-                if used <= min(1, before + 3 * _PER_LEG):
-                    break
-                length = min(length, 0.6 * tried)
-            else:
-                return
-            yield _Leg(bearing, step, tried)
-            if used > _ENOUGH or number == _MAX_LEGS:
-                return
-            bearing = _Bearing(self._problem, point)
-
-
 class _Leg(NamedTuple, Generic[P]):
-    bearing: _Bearing[P]
+    bearing: Bearing[P]
     step: FloatArray
     length: float
+    end: P
+
+
+class Walk(Generic[P]):
+    """A way up `gradient` from the point of `origin`, made as far as it is asked for.
+
+    `used` says what share of the errors' allowance a point takes.
+    """
+
+    def __init__(
+        self, origin: Bearing[P], gradient: FloatArray, used: Callable[[P], float]
+    ) -> None:
+        self._origin, self._gradient, self._used = origin, gradient, used
+        self._legs: list[_Leg[P]] = []
+        self._next_length = _FIRST_LENGTH
+
+    @property
+    def length(self) -> float:
+        return sum(leg.length for leg in self._legs)
+
+    @property
+    def used(self) -> float:
+        """The share of the allowance that the walk's end takes, on the valley's own paths."""
+        return self._used(self._legs[-1].end) if self._legs else 0.0
+
+    def extend(self, share: float, max_legs: int) -> None:
+        """Go on until the end takes this share of the allowance."""
+        for _ in range(max_legs):
+            if self.used >= share or (leg := self._next_leg()) is None:
+                return
+            self._legs.append(leg)
+
+    def at(self, distance: float) -> FloatArray:
+        """The parameters at this distance along the way."""
+        for leg in self._legs:
+            if distance < leg.length * (1 - 1e-9):
+                return leg.bearing.go(leg.step * (distance / leg.length), self._used).x
+            distance -= leg.length
+        return self._legs[-1].end.x
+
+    def _next_leg(self) -> _Leg[P] | None:
+        bearing = Bearing(self._origin.problem, self._legs[-1].end) if self._legs else self._origin
+        direction, before = bearing.solve(self._gradient), self.used
+        if not (reach := self._gradient @ direction) > 0:
+            return None
+        for _ in range(_MAX_TRIES):
+            length = self._next_length
+            step = direction * (length / np.sqrt(reach))
+            end = bearing.go(step, self._used)
+            used = self._used(end)
+            self._next_length *= np.clip(np.cbrt(_PER_LEG / max(used - before, 1e-3)), 0.25, 2)
+            if used <= min(1, before + 2 * _PER_LEG):
+                return _Leg(bearing, step, length, end)
+            self._next_length = min(self._next_length, 0.6 * length)
+        return None

@@ -95,7 +95,11 @@ class Fitting:
         problem = self._problem(valuation, _VALLEY, 0)
         problem.offsets = self._values - valuation(self.x)[0]
         return Valley(
-            problem, self.x, self.coordinates.coef, lambda fit: targets.quoted(fit.values)
+            problem,
+            self.x,
+            self.coordinates.coef,
+            lambda fit: targets.quoted(fit.values),
+            lambda fit: targets.vix_errors(fit.values + problem.offsets),
         )
 
     def _stored(self, targets: Targets, stage: _Stage, number: int) -> Valuation:

@@ -89,6 +89,17 @@ class Targets:
         """The volatilities at the index's quotes, in the user's order."""
         return self.by_loss(values)[0][self._places]
 
+    def vix_errors(self, values: FloatArray) -> FloatArray:
+        """Each VIX expiry's mean error, scaled to the index's volatility, and its future's."""
+        if not self.vix_smiles:
+            return np.empty(0)
+        *_, vols, futures = self.by_loss(values)
+        index, *_, options, quoted_futures = self.losses
+        errors = np.abs(vols - options.vol) * (np.median(index.vol) / np.median(options.vol))
+        expiry = np.unique(options.maturity, return_inverse=True)[1]
+        by_expiry = np.bincount(expiry, errors) / np.bincount(expiry)
+        return np.append(by_expiry, np.abs(futures - quoted_futures.vol))
+
     def vols(self, prices: FloatArray) -> FloatArray:
         prices = np.clip(np.nan_to_num(prices), *self._bounds)
         return implied_vol(prices, *self._black, self._black[1] >= 1)

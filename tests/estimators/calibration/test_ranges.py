@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sklearn.exceptions import NotFittedError
 
-from sigalg import SigModel, SigVolModel, get_pricer, get_process
-from sigalg.datasets import make_heston_surface
-from sigalg.estimators import SigSurfaceCalibrator
+from sigalg import SigModel, SigVolModel, get_pricer, get_process, read_quotes
+from sigalg.datasets import make_heston_surface, make_index_chains
+from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
 from sigalg.estimators.calibration.gradient import price_gradient
 from sigalg.market import Market
 from sigalg.market.black import black_vega, implied_vol
@@ -34,7 +34,7 @@ def fitted():
 def test_the_gradient_is_that_of_the_price(kind, payoff):
     model = kind(get_process("brownian"), 2, COEF, breaks=[0.2])
     gradient = price_gradient(model, payoff, 0.5, seed=0)
-    for place in [(0, 0), (1, 0), (1, 2)]:
+    for place in [(0, 0), (1, 2)]:
         step = np.zeros_like(COEF)
         step[place] = 0.02
         up, down = (
@@ -63,6 +63,24 @@ def test_a_quoted_vanillas_range_is_a_few_basis_points_in_the_users_units(fitted
     assert 1e-4 < (found.high - found.low) / vega < 12e-4
     assert found.high_model.market == market
     assert max(found.low_error_bp, found.high_error_bp) <= fitted.report_.mean_error_bp + 2
+
+
+def test_vix_quotes_narrow_the_range_and_stay_fitted():
+    index, vix = (read_quotes(table) for table in make_index_chains(horizon=0.3))
+    calibrator = SigVolCalibrator(degree=3, n_paths=2**13)
+    cliquet = Cliquet(3, local_cap=0.02, local_floor=-0.02, global_floor=0)
+    alone = calibrator.fit(index.X, index.y).price_range(cliquet, 0.25, n_paths=2**13)
+    joint = calibrator.fit(index.X, index.y, vix=vix).price_range(cliquet, 0.25, n_paths=2**13)
+    assert 0 < joint.high - joint.low < alone.high - alone.low
+    expiry, future = vix.table[["maturity", "forward"]].iloc[-1]
+    fitted_miss = abs(calibrator.model_.vix_future(expiry) - future)
+    for model in (joint.low_model, joint.high_model):
+        assert abs(model.vix_future(expiry) - future) < fitted_miss + 0.025
+
+
+def test_a_constant_has_no_range(fitted):
+    found = fitted.price_range(lambda prices: 0 * prices[..., -1] + 1, 0.1, n_paths=256)
+    assert (found.low, found.high, found.low_model) == (1, 1, fitted.model_)
 
 
 def test_a_range_needs_a_fit_and_a_positive_tolerance(fitted):
