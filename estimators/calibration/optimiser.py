@@ -1,5 +1,6 @@
 """Levenberg-Marquardt with a second-order correction."""
 
+from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -15,21 +16,32 @@ class Point(Protocol):
     @property
     def total(self) -> float: ...
 
+    @property
+    def values(self) -> FloatArray:
+        """The model's outputs, of which the loss is a function."""
+
 
 P = TypeVar("P", bound=Point)
 
 
-class Linearisation(Protocol[P]):  # type: ignore[misc]
-    """Half the gradient and half the Gauss-Newton Hessian at a point."""
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """Half the gradient and half the Gauss-Newton Hessian at a point.
 
-    @property
-    def gradient(self) -> FloatArray: ...
+    `jacobian` is that of the point's values, and `weighted_jacobian` its product with the loss's
+    curvature in them.
+    """
 
-    @property
-    def hessian(self) -> FloatArray: ...
+    point: Point
+    gradient: FloatArray
+    hessian: FloatArray
+    jacobian: FloatArray
+    weighted_jacobian: FloatArray
 
-    def missed(self, trial: P) -> FloatArray:
-        """What the residuals' curvature on the way to `trial` adds to the gradient."""
+    def missed(self, trial: Point) -> FloatArray:
+        """What the values' curvature on the way to `trial` adds to the gradient."""
+        change = trial.values - self.point.values
+        return self.weighted_jacobian.T @ (change - self.jacobian @ (trial.x - self.point.x))
 
 
 class Problem(Protocol[P]):
@@ -37,7 +49,7 @@ class Problem(Protocol[P]):
 
     def evaluate(self, x: FloatArray) -> P: ...
 
-    def linearise(self, point: P) -> Linearisation[P]: ...
+    def linearise(self, point: P) -> Linearisation: ...
 
 
 def minimise(

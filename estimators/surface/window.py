@@ -1,13 +1,13 @@
 """The least-squares problem of a few consecutive blocks, on one set of paths."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.losses import Loss, LossValue
+from sigalg.estimators.calibration.optimiser import Linearisation
 from sigalg.estimators.calibration.smiles import Smile
 from sigalg.estimators.surface.coordinates import Coordinates
 from sigalg.market.black import black_price, black_vega, implied_vol
@@ -25,22 +25,9 @@ class Fit(NamedTuple):
     x: FloatArray
     total: float
     loss: LossValue
-    knot_vols: FloatArray
+    values: FloatArray  # the volatilities at the knots, on the sample
     quote_vols: FloatArray
     found: list[Found]
-
-
-@dataclass(frozen=True, eq=False)
-class _Linearisation:
-    point: Fit
-    gradient: FloatArray
-    hessian: FloatArray
-    jacobian: FloatArray
-    weighted_jacobian: FloatArray
-
-    def missed(self, trial: Fit) -> FloatArray:
-        change = trial.knot_vols - self.point.knot_vols
-        return self.weighted_jacobian.T @ (change - self.jacobian @ (trial.x - self.point.x))
 
 
 class Window:
@@ -98,7 +85,7 @@ class Window:
         Return the median change of the correction, relative to the volatility.
         """
         vols, before = self._vols(price(self._times, self._knots)), self._offsets
-        self._offsets = vols - point.knot_vols
+        self._offsets = vols - point.values
         return float(np.median(np.abs(self._offsets - before) / vols))
 
     def evaluate(self, x: FloatArray) -> Fit:
@@ -112,8 +99,8 @@ class Window:
         total = loss.total + x @ (self._square @ x + 2 * self._linear) + self._constant
         return Fit(x, float(total), loss, knot_vols, quote_vols, found)
 
-    def linearise(self, point: Fit) -> _Linearisation:
-        vega = np.maximum(black_vega(1.0, self._knots, self._times, point.knot_vols), 1e-12)
+    def linearise(self, point: Fit) -> Linearisation:
+        vega = np.maximum(black_vega(1.0, self._knots, self._times, point.values), 1e-12)
         jacobian = np.concatenate(
             [self._in_parameters(b) for b in self._sample.jacobian(point.found)]
         )
@@ -124,7 +111,7 @@ class Window:
             weighted[knots] = curvature @ jacobian[knots]
             slope[knots] = point.loss.slope[quotes] @ smile.spline
         gradient = slope @ jacobian + self._square @ point.x + self._linear
-        return _Linearisation(
+        return Linearisation(
             point, gradient, jacobian.T @ weighted + self._square, jacobian, weighted
         )
 

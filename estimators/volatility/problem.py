@@ -1,12 +1,12 @@
 """The least-squares problem of a whole fit, on one set of paths."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.losses import LossValue
+from sigalg.estimators.calibration.optimiser import Linearisation
 from sigalg.estimators.volatility.coordinates import Coordinates
 from sigalg.estimators.volatility.prior import Prior
 from sigalg.estimators.volatility.sample import Paths, Sample
@@ -65,19 +65,6 @@ class Fit(NamedTuple):
     valuation: Valuation
 
 
-@dataclass(frozen=True, eq=False)
-class _Linearisation:
-    point: Fit
-    gradient: FloatArray
-    hessian: FloatArray
-    jacobian: FloatArray
-    weighted_jacobian: FloatArray
-
-    def missed(self, trial: Fit) -> FloatArray:
-        change = trial.values - self.point.values
-        return self.weighted_jacobian.T @ (change - self.jacobian @ (trial.x - self.point.x))
-
-
 class Problem:
     """The loss, `strength` times the prior, and `trust` times the squared distance from `start`.
 
@@ -111,7 +98,7 @@ class Problem:
         )
         return Fit(x, loss.total + float(penalty), loss, values, sums, valuation)
 
-    def linearise(self, point: Fit) -> _Linearisation:
+    def linearise(self, point: Fit) -> Linearisation:
         if self._n_linearised % self.reuse == 0:
             self._jacobian = _jacobian(point)
         self._n_linearised += 1
@@ -121,7 +108,7 @@ class Problem:
         gradient += point.loss.slope @ to_quotes @ jacobian
         gradient += self._trust * self.metric * (x - self.start)
         hessian += jacobian.T @ weighted + np.diag(self._trust * self.metric)
-        return _Linearisation(point, gradient, hessian, jacobian, weighted)
+        return Linearisation(point, gradient, hessian, jacobian, weighted)
 
 
 def _jacobian(point: Fit) -> FloatArray:
