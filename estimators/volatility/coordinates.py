@@ -62,18 +62,19 @@ class Coordinates:
 
     def warm_start(self, coef: FloatArray, breaks: FloatArray) -> FloatArray:
         """The parameters closest to an earlier model's coefficients, on its own slices."""
-        calendar = self.calendar
-        cuts = np.append(calendar.breaks, calendar.ends[-1])
-        longest = [
-            np.argmax(np.diff(cuts, prepend=0) * (calendar.block_of == block))
-            for block in range(len(calendar.ends))
-        ]
-        middles = (cuts - np.diff(cuts, prepend=0) / 2)[longest]
-        target = np.linalg.solve(self.law.basis.T, coef[np.searchsorted(breaks, middles)].T).T
-        target /= calendar.multiple[longest, None]
+        calendar, blend = self.calendar, self.calendar.blend
+        middles = calendar.ends - np.diff(calendar.ends, prepend=0) / 2
+        earlier = np.linalg.solve(self.law.basis.T, coef.T).T
+        sizes = np.linalg.norm(earlier, axis=1)
+        # Events and weekends have moved, so sizes are compared over a week or more.
+        weeks = np.maximum(middles[:, None] + np.linspace(-3.5, 3.5, 28, endpoint=False) / 365, 0)
+        then = sizes[np.searchsorted(breaks, weeks)] ** 2
+        now = calendar.multiple[np.searchsorted(calendar.breaks, weeks)] ** 2
+        target = (earlier / sizes[:, None])[np.searchsorted(breaks, middles)]
+        levels = np.sqrt(then.sum(axis=1) / now.sum(axis=1))
+        target *= levels[:, None]
         # Alternate between shapes and levels. The ridge settles a knot that no block leans on.
-        levels, blend = np.linalg.norm(target, axis=1), calendar.blend
-        steps = 1e-3 * np.diff(np.eye(blend.shape[1]), axis=0)
+        steps = 0.03 * np.diff(np.eye(blend.shape[1]), axis=0)
         solver = np.linalg.solve(blend.T @ blend + steps.T @ steps, blend.T)
         for _ in range(20):
             shapes = solver @ (target / levels[:, None])

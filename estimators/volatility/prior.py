@@ -12,7 +12,7 @@ _GROWTH = 1.6  # of a term's weight with each degree
 # A shape's scale is free, since the level can undo it; this weight on its constant settles it.
 _SCALE = 100.0
 
-_FEEDBACK, _SAFE_GAIN = 3e3, 0.3
+_FEEDBACK, _SAFE_GAIN = 3e3, 0.5
 _REACH, _NODES = 5.0, 600
 
 
