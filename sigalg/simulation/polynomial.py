@@ -63,8 +63,8 @@ class Factors:
         half = self._flow.expect(coordinates, distinct.repeat(size) / 2).reshape(len(h), size, -1)
         shocks, is_driver = self.loadings * np.sqrt(h), np.arange(n_noises) == 0
         middles = [
-            np.concatenate([half, shocks * np.where(is_driver, 0.5, parity)], axis=2)
-            for parity in (0, 1)
+            np.concatenate([half, shocks * np.where(is_driver, 0.5, comes_first)], axis=2)
+            for comes_first in (1, 0)
         ]
         # Splitting overstates a factor's variance at the midpoints; this makes it exact to h².
         decay = self._drift[:, :size] * h

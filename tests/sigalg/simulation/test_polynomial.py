@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from sigalg import SigVolModel, get_process, word
+from sigalg.calculus.monomials import Monomials
+from sigalg.interface import Outputs
+from sigalg.signatures.lanes import LANES
+from sigalg.simulation import simulate
+from sigalg.simulation.exponential import exponential_engine, polynomial_engine
+
+POWERS = [[0, 0, 0], [0, 1, 0], [0, 0, 1], [0, 2, 0], [0, 1, 1], [0, 3, 0]]
+COEF = [[0.2, -0.05, -0.04, 0.01, 0.01, -0.002], [0.25, -0.06, -0.02, 0.02, 0.0, -0.003]]
+
+
+def cubic(rho):
+    factors = [
+        get_process("brownian", dimension=1),
+        get_process("ornstein_uhlenbeck", speed=12, vol=5, initial=0.5),
+        get_process("ornstein_uhlenbeck", speed=1.5, mean=0.3, vol=1.7, initial=0),
+    ]
+    process = get_process("product", factors=factors, correlation=rho)
+    return SigVolModel.from_polynomial(process, POWERS, COEF, breaks=[0.2], spot=2.0)
+
+
+def test_a_substitution_agrees_with_evaluating():
+    rng, monomials = np.random.default_rng(0), Monomials.up_to(3, 4)
+    coef, matrix, points = (rng.standard_normal(s) for s in (len(monomials), (3, 3), (3, 9)))
+    substituted = coef @ monomials.substituted(matrix) @ monomials.values(points)
+    assert substituted == pytest.approx(coef @ monomials.values(matrix @ points))
+
+
+@pytest.mark.parametrize("rho", [1, 0.6, 0])
+def test_the_paths_are_those_of_the_signature_on_the_same_noise(rho):
+    model, grid = cubic(rho), np.linspace(0, 0.4, 1601)
+    times, outputs = (
+        np.array([0, 0.10001, 0.2, 0.4]),
+        Outputs(True, True, True, False, (word(2, 1),)),
+    )
+    normals = np.random.default_rng(0).standard_normal((2, 1600 * model.stepping.n_noises, LANES))
+    ours, by_words = (
+        engine(model, grid, times, outputs, np.float64)(normals)
+        for engine in (polynomial_engine, exponential_engine)
+    )
+    assert ours[:, :, :2] == pytest.approx(by_words[:, :, :2], abs=3e-3)
+    assert ours[:, :, 2:] == pytest.approx(by_words[:, :, 2:], abs=1e-3)
+
+
+@pytest.mark.parametrize("rho", [1, 0.6])
+def test_coarse_steps_keep_the_mean_the_variance_swap_and_the_vix(rho):
+    model = cubic(rho)
+    batches = list(simulate(model, [0.5], n_paths=2**16, n_scrambles=1, steps=8, vix=True))
+    price, vix = (np.concatenate([getattr(b, name) for b in batches]) for name in ("price", "vix"))
+    assert price.mean() == pytest.approx(2, abs=5e-4)
+    assert -2 * np.log(price / 2).mean() / 0.5 == pytest.approx(model.variance_swap(0.5), rel=0.01)
+    assert vix.mean() == pytest.approx(model.vix_future(0.5), abs=0.05)
+
+
+def test_a_time_between_nodes_leaves_the_others_alone():
+    model, grid = cubic(0.6), np.linspace(0, 0.4, 5)
+    normals = np.random.default_rng(0).standard_normal((2, 12, LANES))
+    alone, with_more = (
+        model.engine(grid, np.array(times), Outputs(state=True), np.float64)(normals)[:, -1]
+        for times in ([0.4], [0.05, 0.25, 0.26, 0.4])
+    )
+    assert alone == pytest.approx(with_more, abs=1e-12)
