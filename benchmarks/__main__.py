@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 NAMES = (
-    "chains", "paper_surfaces", "scaling", "signatures", "startup",
+    "volatility", "chains", "paper_surfaces", "scaling", "signatures", "startup",
     "symbolic", "pricing", "series", "market", "experiments",
 )  # fmt: skip
 

@@ -7,8 +7,8 @@ import numpy as np
 import QuantLib as ql
 from scipy.optimize import least_squares
 
-from sigalg import SigModel, get_process
-from sigalg._typing import FloatArray
+from sigalg import SigModel, SigVolModel, get_process
+from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import words_up_to
 from sigalg.compiler.linear import compile_elements
 from sigalg.market.black import black_price, black_vega
@@ -75,7 +75,12 @@ def recipe_fit(features: FloatArray, X: FloatArray, y: FloatArray, by_slice: boo
 
 
 def fit_heston(X: FloatArray, y: FloatArray) -> FloatArray:
-    """QuantLib's Levenberg-Marquardt on volatility errors; returns the model's volatilities."""
+    """The volatilities of `calibrate_heston`."""
+    return calibrate_heston(X, y)[0]
+
+
+def calibrate_heston(X: FloatArray, y: FloatArray) -> tuple[FloatArray, SigVolModel]:
+    """QuantLib's Levenberg-Marquardt on volatility errors: the volatilities, and the model."""
     _, flat, spot = _flat_market()
     short, long = (np.median(y[X[:, 0] == t]) ** 2 for t in (X[:, 0].min(), X[:, 0].max()))
     model = ql.HestonModel(
@@ -94,7 +99,16 @@ def fit_heston(X: FloatArray, y: FloatArray) -> FloatArray:
     model.calibrate(
         helpers, ql.LevenbergMarquardt(1e-8, 1e-4, 1e-4), ql.EndCriteria(500, 50, 1e-4, 1e-4, 1e-4)
     )
-    return y + np.array([helper.calibrationError() for helper in helpers])
+    variance = get_process(
+        "cir",
+        speed=model.kappa(),
+        mean=model.theta(),
+        vol=model.sigma(),
+        initial=model.v0(),
+        driver_correlation=model.rho(),
+    )
+    errors = np.array([helper.calibrationError() for helper in helpers])
+    return y + errors, SigVolModel(variance, order=1, coef=[1.0])
 
 
 def fit_svi(X: FloatArray, y: FloatArray) -> FloatArray:
@@ -128,10 +142,37 @@ def fit_svi(X: FloatArray, y: FloatArray) -> FloatArray:
 
 def fit_andreasen_huge(X: FloatArray, y: FloatArray, n_strikes: int = 15) -> FloatArray:
     """QuantLib's arbitrage-free interpolation through some strikes of each expiry, read at all."""
+    surface = ql.AndreasenHugeVolatilityAdapter(_andreasen_huge(X, y, n_strikes))
+    days, scale = _whole_days(X[:, 0])
+    points = zip(days.tolist(), X[:, 1].tolist(), strict=True)
+    return np.array([surface.blackVol(day / 365, 100 * k, True) for day, k in points]) / scale
+
+
+def andreasen_huge_paths(X: FloatArray, y: FloatArray, n_months: int) -> FloatArray:
+    """Monthly prices under that surface's local volatility, by Euler steps of about 12 hours."""
+    local = ql.AndreasenHugeLocalVolAdapter(_andreasen_huge(X, y, 15))
+    logs, step, rng = np.linspace(-1, 0.5, 301), 1 / 720, np.random.default_rng(0)
+    paths = np.zeros((n_months + 1, 2**17))
+    for month in range(n_months):
+        paths[month + 1] = paths[month]
+        for time in (month / 12 + step * (np.arange(60) + 0.5)).tolist():
+            vols = [local.localVol(time, strike, True) for strike in (100 * np.exp(logs)).tolist()]
+            sizes = np.interp(paths[month + 1], logs, vols) * step**0.5
+            paths[month + 1] += sizes * (rng.standard_normal(len(sizes)) - sizes / 2)
+    return np.exp(paths)
+
+
+def _whole_days(maturity: FloatArray) -> tuple[IntArray, FloatArray]:
+    """QuantLib counts whole days; the factors on volatilities keep each quote's total variance."""
+    days = np.rint(365 * maturity).astype(int)
+    return days, np.sqrt(365 * maturity / days)
+
+
+def _andreasen_huge(
+    X: FloatArray, y: FloatArray, n_strikes: int
+) -> ql.AndreasenHugeVolatilityInterpl:
     today, flat, spot = _flat_market()
-    days, options = np.rint(365 * X[:, 0]).astype(int), ql.CalibrationSet()
-    # QuantLib counts whole days, so volatilities are scaled to keep each quote's total variance.
-    scale = np.sqrt(365 * X[:, 0] / days)
+    (days, scale), options = _whole_days(X[:, 0]), ql.CalibrationSet()
     for day in np.unique(days).tolist():
         rows = np.flatnonzero(days == day)
         rows = rows[np.argsort(X[rows, 1])]
@@ -146,9 +187,7 @@ def fit_andreasen_huge(X: FloatArray, y: FloatArray, n_strikes: int = 15) -> Flo
             options.push_back((option, ql.SimpleQuote(y[row] * scale[row])))
     # The default, a cubic spline of local volatilities, fails on the first expiry of March 2020.
     scheme = ql.AndreasenHugeVolatilityInterpl
-    surface = ql.AndreasenHugeVolatilityAdapter(scheme(options, spot, flat, flat, scheme.Linear))
-    points = zip(days.tolist(), X[:, 1].tolist(), strict=True)
-    return np.array([surface.blackVol(day / 365, 100 * k, True) for day, k in points]) / scale
+    return scheme(options, spot, flat, flat, scheme.Linear)
 
 
 def _flat_market() -> tuple[ql.Date, ql.YieldTermStructureHandle, ql.QuoteHandle]:

@@ -11,7 +11,7 @@ from sigalg.estimators import SigSurfaceCalibrator
 from sigalg.payoffs import Cliquet
 
 # Over one year: its price depends on the smiles of the future, which no quote fixes.
-CLIQUET = Cliquet(12, local_cap=0.02, local_floor=-0.02, global_floor=0.0)
+CLIQUET = Cliquet(12, local_cap=0.02, global_floor=0.0)
 
 
 class Surface(NamedTuple):
