@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import sigalg
 from sigalg import SigModel, SigVolModel, get_process
+from sigalg.datasets import make_heston_surface
 from sigalg.estimators import PoorFitWarning, SigVolCalibrator
 from sigalg.market import implied_vol
 from sigalg.payoffs import Call, Cliquet, VixCall
@@ -73,8 +74,10 @@ def test_a_flat_high_surface_is_fitted_flat():
 
 
 @quiet
-def test_the_vix_weight_trades_one_market_for_the_other(surface, vix):
-    cheaper = vix.assign(forward=0.7 * vix.forward)
+def test_the_vix_weight_trades_one_market_for_the_other(vix):
+    # The two expiries fix the variance in this future's window.
+    surface = make_heston_surface([0.1, 0.1 + 30 / 365], np.linspace(0.85, 1.08, 9), v0=0.04)
+    cheaper = vix[vix.maturity == 0.1].assign(forward=12.0)
     low, high = (
         SigVolCalibrator(vix_weight=weight, **QUICK).fit(*surface, vix=cheaper).report_
         for weight in (1e-4, 10)
