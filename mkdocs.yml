@@ -12,9 +12,11 @@ nav:
       - examples/words-to-formula.md
       - examples/series-to-model.md
   - Options:
+      - models.md
       - command-line.md
       - market-files.md
       - calibration.md
+      - volatility.md
       - dynamics.md
       - pricing.md
       - greeks.md

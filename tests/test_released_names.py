@@ -70,6 +70,14 @@ sigalg.estimators:SigSurfaceCalibrator(order=, slices=, *, process=, loss=, p=, 
 sigalg.estimators:SigSurfaceCalibrator.fit(X, y, sample_weight=, bid=, ask=, progress=)
 sigalg.estimators:SigSurfaceCalibrator.predict(X)
 sigalg.estimators:SigSurfaceCalibrator.price_range(payoff, maturity, *, tolerance_bp=, market=, **options)
+sigalg.estimators:SigVolCalibrator(degree=, *, speeds=, correlation=, vix_weight=, forward_skew=, loss=, p=, reweight=, pricer=, n_paths=, steps=, max_iter=, initial_model=, random_state=)
+sigalg.estimators:SigVolCalibrator.fit(X, y, sample_weight=, bid=, ask=, progress=, vix=)
+sigalg.estimators:SigVolCalibrator.predict(X)
+sigalg.estimators:SigVolCalibrator.predict_vix(X)
+sigalg.estimators:SigVolCalibrator.price_range(payoff, maturity, *, tolerance_bp=, market=, **options)
+sigalg.estimators:VixReport
+sigalg.estimators:VolFitReport
+sigalg.models:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=)
 sigalg.estimators:FitReport
 sigalg.estimators:PoorFitWarning
 sigalg.estimators:PriceRange

@@ -29,6 +29,7 @@ from sigalg.models import SigVolModel
 from sigalg.pricing import Pricer
 
 _MAX_FACTORS, _MAX_DEGREE, _MAX_SPEED = 3, 9, 1000
+_INDEX_DEGREE = 7
 
 
 class SigVolCalibrator(Calibrator):
@@ -41,8 +42,9 @@ class SigVolCalibrator(Calibrator):
 
     Parameters
     ----------
-    degree : int
-        Of the polynomial: odd, since no other degree makes a martingale, and at most 9.
+    degree : int or "auto"
+        Of the polynomial: odd, since no other degree makes a martingale, and at most 9. "auto" is
+        7, or 9 with VIX quotes, whose far calls need it.
     speeds : sequence of one to three floats
         Where the search for each factor's speed of mean reversion starts, per year.
     correlation : float
@@ -81,11 +83,11 @@ class SigVolCalibrator(Calibrator):
     n_iter_ : int
     """
 
-    _more_freedom = "raise the degree, or with VIX quotes lower vix_weight"
+    _more_freedom = "try degree=9, or with VIX quotes a lower vix_weight"
 
     def __init__(
         self,
-        degree: int = 7,
+        degree: int | str = "auto",
         *,
         speeds: Sequence[float] = (25.0, 2.5),
         correlation: float = 1.0,
@@ -164,7 +166,7 @@ class SigVolCalibrator(Calibrator):
     def _search(self, quotes: Surface, progress: Progress, *extra: Any) -> Solution:
         vix = None if extra[0] is None else VixQuotes.checked(extra[0], quotes)
         calendar = Calendar(quotes.smiles, np.empty(0) if vix is None else vix.maturities)
-        coordinates = Coordinates(calendar, self._first_law())
+        coordinates = Coordinates(calendar, self._first_law(vix is not None))
         skew = (
             None if self.forward_skew is None else _number("forward_skew", self.forward_skew, 0, 5)
         )
@@ -198,13 +200,15 @@ class SigVolCalibrator(Calibrator):
     def _valley(self) -> Valley[Any]:
         return self._fitting.valley()
 
-    def _first_law(self) -> Law:
+    def _first_law(self, has_vix: bool) -> Law:
         if self.initial_model is not None:
             return Law.of(self.initial_model)
-        if check_count("degree", self.degree) % 2 == 0 or self.degree > _MAX_DEGREE:
+        automatic = _MAX_DEGREE if has_vix else _INDEX_DEGREE
+        degree = automatic if self.degree == "auto" else check_count("degree", self.degree)
+        if degree % 2 == 0 or degree > _MAX_DEGREE:
             raise ValueError(
                 f"degree must be odd, for the price to be a martingale, and at most {_MAX_DEGREE}, "
-                f"got {self.degree}"
+                f"got {degree}"
             )
         speeds = [_number("a speed", each, 1e-3, _MAX_SPEED) for each in np.ravel(self.speeds)]
         if not 1 <= len(set(speeds)) == len(speeds) <= _MAX_FACTORS:
@@ -213,7 +217,7 @@ class SigVolCalibrator(Calibrator):
             )
         correlation = _number("correlation", self.correlation, 0.1, 1)
         angles = np.full(len(speeds) * (correlation < 1), math.acos(correlation))
-        return Law(np.sort(speeds)[::-1], angles, self.degree)
+        return Law(np.sort(speeds)[::-1], angles, degree)
 
 
 def _number(name: str, value: Any, low: float, high: float) -> float:
