@@ -83,13 +83,16 @@ class AmericanPairs:
         self._strike, self._call, self._put, spread, self._vol = np.moveaxis(table, -1, 0)
         self.quote_noise = np.hypot(_NOISE_IN_SPREADS * spread, 1e-5 * self.forward[:, None])
         self.noise = self.quote_noise
-        # By how much parity was missed when last settled, as a mean in units of the quotes' noise.
+        # By how much parity was missed when last settled, typically, in units of the quotes' noise.
         self.miss = np.inf
+        # The same, with the trees' own error counted as noise.
+        self.unexplained = np.inf
 
     def settle(self, rates: FloatArray, dividends: Dividends, steps: int) -> Trials:
         """Try a rate for each expiry, and start later trials from the result."""
         trials = self.run([Guess(i, rate, dividends) for i, rate in enumerate(rates)], steps)
-        self.miss = float(np.abs(trials.misses * self.noise / self.quote_noise)[self._used].mean())
+        self.miss = _typical((trials.misses * self.noise / self.quote_noise)[self._used])
+        self.unexplained = _typical(trials.misses[self._used])
         self.forward, self._vol = trials.forward, trials.vol
         self.noise = np.hypot(self.quote_noise, _PREMIUM_ERROR * trials.premium)
         if self.follows_forward:
@@ -114,10 +117,14 @@ class AmericanPairs:
             strict=True,
         ):
             strike, gap, weight = strike[:n], gap[:n], 1 / noise[:n]
-            slope = np.polyfit(strike - strike.mean(), gap, 1, w=weight)[0] if n > 1 else -1.0
-            level = gap - max(slope, -np.exp(0.01 * t)) * strike
-            misses += list((level - np.average(level, weights=weight**2)) * weight)
-        return float(np.abs(misses).mean())
+            trust, miss = weight, np.zeros(n)
+            for _ in range(10 if n > 1 else 0):
+                slope = np.polyfit(strike - strike.mean(), gap, 1, w=trust)[0]
+                level = gap - max(slope, -np.exp(0.01 * t)) * strike
+                miss = (level - np.average(level, weights=trust**2)) * weight
+                trust = weight / np.hypot(1, miss / _STALE)
+            misses += list(miss)
+        return _typical(np.array(misses))
 
     def run(self, guesses: Sequence[Guess], steps: int) -> Trials:
         """Solve for each guess's forward by secants, on trees of `steps` steps."""
@@ -162,6 +169,11 @@ class AmericanPairs:
 def misfit(misses: FloatArray) -> FloatArray:
     """A sum of squares over the last axis, which stale pairs do not rule."""
     return np.asarray(_STALE**2 * np.log1p((misses / _STALE) ** 2).sum(axis=-1))
+
+
+def _typical(misses: FloatArray) -> float:
+    """A mean size that a few stale pairs hardly raise."""
+    return float(np.expm1(np.log1p(np.abs(misses)).mean()))
 
 
 def _schedules(guesses: Sequence[Guess]) -> FloatArray:

@@ -11,7 +11,7 @@ _SMALLEST = 1.2e-3
 _PLACES = np.array([0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 1.0])
 _NUDGES = np.linspace(-0.1, 0.1, 9)
 # What is tried before the first expiry, where no spot shows the fall, as a share of the price.
-_SIZES = np.geomspace(0.002, 0.04, 16)
+_SIZES = np.geomspace(0.002, 0.36, 27)
 _QUARTER = 0.25
 
 

@@ -6,17 +6,21 @@ import pandas as pd
 from sigalg.market.american_parity import AmericanPairs, Dividends
 from sigalg.market.carry import fit_carry, join_smiles
 from sigalg.market.parity import Parity, find_pairs, fit_parities, implied_rates
+from sigalg.reading.cleaning.plausibility import USUAL_RATES
 from sigalg.reading.options import Log, ReadOptions, option
 from sigalg.reading.quotes.chain import Chain
-from sigalg.reading.quotes.exchanges import US, US_INDICES
+from sigalg.reading.quotes.exchanges import US, US_INDICES, has_monthly_rule
 
 # One style outranks the presumed one if it misses parity by this many times less.
-_DECISIVE = 2.0
-# A mean miss under this, in units of the quotes' noise, leaves nothing to explain.
-_SOUND = 0.25
+_SLIGHT, _DECISIVE = 1.05, 2.0
+# Typical misses, in units of the quotes' noise: with nothing to explain, worth a second try, and
+# worth a warning.
+_SOUND, _POOR, _BAD = 0.25, 1.0, 2.0
 # A file's spot is seldom of the quotes' very minute; a forward this near tells it better.
 _NEAR = 14 / 365
 _VAGUE_RATE = 0.0075
+# Spots and rates that are nearer than this count as the same.
+_OTHER_SPOT, _OTHER_RATE = 0.005, 0.01
 
 
 class Implied:
@@ -43,28 +47,54 @@ class Implied:
         self._pairs: AmericanPairs | None = None
         style, reason, is_stated = _presumed_style(chain, options)
         if self._lines and not (style == "european" and is_stated):
-            american = _american_pairs(pairs, self._lines, chain)
-            as_european = american.european_miss()
-            can_tell = (american.counts - 2).clip(0).sum() >= 4
+            candidates = _american_pairs(pairs, self._lines, chain)
+            as_european = candidates[0].european_miss()
+            can_tell = (candidates[0].counts - 2).clip(0).sum() >= 4
             if style == "american" or (can_tell and as_european > _SOUND):
-                self._carry = fit_carry(american, None, given, self._yield)
-                rival = "european" if style == "american" else "american"
-                miss = {"american": american.miss, "european": as_european}
-                if can_tell and miss[style] > max(_DECISIVE * miss[rival], _SOUND):
+                american = self._fit_best(candidates if can_tell else candidates[:1])
+                if can_tell and self._fits_other_style(style, american.miss, as_european, chain):
                     if is_stated:
                         log.warn(
                             f"the options are read as American, {reason}, but their prices obey "
                             f"European parity; check {option('exercise')}"
                         )
                     else:
-                        style, reason = rival, "as put-call parity shows"
-            if style == "american":
-                self._pairs = american
-                self.rates = self._carry.curve[["rate", "rate_error"]]
+                        style = "european" if style == "american" else "american"
+                        reason = "as put-call parity shows"
+                elif style == "european" and _SLIGHT * american.miss < as_european:
+                    self._warn_if_style_matters(log)
+                if style == "american":
+                    self._pairs = american
+                    self.rates = self._carry.curve[["rate", "rate_error"]]
         self.is_american = style == "american"
         if chain.in_prices or self.is_american:
             how = "prices become European volatilities" if chain.in_prices else "volatilities stand"
             log.note(f"exercise: {style.title()}, {reason}" + f"; {how}" * self.is_american)
+
+    def _fit_best(self, candidates: list[AmericanPairs]) -> AmericanPairs:
+        best, *spare = candidates
+        self._carry = fit_carry(best, None, self._given, self._yield)
+        if spare and best.miss > _POOR:
+            carry = fit_carry(spare[0], None, self._given, self._yield)
+            if _DECISIVE * spare[0].miss < best.miss:
+                best, self._carry = spare[0], carry
+        return best
+
+    def _fits_other_style(self, style: str, american: float, european: float, chain: Chain) -> bool:
+        if style == "american":
+            return american > max(_DECISIVE * european, _SOUND)
+        # Early exercise passes for a low rate, and a ticker that is no known index is a stock's.
+        is_stock = chain.underlying.isalpha() and not has_monthly_rule(chain.underlying)
+        is_likely = is_stock or self.rates.rate.median() < USUAL_RATES[0]
+        return european > (_SLIGHT if is_likely else _DECISIVE) * american
+
+    def _warn_if_style_matters(self, log: Log) -> None:
+        european, american = self.rates.rate.median(), self._carry.curve.rate.median()
+        if abs(american - european) > _OTHER_RATE:
+            log.warn(
+                f"the options are read as European, at a rate of {european:.1%}, but fit a little "
+                f"better as American, at {american:.1%}; give {option('exercise')}"
+            )
 
     def forwards(self, discount: pd.Series, log: Log) -> pd.DataFrame:
         """A forward and its error by maturity, at the discount factors that were settled on."""
@@ -79,6 +109,11 @@ class Implied:
                 "these American quotes cannot tell the interest rate from the dividends, and "
                 f"{self.rates.rate.median():.1%} is a guess; give {option('rate')}, and "
                 f"{option('dividends')} if you know them"
+            )
+        if self._pairs.unexplained > _BAD and self._all_pairs.spread.median() > 0:
+            log.warn(
+                "no rate and dividends were found that bring these American prices near put-call "
+                f"parity, so the forwards are rough; check {option('dividends')} and the spot"
             )
         self.dividends, self.spot = self._carry.dividends, self._pairs.spot
         forward = join_smiles(self._all_pairs, self._carry, self.spot)
@@ -117,14 +152,20 @@ def _european_rates(lines: dict[float, Parity]) -> pd.DataFrame:
     return _by_maturity({t: (r, lines[t].discount_error / t) for t, r in rates.items()}, "rate")
 
 
-def _american_pairs(pairs: pd.DataFrame, lines: dict[float, Parity], chain: Chain) -> AmericanPairs:
+def _american_pairs(
+    pairs: pd.DataFrame, lines: dict[float, Parity], chain: Chain
+) -> list[AmericanPairs]:
+    """From the likelier spot; and from the other, as the file's may be stale or cum dividend."""
     forwards = pd.Series({t: line.forward(1.0) for t, line in lines.items()})
     forwards = forwards.where(forwards > 0, pairs.groupby("maturity").strike.median())
     if chain.on_futures:
-        return AmericanPairs(pairs, forwards, None)
-    if chain.spot is None or forwards.index[0] < _NEAR:
-        return AmericanPairs(pairs, forwards, forwards.iloc[0], follows_forward=True)
-    return AmericanPairs(pairs, forwards, chain.spot)
+        return [AmericanPairs(pairs, forwards, None)]
+    spots = [chain.spot, None] if chain.spot else [None]
+    if forwards.index[0] < _NEAR:
+        spots.reverse()
+    if chain.spot and abs(forwards.iloc[0] / chain.spot - 1) < _OTHER_SPOT:
+        del spots[1]
+    return [AmericanPairs(pairs, forwards, s or forwards.iloc[0], s is None) for s in spots]
 
 
 def _by_maturity(rows: dict[float, tuple[float, float]], name: str) -> pd.DataFrame:

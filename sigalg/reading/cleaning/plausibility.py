@@ -7,9 +7,10 @@ from sigalg.market.curves import Market
 from sigalg.market.parity import RATE_SCATTER
 from sigalg.reading.options import Log, option
 
-_USUAL_RATES = (-0.02, 0.16)
+USUAL_RATES = (-0.02, 0.16)
 # Differences under these are conventions and timing, however precise the prices.
 _RATE_GAP, _FORWARD_GAP = 0.02, 0.001
+_VOL_GAP = 0.15  # relative
 _ERRORS = 3
 # An implied rate with a larger error says nothing.
 _NOISY_RATE = 0.05
@@ -39,7 +40,7 @@ def rate_stands(discount: pd.Series, implied: pd.DataFrame, is_users: bool, log:
 
 def believable(implied: pd.DataFrame, log: Log) -> pd.Series:
     """The implied rates, unless they are both absurd and mere noise, as over a day or two."""
-    absurd = implied[~implied.rate.between(*_USUAL_RATES)]
+    absurd = implied[~implied.rate.between(*USUAL_RATES)]
     if absurd.empty or implied.rate_error.min() < _NOISY_RATE:
         return implied.rate
     log.warn(
@@ -69,7 +70,7 @@ def check_curves(market: Market, has_spot: bool, log: Log) -> None:
     """Warn of an absurd rate, whatever its source, and of forwards that stray from the spot."""
     t = np.array(market.maturities)
     rate = pd.Series(-np.log(market.discounts) / t, index=t)
-    absurd = rate[~rate.between(*_USUAL_RATES)]
+    absurd = rate[~rate.between(*USUAL_RATES)]
     if len(absurd):
         cause = "prices are stale or American" if absurd.iloc[0] < 0 else "it is in percent"
         log.warn(
@@ -84,6 +85,20 @@ def check_curves(market: Market, has_spot: bool, log: Log) -> None:
             f"the forward at {_days(t[0])}, {market.forwards[0]:.6g}, and the spot, "
             f"{market.spot:.6g}, imply an absurd carry of {growth / t[0]:.0%} a year; the spot may "
             f"be stale: give {option('spot')}, or any large {option('dividends')}"
+        )
+
+
+def check_own_volatilities(quotes: pd.DataFrame, stated: pd.Series, log: Log) -> None:
+    """A wrong day, expiry or unit shows against the volatilities that stand beside the prices."""
+    deviations = np.abs(np.log(quotes.moneyness)) / (quotes.mid_vol * np.sqrt(quotes.maturity))
+    # Over a few days, the count of hours and trading days matters as much.
+    near = quotes[(deviations < 1) & (quotes.maturity > 5 / 365) & (stated[quotes.index] > 0.01)]
+    own, theirs = near.mid_vol, stated[near.index]
+    if theirs.nunique() > 2 and np.log(own / theirs).abs().median() > _VOL_GAP:
+        log.warn(
+            f"near the money the prices give volatilities of about {own.median():.1%}, but the "
+            f"file's own are {theirs.median():.1%}; check {option('as_of')}, the expiries and the "
+            f"prices' unit, or give 'vols' to {option('values')}"
         )
 
 

@@ -54,12 +54,32 @@ def test_dividends_may_be_given(with_cash, read):
         read(calls, dividends={"2024-06-03": 160}, rate=0.045)
 
 
+def test_a_stale_spot_yields_to_the_forwards(with_yield, read):
+    table = read(with_yield.assign(spot=97)).table
+    assert table.mid_vol.to_numpy() == pytest.approx(0.2, abs=1e-3)
+    assert table.discount.to_numpy() == pytest.approx(np.exp(-0.06 * table.maturity), rel=5e-3)
+
+
+def test_a_special_dividend_with_no_spot(world, read):
+    chain = world.american_chain([35, 98], 0.3, 0.05, dividends=[(20, 8)])
+    quotes = read(chain.drop(columns="spot"))
+    truth = chain.true_forward[quotes.table.line - 2]
+    assert quotes.table.forward.to_numpy() == pytest.approx(truth, rel=2e-3)
+    assert "forwards are rough" in read(chain, dividends={}).warnings[0]
+
+
 def test_without_symbols_the_prices_show_the_style(with_yield, read):
     code = with_yield.symbol.str
     bare = with_yield.assign(expiry="20" + code[4:10], type=code[10], strike=code[11:16])
     bare = bare.drop(columns="symbol")
     check(read(bare), with_yield, 0.06)
     assert read(bare, exercise="european").exercise == "european"
+    stale = bare.copy()
+    stale.loc[[2, 27], ["bid", "ask"]] += 3
+    assert read(stale).exercise == "american"
+    noisy = bare.bid * (1 + 0.02 * np.sin(bare.index))
+    wide = bare.assign(bid=0.95 * noisy, ask=1.05 * noisy)
+    assert "fit a little better as American" in read(wide).warnings[0]
 
 
 def test_european_prices_under_a_stocks_symbols(world, chain, read):
