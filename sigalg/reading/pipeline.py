@@ -17,6 +17,7 @@ from sigalg.market.curves import Market
 from sigalg.reading.cells.sources import read_sheets
 from sigalg.reading.cleaning.filters import drop_stale, kept, screen
 from sigalg.reading.cleaning.forwards import find_market
+from sigalg.reading.cleaning.plausibility import check_own_volatilities
 from sigalg.reading.cleaning.volatilities import add_volatilities
 from sigalg.reading.layout.search import find_table
 from sigalg.reading.options import Log, ReadOptions, option
@@ -125,7 +126,7 @@ def read_quotes(
     Parameters
     ----------
     source : path or DataFrame
-        Delimited text, perhaps gzipped, JSON, Parquet or a workbook, of up to 100 MB.
+        Delimited text, perhaps gzipped or zipped, JSON, Parquet or a workbook, of up to 100 MB.
     as_of : date, datetime, "YYYY-MM-DD" or "YYYY-MM-DD HH:MM"
         The day of the quotes, and their time: on the exchange's clock, unless it has an offset.
         In a file of several days or times, the one to read.
@@ -189,12 +190,15 @@ def load_quotes(
     market, implied = find_market(chain, _survivors(frame, log), options, log)
     if not chain.relative:
         _check_level(kept(frame).strike, market)
+    stated_vols = frame.mid_vol.copy()
     add_volatilities(chain, market, (implied.spot or market.spot) if implied.is_american else None)
     if (share := frame.reason.isin([BELOW_INTRINSIC, ABOVE_BOUND]).mean()) > 0.2:
         log.warn(
             f"{share:.0%} of the prices are out of bounds; check the spot, the rates and the "
             f"types, or if they are volatilities, give 'vols' to {option('values')}"
         )
+    if chain.in_prices:
+        check_own_volatilities(kept(frame), stated_vols, log)
     frame["expiry"] = chain.timing.expiry
     frame["type"] = np.where(frame.is_call, "call", "put")
     arbitrage = find_arbitrage(_survivors(frame, log))

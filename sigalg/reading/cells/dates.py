@@ -61,6 +61,9 @@ _MONTH_FORMS = [
     re.compile(r"(?P<month>\d\d?)[-/](?P<year>20\d\d)"),
 ]
 _UNIVERSAL = re.compile(r"(?:(?<=\d)z|\b(?:gmt|utc))(?:([-+])(\d\d?):?(\d\d)?)?(?![a-z])")
+# Eastern time is the exchange's own. CST is Chicago's only after am or pm, since China has one too.
+_US_ZONE = re.compile(r"\b(?:cd|m[sd]|p[sd])t\b|(?<=[ap]m )cst\b")
+_HOURS_BEHIND = {"cdt": 5, "cst": 6, "mdt": 6, "mst": 7, "pdt": 7, "pst": 8}
 _TIME = re.compile(
     r"(?<![\d+-])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?"
     r" ?(?:([ap])\.?m\b)?(?: ?([-+])(\d\d):?(\d\d)?)?"
@@ -99,6 +102,10 @@ def read_month(cell: str) -> tuple[int, int] | None:
     month = int(match["month"]) if match["month"].isdigit() else MONTHS.get(match["month"], 0)
     year = int(match["year"]) + 2000 * (len(match["year"]) == 2)
     return (year, month) if 1 <= month <= 12 else None
+
+
+def names_us_zone(cell: str) -> bool:
+    return _US_ZONE.search(cell.lower()) is not None
 
 
 def is_date(cell: str) -> bool:
@@ -194,6 +201,8 @@ def _with_time(day: dt.datetime, text: str) -> dt.datetime:
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
     if not sign and (universal := _UNIVERSAL.search(text)):
         sign, zone_hours, zone_minutes = universal.groups("") if universal[1] else ("+", "0", "0")
+    elif not sign and (zone := _US_ZONE.search(text)):
+        sign, zone_hours = "-", _HOURS_BEHIND[zone[0]]
     if sign:
         offset = dt.timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
         day = day.replace(tzinfo=dt.timezone(offset if sign == "+" else -offset))

@@ -14,7 +14,7 @@ _FORMS = {
     kind: re.compile(rf"(?:d|delta)?{_SIZE}(?:{words})|(?:{words})(?:d|delta)?{_SIZE}")
     for kind, words in _KINDS.items()
 }
-_ATM = re.compile(r"atmf?|atmforward|atmdns|dns?|atthemoney")
+_ATM = re.compile(r"(?:atm|atthemoney)(?:f|fwd|forward|dns|straddle)?|dns?|straddle")
 _BARE = re.compile(rf"(?:d|delta)?{_SIZE}")
 
 
@@ -28,7 +28,8 @@ class Pillar(NamedTuple):
 def read_pillar(label: str) -> Pillar | None:
     """Decode a label; None if it is of no known kind."""
     text = label[:40].lower().replace("δ", "d").replace(",", ".")
-    text = re.sub(r"implied|volatility|vols?|iv|sigma|[\s_()%]|(?<=\w)-", "", text)
+    text = re.sub(r"implied|volatility|vols?|iv|sigma|pct|[\s_()%/]|(?<=\w)-", "", text)
+    text = re.sub(r"(call|put)[a-z]{3}$", r"\1", text)  # a currency, as in 25D Call EUR
     if _ATM.fullmatch(text):
         return Pillar("atm", 0.5)
     if text in ("rr", "bf", "fly", "riskreversal", "butterfly"):

@@ -4,7 +4,9 @@ import gzip
 import io
 import os
 import re
+import zipfile
 import zlib
+from lzma import LZMAError
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +30,13 @@ _JSON = re.compile(r'\s*+((```|//).*+\s++)?(?=\[\s*[{\[]|\{\s*")')
 
 
 def read_sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
-    """Read a delimited text file, perhaps gzipped, JSON, Parquet, a workbook or a DataFrame."""
+    """Read a delimited text file, perhaps packed, JSON, Parquet, a workbook or a DataFrame."""
     if isinstance(source, pd.DataFrame):
         return [frame_sheet(source)]
     if not isinstance(source, bytes | str | os.PathLike):
         raise ValueError(f"expected a path or a DataFrame, got {type(source).__name__}")
     content = source if isinstance(source, bytes) else read_bytes(Path(source))
+    content = _unzipped(content)
     if content.startswith(b"%PDF"):
         raise ValueError("this is a PDF file; save the table as CSV or xlsx")
     if content.startswith(b"PAR1"):
@@ -61,6 +64,22 @@ def read_bytes(path: Path) -> bytes:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
         except (EOFError, OSError, zlib.error) as error:
             raise ValueError(f"the gzip file is damaged ({error}); fetch it again") from None
+    if len(content) > MAX_BYTES:
+        raise too_large("the file unpacks to more")
+    return content
+
+
+def _unzipped(content: bytes) -> bytes:
+    """The one file of an archive, as exchanges publish their daily tables; a workbook has more."""
+    if not content.startswith(XLSX):
+        return content
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        files = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+        if len(files) == 1 and not files[0].endswith(".xml"):
+            content = archive.open(files[0]).read(MAX_BYTES + 1)
+    except (zipfile.BadZipFile, RuntimeError, EOFError, OSError, zlib.error, LZMAError):
+        return content  # the reader of workbooks says what to do
     if len(content) > MAX_BYTES:
         raise too_large("the file unpacks to more")
     return content

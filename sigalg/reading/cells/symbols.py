@@ -20,7 +20,22 @@ class Contract(NamedTuple):
 
 _STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
 # SPXW260202C02800000; OptionMetrics puts a space after the root and does not pad the strike.
-_OCC = re.compile(r"(?:O:|\.)?([A-Z][A-Z0-9.]{0,6}?)[ -]*(\d{6})([CP])(\d{4,8})(?:-\w+)?")
+_OCC = re.compile(
+    r"(?:O:|\.(?=.*\d{8}))?([A-Z][A-Z0-9.]{0,6}?)[ -]*(\d{6})([CP])(\d{4,8})(?:-\w+)?"
+)
+_ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,6}?)"
+# Brokers write the strike as it is: .SPXW240322C5000, -AAPL240322C172.5, AAPL_032224C172.5.
+_SHORT_OCC = re.compile(
+    rf"^[-.]?{_ROOT} *(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)(?P<type>[CP]){_STRIKE}$"
+)
+_AMERITRADE = re.compile(
+    rf"^{_ROOT}_(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d)(?P<type>[CP]){_STRIKE}$"
+)
+# AAPL Mar 22 2024 172.5 Call
+_IN_WORDS = re.compile(
+    rf"^{_ROOT} (?P<month>[A-Z]{{3}}) (?P<day>\d\d?),? (?:20|')(?P<year>\d\d) \$?{_STRIKE} "
+    r"(?P<type>[CP])(?:ALL|UT)\b"
+)
 # 11 Jan 1075.00 (SPXW1128A1075-E): year, day, and a letter for month and type.
 _CBOE = re.compile(rf"\b(?P<root>[A-Z]+\d??)(?P<year>\d\d)(?P<day>\d\d)(?P<letter>[A-X]){_STRIKE}")
 # 09 Mar 750.00 (SPZ CJ-E), from before symbols held the day.
@@ -34,14 +49,23 @@ _CRYPTO_BY_NUMBER = re.compile(
     r"^(?P<root>[A-Z]+)(?:-USD\w*)?-(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)-"
     rf"{_STRIKE}-(?P<type>[CP])$"
 )
-# 코스피200 C 202403 350.0, which has a month and no day.
-_KRX = re.compile(r"(\S+) +([CP]) +(20\d\d)(\d\d) +([\d,]+\.\d+)\b.*")
+# C-BTC-60000-290324 at Delta Exchange.
+_TYPE_FIRST = re.compile(
+    rf"^(?P<type>[CP])-(?P<root>[A-Z]+)-{_STRIKE}-(?P<day>\d\d)(?P<month>\d\d)(?P<year>\d\d)$"
+)
+# These have a month and no day: 코스피200 C 202403 350.0, IO2403-C-3500, 510050C2403M02500.
+_MONTH = r"(?P<year>\d\d)(?P<month>\d\d)"
+_KRX = re.compile(rf"(?P<root>\S+) +(?P<type>[CP]) +20{_MONTH} +(?P<strike>[\d,]+\.\d+)\b.*")
+_CFFEX = re.compile(rf"(?P<root>[IMH]O){_MONTH}-?(?P<type>[CP])-?(?P<strike>\d{{4,5}})(\.\w+)?")
+_SHANGHAI = re.compile(rf"(?P<root>5\d{{5}})(?P<type>[CP]){_MONTH}M(?P<strike>\d{{5}})")
+_CFFEX_INDICES = {"IO": "CSI300", "MO": "CSI1000", "HO": "SSE50"}
 _BLOOMBERG = re.compile(
     r"(?P<root>\w+) (?:[A-Z]{2} )?(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d\d) "
     rf"(?P<type>[CP]){_STRIKE}(?: \w+)?"
 )
 _FORMS = [(_CRYPTO, "crypto"), (_CRYPTO_BY_NUMBER, "crypto"), (_BLOOMBERG, "")]
-_FORMS += [(_CBOE, "US"), (_OPRA, "US")]
+_FORMS += [(form, "US") for form in (_SHORT_OCC, _AMERITRADE, _IN_WORDS, _CBOE, _OPRA)]
+_FORMS += [(_TYPE_FIRST, "crypto")]
 
 
 def read_symbol(cell: str) -> Contract | None:
@@ -51,14 +75,11 @@ def read_symbol(cell: str) -> Contract | None:
         if match := _OCC.fullmatch(text):
             root, day, kind, strike = match.groups()
             return Contract(root, _occ_day(day), kind == "C", int(strike) / 1000, "US")
-        if match := _KRX.fullmatch(text):
-            root, kind, year, month, strike = match.groups()
-            return Contract(
-                root, f"{year}-{month}", kind == "C", float(strike.replace(",", "")), ""
-            )
+        if match := _KRX.fullmatch(text) or _CFFEX.fullmatch(text) or _SHANGHAI.fullmatch(text):
+            return _monthly_contract(match)
         for form, venue in _FORMS:
             if match := form.search(text):
-                return _contract(match.groupdict(), venue)
+                return _contract(match, venue)
     except (ValueError, KeyError):
         pass
     return None
@@ -69,7 +90,16 @@ def _occ_day(digits: str) -> str:
     return dt.datetime.strptime(digits, "%y%m%d").date().isoformat()
 
 
-def _contract(fields: dict[str, str], venue: str) -> Contract:
+def _monthly_contract(match: re.Match[str]) -> Contract:
+    root, strike = match["root"], float(match["strike"].replace(",", ""))
+    if match.re is _SHANGHAI:
+        root, strike = f"SH{root}", strike / 1000
+    month = f"20{match['year']}-{match['month']}"
+    return Contract(_CFFEX_INDICES.get(root, root), month, match["type"] == "C", strike, "")
+
+
+def _contract(match: re.Match[str], venue: str) -> Contract:
+    fields = match.groupdict()
     if "letter" in fields:
         is_put, month = divmod(ord(fields["letter"]) - ord("A"), 12)
         is_call, month = not is_put, month + 1
@@ -80,6 +110,6 @@ def _contract(fields: dict[str, str], venue: str) -> Contract:
     third_friday = 15 + (4 - first.weekday()) % 7
     expiry = first.replace(day=int(fields.get("day", third_friday))).isoformat()
     if venue == "crypto":
-        expiry += " 08:00"
+        expiry += " 12:00" if match.re is _TYPE_FIRST else " 08:00"
     strike = float(fields["strike"].replace("D", "."))
     return Contract(fields.get("root", ""), expiry, is_call, strike, venue)

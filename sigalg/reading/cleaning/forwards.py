@@ -26,7 +26,7 @@ def find_market(
     chain: Chain, quotes: pd.DataFrame, options: ReadOptions, log: Log
 ) -> tuple[Market, Implied]:
     """Build the curves from the sound `quotes`: the user's word, the file's, parity, then rates."""
-    columns = ["forward", "discount", "rate", "dividend_yield", "level", "of_deltas"]
+    columns = ["forward", "discount", "rate", "dividend_yield", "level", "of_deltas", "future"]
     curve = quotes.reindex(columns=["maturity", *columns]).groupby("maturity").median()
     calendar = _calendar(chain, curve.index)
     implied = Implied(chain, quotes, _given_dividends(calendar, options, log), options, log)
@@ -140,6 +140,7 @@ def _known_forwards(
             stated, implied, f"give 'prices' to {option('values')} to use it", log
         )
     sources = {"the option": given, "the file": stated, "put-call parity": implied.forward}
+    sources["the futures"] = curve.future
     if chain.spot is None:
         sources["strike over moneyness"] = curve.level
         if implied.empty:

@@ -11,6 +11,7 @@ from sigalg.reading.cells.deltas import read_pillar
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number
 from sigalg.reading.cells.sheets import OUTER
 from sigalg.reading.cells.symbols import read_symbol
+from sigalg.reading.layout.languages import in_english
 from sigalg.reading.options import option, quoted
 
 PRICES = ("bid", "ask", "mid")
@@ -37,17 +38,21 @@ _NAMES = [
     ("bid_vol", rf"(best)?{_BID}{_VOL}|{_VOL}bid|ivb"),
     ("ask_vol", rf"(best)?{_ASK}{_VOL}|{_VOL}{_ASK}|iva"),
     ("mid_vol", rf"mid{_VOL}|{_VOL}mid|ivm"),
-    ("mid_vol", rf"(?!vol$)(mark|market|mkt|quoted|observed)?{_VOL}(market|mkt|mark)?"),
+    (
+        "mid_vol",
+        rf"(?!vol$)(mark|market|mkt|quoted|observed)?{_VOL}(market|mkt|mark|impl|implied)?",
+    ),
     ("mid_vol", r"vol"),
-    ("bid", rf"(best|top|closing|px|price|cf)?{_BID}({_PRICE}1?)?(eod|1545)?|geld"),
-    ("ask", rf"(best|top|closing|px|price|cf)?{_ASK}({_PRICE}1?)?(eod|1545)?|brief"),
+    ("bid", rf"(best|top|closing|px|price|cf)?{_BID}({_PRICE}(1|00)?)?(eod|1545)?|geld|compra"),
+    ("ask", rf"(best|top|closing|px|price|cf)?{_ASK}({_PRICE}(1|00)?)?(eod|1545)?|brief|venda"),
     ("bid", r"buyprice1?|latestquotebp"),
     ("ask", r"sellprice1?|latestquoteap"),
     ("mid", rf"{_PRICE}?mid(point|quote)?{_PRICE}?"),
     ("mid", rf"(mark|market|mkt|option|opt|impl)?{_PRICE}|mark|(option|market)?value|quote"),
     ("mid", r"prix|preis"),
-    ("mid", rf"(settle(ment)?|sttlm){_PRICE}?"),
+    ("mid", rf"(daily)?(settle(m|ment)?|sttlm){_PRICE}?|settlepr"),
     ("last", rf"(px|cf|tdd)?(last(sale|trade|traded)?|close|closing|cls){_PRICE}?|ltp|trdprc1"),
+    ("last", r"ultimo|dernier|letzter"),
     ("strike", rf"(option|impl)?(strikes?|strk|exercise(?=p))({_PRICE}|level|k)?|strikepr"),
     ("strike", r"k|basispreis"),
     ("moneyness", r"(fwd|forward|spot)?(moneyness|mny)(fwd|forward|spot|k[fs])?|k(over)?[fs]0?"),
@@ -56,22 +61,26 @@ _NAMES = [
     ("delta", r"(call|put|fwd|forward|spot|bs)?deltas?(call|put)?|pillar"),
     ("term", r"expirygroup"),
     ("term", rf"(option|contract|dt|date)?{_EXPIRY}({_STAMP}|{_UNIT}|t)?|ex(ercise)?date"),
+    ("term", r"lasttradedateorcontractmonth"),
     ("term", rf"(time|years?|yrs|days?|months?)(to|until|till)({_EXPIRY}|ex){_UNIT}?"),
     ("term", rf"(t|tt[mex]|texp|tau|tenors?|term|[dy]t[em])({_UNIT})?"),
     ("term", rf"(n|remaining)?(days|years|months)(left|remaining)?|yearfrac(tion)?|time{_UNIT}"),
     ("term", r"period"),
-    ("month", r"(contract|delivery|exp|expiry|expiration)?month"),
+    ("month", r"(contract|delivery|exp|expiry|expiration)?month|contractdate"),
     ("term", r"echeance|maturite|falligkeit|laufzeit|verfall|vencimi?ento|scadenza"),
     ("date", rf"(quote|session|act|ref|valuation|value|pricing|price|data|obs|eval){_STAMP}"),
+    ("date", rf"(effective|business|biz|cob|report|calc|calculation|bid){_STAMP}"),
     ("date", r"(trade?|trading)(date|dt|day)|basdd|latestquotet"),
     ("date", rf"(asof|snapshot|snap|observation|download|fetch|current)({_STAMP})?|today"),
     ("date", r"(dt|date)(quote|trade|price)"),
-    ("date", rf"{_STAMP}|datum|quoteread{_STAMP}|(fetched|downloaded|retrieved)at"),
+    ("date", rf"(?!time$){_STAMP}|datum|quoteread{_STAMP}|(fetched|downloaded|retrieved)at"),
+    ("date", rf"time|(scraped?|collect(ed|ion)|captured?|retrieval|run)(at|{_STAMP})|tsrecv"),
     ("date", rf"creation{_STAMP}|(last)?updated?(at|{_STAMP})?|regularmarkettime"),
     ("date", rf"(trade|trading){_STAMP}"),
     ("clock", r"(quote|snap|snapshot|asof)?time(ofday|et|est|hours)?"),
     ("time", r"time"),
     ("last_trade", rf"last(traded?|sale)?{_STAMP}(edt|est|et)?|cfdate"),
+    ("last_trade", r"last(day)?traded?|daylastupdated|datahora"),
     (
         "forward",
         rf"(impl?|implied|atm)?(forwards?|fwd|futures?)({_PRICE}|level|rate)?|f0?|outright",
@@ -81,6 +90,7 @@ _NAMES = [
         "underlying_price",
         rf"(active)?{_UNDERLYING}({_PRICE}|last|close|mid|mark|level|value)*(eod|1545)?",
     ),
+    ("underlying_price", rf"{_PRICE}(of)?{_UNDERLYING}"),
     ("discount", r"discount(factor)?|df"),
     ("rate", r"(dom|domestic)(rate)?|r(d|dom|domestic)|ratedom(estic)?"),
     ("rate", r"(riskfree|interest|zero|rf|int|i)?rates?|riskfree|rfr?|r"),
@@ -90,8 +100,9 @@ _NAMES = [
     ("root", r"(option)?root(symbol)?"),
     ("settlement", r"am(settlement|setflag|settled)|settle(ment)?(type|style|time)?|ampm"),
     ("code", r"sec(urity)?id"),
-    ("ticker", rf"({_UNDERLYING}|act)?(ticker|symbol)|{_UNDERLYING}|tckrsymb"),
-    ("ticker", r"(currency|ccy)?pair"),
+    ("ticker", rf"({_UNDERLYING}|act|chain)?(ticker|symbol)|{_UNDERLYING}|tckrsymb"),
+    ("ticker", r"(currency|ccy)?pair|product"),
+    ("ticker", r"(underlying|stock|us)(code|name)|company(name)?"),
     ("type", r"(option|opt|contract)?(type|right|flag)|cp(flag)?|callput|putcall|iscall|call"),
 ]
 # In the object around a JSON record, these are the underlying's price.
@@ -116,7 +127,7 @@ class Meaning(NamedTuple):
 
 def squash(name: str) -> str:
     """Reduce a name to lower-case letters and digits, less the ".1" that pandas gives repeats."""
-    text = unicodedata.normalize("NFKD", name[:100]).lower().strip()
+    text = unicodedata.normalize("NFKD", in_english(name[:100])).lower().strip()
     return re.sub(r"\.\d$|[^a-z0-9]", "", text)
 
 
@@ -152,6 +163,10 @@ def _inherited(name: str) -> list[Meaning]:
     """A quote around the records is the underlying's, and a time there is the title's."""
     if _OUTER_PRICE.fullmatch(squash(name.rpartition(".")[2])):
         return [Meaning("underlying_price", 4 * _LATER)]
+    if name.startswith("quote.dividend"):
+        return []  # Yahoo's rate is cash, and its yield has changed its unit
+    if name == "lastTrade":
+        return [Meaning("stamp", 4 * _LATER)]  # Nasdaq's "LAST TRADE: $1 (AS OF MAR 14, 2024)"
     is_title = squash(name) in ("timestamp", "time")
     return [
         Meaning("stamp" if is_title and role == "date" else role, rank + 2 * _LATER)

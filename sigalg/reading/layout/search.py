@@ -130,11 +130,17 @@ def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
     # A header may be repeated further down, where files were joined.
     key = min(found)
     rows = body[:, key] != names[key]
+    captions = None if roles & {"expiry", "term", "symbol"} else _captions(sheet, header)
+    if captions is not None:
+        log.note("expiries: from the line above each block of quotes")
+        rows &= sheet.filled[header + 1 :].sum(axis=1) > 2
     tables = []
     for side in sides or [""]:
         table = Table(shape, sheet.lines[header + 1 :][rows], broken[rows], sheet.decimal)
         if side:
             table.add("type", "column names", side)
+        if captions is not None:
+            table.add("expiry", "captions", captions[rows])
         for i, meaning in sorted(found.items(), key=lambda m: (m[1].side != side, m[1].rank)):
             # Failing its own symbol, a side takes expiry and strike from the other's.
             is_shared = not meaning.side or meaning.role == "symbol"
@@ -142,6 +148,17 @@ def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
                 table.add(meaning.role, names[i], _unmerged(body[rows, i], meaning.role, log))
         tables.append(table)
     return stack(tables)
+
+
+def _captions(sheet: Sheet, header: int) -> Cells | None:
+    """By row, the date that heads its block, if the quotes come in several such blocks."""
+    short = np.flatnonzero(sheet.filled.sum(axis=1) <= 2)
+    captions = np.full(len(sheet.cells), "", dtype=object)
+    for row in short[short >= header - 2][:_MAX_COLUMNS]:
+        text = " ".join(sheet.cells[row]).strip()
+        captions[row] = text if np.isnan(read_number(text)) and is_date(text) else ""
+    has_several = any(captions[: header + 2]) and any(captions[header + 2 : -1])
+    return filled_down(captions)[header + 1 :] if has_several else None
 
 
 def _unmerged(cells: Cells, role: str, log: Log) -> Cells:

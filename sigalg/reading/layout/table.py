@@ -28,6 +28,7 @@ _TITLE_ROLES = (
 _EXPIRY_IN_PROSE = re.compile(r"expir|matur|\bexp\b|(?:calls|puts) for", re.I)
 _DAY_IN_PROSE = re.compile(r"as.of|valuation|quote|trade|(?<=[,;] )date", re.I)
 _SPOT_IN_PROSE = re.compile(r"\b(spot)(?: price)? ?[:=]? ?(\d[\d.,]*\d)(?=$|[);]|, )", re.I)
+_TICKER_IN_PROSE = re.compile(r"quotes? for ([A-Z.]{1,6}) on ")
 
 
 @dataclass
@@ -91,20 +92,25 @@ class Table:
 
     def add_title(self, rows: Cells) -> None:
         """Take the spot, the date and the like from rows around the table."""
+        under_labels = False
         for number, (row, below) in enumerate(zip_longest(rows, rows[1:])):
             cells = [cell.strip() for cell in row if cell.strip()]
-            pairs = _labelled(cells)
+            # Among values, a lone letter is an exchange's code.
+            pairs = [p for p in _labelled(cells) if not (under_labels and len(p[0]) == 1)]
             named = {meaning.role for cell in cells for meaning in meanings_of_name(cell)}
             is_curve = {"term", "rate"} <= named and number + 2 < len(rows)
             if (
                 below is not None
                 and not is_curve
+                and np.count_nonzero(below) <= 2 * len(cells)
                 and not any(re.search(r"\d\b", cell) for cell in cells)
             ):
                 pairs += zip(row, below, strict=True)  # labels, with their values underneath
+            under_labels = len(cells) > 2 and not any(re.search(r"\d", cell) for cell in cells)
             for label, value in pairs:
                 meaning = meaning_of(label, np.array([value], dtype=object))
-                role = "spot" if label.lower() == "last" else meaning.role if meaning else ""
+                is_last = label.lower() == "last" and read_number(value) > 0
+                role = "spot" if is_last else meaning.role if meaning else ""
                 if role in _TITLE_ROLES and role not in self and self._may_take(role):
                     self.add(role, f"title: {label}", value)
                 elif role == "date" and _states_day(label):
@@ -172,4 +178,5 @@ def _labelled(cells: list[str]) -> list[tuple[str, str]]:
         label, *value = re.split(r"\s*[:=]\s*", cell[:200].lstrip("# "), maxsplit=1)
         pairs.append((label, "".join(value) or following))
         pairs += _SPOT_IN_PROSE.findall(cell[:200])
+        pairs += [("ticker", name) for name in _TICKER_IN_PROSE.findall(cell[:200])]
     return pairs

@@ -10,7 +10,7 @@ from sigalg.reading.cells.numerals import read_number
 from sigalg.reading.cells.symbols import Contract, read_symbol
 from sigalg.reading.layout.columns import PRICES, STRIKES, VOLS, side_of, squash
 from sigalg.reading.layout.table import Table
-from sigalg.reading.options import Log, ReadOptions, quoted
+from sigalg.reading.options import Log, ReadOptions
 from sigalg.reading.quotes.exchanges import (
     CRYPTO,
     INDIA,
@@ -23,15 +23,15 @@ from sigalg.reading.quotes.exchanges import (
 )
 from sigalg.reading.quotes.pillars import forwards_of_deltas, read_pillars
 from sigalg.reading.quotes.roots import read_roots
-from sigalg.reading.quotes.shapes import are_volatilities, infer_types
+from sigalg.reading.quotes.shapes import infer_types
 from sigalg.reading.quotes.timing import Timing, read_timing
 from sigalg.reading.quotes.units import (
     read_curves,
     read_strikes,
-    read_vols,
     spot_of_moneyness,
     to_currency,
 )
+from sigalg.reading.quotes.values import choose_quotes, read_values, typical_value
 
 _NO_CONTRACT = Contract("", "", np.nan, np.nan, "")  # type: ignore[arg-type]
 _LAYOUTS = {
@@ -92,24 +92,23 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
     else:
         relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
         spot = spot or spot_of_moneyness(frame, log)
-        _read_values(frame, table, layout, options, log)
+        read_values(frame, table, layout in _LAYOUTS.values(), options, log)
         in_coin = to_currency(frame, spot, venue == "crypto", log)
         if "delta" in table and spot is None and not relative:
             frame["of_deltas"] = forwards_of_deltas(frame, table)
-    quoted_columns = _choose_quotes(frame, table, timing, in_coin, options, log)
+    quoted_columns = choose_quotes(frame, table, timing, in_coin, options, log)
     if frame.is_call.notna().any():
         frame.loc[frame.is_call.isna() & wanted, "reason"] = "neither call nor put"
     elif frame[list(PRICES)].notna().any(axis=None):
-        frame["is_call"] = infer_types(frame.assign(value=_typical_value(frame)))
+        frame["is_call"] = infer_types(frame.assign(value=typical_value(frame)))
         calls, puts = (frame.is_call == 1).sum(), (frame.is_call == 0).sum()
         log.note(
             f"no type column: by how prices move with strike, {calls:,} calls, {puts:,} puts "
             f"and {len(frame) - calls - puts:,} out of the money on either side"
         )
     underlying = roots.underlying or ("VIX" if _is_vix(frame, timing) else "")
-    on_futures = underlying == "VIX" or (
-        spot is None and "fut" in squash(table.names.get("forward", ""))
-    )
+    has_futures = "future" in frame or "fut" in squash(table.names.get("forward", ""))
+    on_futures = underlying == "VIX" or (spot is None and has_futures)
     style = _stated_style(table, wanted)
     return Chain(
         frame, timing, spot, quoted_columns, relative, underlying, exchange, style, on_futures
@@ -150,6 +149,8 @@ def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
     marks = names & {"cpflag", "exdate", "bestoffer", "secid", "securityid"}
     if len(marks) > ("strikeprice" not in names) or any("times1000" in name for name in names):
         return "OptionMetrics", "US"
+    if "ms_of_day" in table.headings:
+        return "ThetaData", "US"
     if table.shape == "side by side" and ("lastsale" in names or (venue and "stamp" in table)):
         return "CBOE quote table", "US"
     if "contractsymbol" in names:
@@ -175,100 +176,11 @@ def _read_types(table: Table, contracts: pd.DataFrame) -> FloatArray:
     flags = {1.0: 1.0, 0.0: 0.0, -1.0: 0.0}
     kinds = [words.get(side_of(t) or squash(t), flags.get(read_number(t), np.nan)) for t in texts]
     stated = np.array(kinds)[codes]
-    return np.asarray(np.where(np.isnan(stated), from_symbols, stated))
-
-
-def _read_values(
-    frame: pd.DataFrame, table: Table, layout: str, options: ReadOptions, log: Log
-) -> None:
-    """Tell volatilities from prices and from volumes, and bring them to fractions."""
-    frame["value"] = _typical_value(frame)
-    if _prices_are_volatilities(frame, table, layout, options):
-        for price, vol in zip(PRICES, VOLS, strict=True):
-            frame[vol], frame[price] = frame[price], np.nan
-            if price in table:
-                table.rename(price, vol)
-    elif squash(table.names.get("mid_vol", "")) == "vol" and _is_volume(frame):
-        frame["mid_vol"] = np.nan
-    read_vols(frame, table, log)
-
-
-def _typical_value(frame: pd.DataFrame) -> pd.Series:
-    return ((frame.bid + frame.ask) / 2).fillna(frame.mid).fillna(frame["last"])
-
-
-def _prices_are_volatilities(
-    frame: pd.DataFrame, table: Table, layout: str, options: ReadOptions
-) -> bool:
-    """Whether columns called just "bid", "ask" or "mid" hold volatilities."""
-    if frame[list(VOLS)].notna().any(axis=None):
-        return False
-    if options.values is not None:
-        return options.values == "vols"
-    names = [squash(table.names[role]) for role in PRICES if role in table]
-    if (
-        not names
-        or layout not in _LAYOUTS.values()
-        or any("pr" in name for name in names if table.shape != "grid")
-    ):
-        return False
-    if any(table.percent_signs(role).any() for role in PRICES):
-        return True
-    return are_volatilities(frame, presumed=table.shape == "grid")
-
-
-def _is_volume(frame: pd.DataFrame) -> bool:
-    return bool(frame.value.notna().any() and (frame.mid_vol.dropna() % 1 == 0).all())
-
-
-def _lacks_pairs(frame: pd.DataFrame) -> bool:
-    """Without calls and puts at one strike, prices tell no forward and no rate."""
-    quotes = frame[frame.mid > 0].drop_duplicates(["maturity", "strike", "is_call"])
-    return not quotes.duplicated(["maturity", "strike"]).mean() > 0.05
-
-
-def _has_smile(frame: pd.DataFrame) -> bool:
-    """One volatility for all strikes is a historical one or a model's input, and no quote."""
-    by_expiry = frame[frame.mid_vol > 0].groupby("maturity")
-    return bool((by_expiry.mid_vol.nunique() > 1).any() or (by_expiry.size() == 1).all())
-
-
-def _choose_quotes(
-    frame: pd.DataFrame, table: Table, timing: Timing, in_coin: bool, options: ReadOptions, log: Log
-) -> tuple[str, ...]:
-    """Prefer two sides to one, and prices, whose forward and rate we know, to volatilities."""
-    has = frame[[*PRICES, *VOLS, "last"]] > 0
-    uses_last = not has.mid.any()
-    if uses_last:
-        frame["mid"], has["mid"] = frame["last"], has["last"]
-    counts = {
-        ("bid", "ask"): (has.bid & has.ask).sum(),
-        ("bid_vol", "ask_vol"): (has.bid_vol & has.ask_vol).sum(),
-        ("mid",): has.mid.sum(),
-        ("mid_vol",): has.mid_vol.sum(),
-    }
-    order = list(counts)
-    if in_coin:
-        order[:2] = order[1::-1]
-    is_derived = squash(table.names.get("mid", "")).startswith("impl")
-    if in_coin or is_derived or (_lacks_pairs(frame) and _has_smile(frame)):
-        order[2:] = order[:1:-1]
-    if options.values is not None:
-        order = [c for c in order if (c[0] in VOLS) == (options.values == "vols")]
-    most = max(counts[columns] for columns in order)
-    if not most:
-        raise ValueError(f"the file has no positive {options.values or 'prices or volatilities'}")
-    chosen = next(columns for columns in order if counts[columns] > 0.05 * most)
-    kind = "volatilities" if chosen[0] in VOLS else "prices"
-    roles = ["last" if role == "mid" and uses_last else role for role in chosen]
-    source = " and ".join(quoted(table.names[role]) for role in roles)
-    log.note(f"quotes: {'bid and ask' if len(chosen) == 2 else 'single'} {kind}, from {source}")
-    if len(chosen) == 1 and frame.ask.notna().any():
-        log.warn(f"hardly any quote has both a bid and an ask, so single {kind} are used")
-    if chosen == ("mid",) and uses_last and timing.as_of is not None:
-        old = timing.traded_at < np.datetime64(timing.as_of)
-        frame.loc[old & (frame.reason == ""), "reason"] = "stale: last traded on an earlier day"
-    return chosen
+    # A column's 1 may stand for either type, and its C for an exchange.
+    first, second = (
+        (from_symbols, stated) if {0, 1} <= set(from_symbols) else (stated, from_symbols)
+    )
+    return np.asarray(np.where(np.isnan(first), second, first))
 
 
 def _stated_style(table: Table, wanted: BoolArray) -> str | None:

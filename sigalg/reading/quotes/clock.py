@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sigalg._typing import BoolArray, FloatArray
-from sigalg.reading.cells.dates import Stamps, read_stamp, read_stamps
+from sigalg.reading.cells.dates import Stamps, names_us_zone, read_stamp, read_stamps
 from sigalg.reading.cells.numerals import Cells
 from sigalg.reading.layout.columns import squash
 from sigalg.reading.layout.table import Table
@@ -70,6 +70,8 @@ def guess_exchange(stamp: str, expiries: Cells, day_first: bool) -> Exchange | N
     hours = (stated - stated.astype("datetime64[D]")) / _HOUR
     if ((hours >= 6) & (hours < 23)).any():
         return Exchange("UTC", never_closes=True)  # the file has the time of each settlement
+    if names_us_zone(stamp):
+        return US
     moment = read_stamp(stamp, day_first)
     if moment is None or moment.utcoffset() != dt.timedelta():
         return UNKNOWN

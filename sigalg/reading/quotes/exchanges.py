@@ -57,6 +57,8 @@ _MONTHLY = {
     ("NKY", "N225", "NK225", "NIKKEI", "NIKKEI225", "TOPIX"): (2, 4, "XJPX"),
     ("KOSPI", "KOSPI2", "KOSPI200", "코스피200", "미니코스피"): (2, 3, "XKRX"),
     ("XJO", "AS51"): (3, 3, "XASX"),
+    ("CSI300", "CSI1000", "SSE50"): (3, 4, "XSHG"),
+    ("SH510050", "SH510300", "SH510500", "SH588000", "SH588080"): (4, 2, "XSHG"),
     ("TXO", "TAIEX"): (3, 2, None),
     ("BTC", "ETH"): (-1, 4, None),
 }
@@ -87,7 +89,10 @@ def monthly_expiry(underlying: str, year: int, month: int) -> dt.date | None:
         return exchange.trading_day(later - 30 * _DAY)
     if which < 0:
         return _nth_weekday(following, 0, weekday)
-    return exchange.trading_day(_nth_weekday(dt.date(year, month, 1), which, weekday))
+    day = _nth_weekday(dt.date(year, month, 1), which, weekday)
+    while calendar == "XSHG" and exchange.trading_day(day) != day:
+        day += _DAY  # in China a holiday puts the expiry off
+    return exchange.trading_day(day)
 
 
 def _nth_weekday(first: dt.date, which: int, weekday: int) -> dt.date:

@@ -46,8 +46,10 @@ def settle_columns(table: Table, underlying: str, options: ReadOptions, log: Log
 
 
 def _give_expiry(table: Table, expiry: str) -> None:
-    """The option stands in for a title; `timing` picks it from a column of dates."""
-    if table.names.get("expiry", "").startswith("title"):
+    """The option stands in for a title or one bare month; `timing` picks it from several dates."""
+    stated = set(table.cells.get("expiry", ())) - {""}
+    is_its_month = {read_month(text) for text in stated} == {read_month(expiry[:7]) or ()}
+    if is_its_month or table.names.get("expiry", "").startswith("title"):
         del table.cells["expiry"]
     is_tenor = read_tenor(expiry) > 0
     if "expiry" not in table and "term" not in table:
@@ -136,7 +138,7 @@ def _holds_last_trades(table: Table) -> bool:
     name = squash(table.names["date"])
     key = [role for role in ("symbol", "root", "expiry", "strike", "type") if role in table]
     is_listed = "symbol" in key or {"expiry", "strike"} <= set(key)
-    if not is_listed or not any(word in name for word in ("trad", "time", "updat")):
+    if not is_listed or not any(word in name for word in ("trad", "time", "updat", "bid")):
         return False
     stamps = pd.Series(read_stamps(table.cells["date"], day_first=True))
     rows = pd.DataFrame({role: table.cells[role] for role in key}, dtype=object)[stamps.notna()]
@@ -144,7 +146,7 @@ def _holds_last_trades(table: Table) -> bool:
     if days.nunique() < 2 or np.ptp(stamps.dropna()) < pd.Timedelta(hours=2):
         return False
     is_dated_only = (days == stamps.dropna()).all()
-    if is_dated_only and ("trad" not in name or "bid" not in table):
+    if is_dated_only and not (("trad" in name or name == "time") and "bid" in table):
         return False
     repeats = rows.assign(day=days).drop_duplicates().duplicated(key)
     return bool(repeats.mean() < 0.02)

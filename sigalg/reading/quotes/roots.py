@@ -34,7 +34,8 @@ def read_roots(
     roots = pd.Series(contracts.root.to_numpy(), dtype=object)
     if (roots == "").mean() > 0.5 and "root" in table:
         roots = table.text("root")
-    codes = table.text("code") if "code" in table else roots
+    has_codes = "code" in table and not _are_contract_codes(table.text("code"))
+    codes = table.text("code") if has_codes else roots
     tickers = table.text("ticker") if "ticker" in table else codes
     if _are_contract_codes(tickers):
         tickers = codes

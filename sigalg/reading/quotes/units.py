@@ -13,6 +13,8 @@ _LARGEST_VOL = 3.0
 _LARGEST_RATE = 0.2
 # Above this, a rate may be a small one in percent, and a yield may be an amount of cash.
 _USUAL_RATE = 0.1
+# Spots further apart than this ratio are hardly of one snapshot.
+_SPOT_RANGE = 1.03
 
 
 def read_curves(
@@ -49,11 +51,27 @@ def read_curves(
             if abs(typical) > _USUAL_RATE and not stated and bare.all():
                 log.warn(f"{text}; if the column has another unit, give {option(role)}")
     spots = positive("spot", *(() if underlying_is_forward else either))
+    if "spot" not in table and _is_by_expiry(spots, frame.maturity):
+        log.note(f"{quoted(table.names['underlying_price'])} is a future for each expiry")
+        frame["future"], spots = spots, spots[:0]
     if options.spot is None and spots.isna().all():
         return None
+    low, high = spots.quantile([0.05, 0.95])
+    if high > _SPOT_RANGE * low:
+        log.warn(
+            f"the file's spot runs from {low:g} to {high:g}; if it holds several underlyings or "
+            f"days, name their column as root or date with {option('columns')}"
+        )
     spot = float(options.spot or spots.median())
     log.note(f"spot: {spot:.10g}, from the {'option' if options.spot else 'file'}")
     return spot
+
+
+def _is_by_expiry(prices: pd.Series, maturity: pd.Series) -> bool:
+    """A spot moves a little during a download, but not by a percent from one expiry to another."""
+    by_expiry = np.log(prices).dropna().groupby(maturity)
+    between = by_expiry.median().max() - by_expiry.median().min()
+    return bool(between > 0.01 and by_expiry.std().max() < between / 10)
 
 
 def read_strikes(
@@ -198,8 +216,8 @@ def _is_moneyness(values: pd.Series, role: str, name: str, level: float, log: Lo
 
 
 def _undo_thousandths(frame: pd.DataFrame, over_level: float, layout: str, log: Log) -> None:
-    """OptionMetrics multiplies strikes by 1000, and its users may have divided them again."""
-    if layout != "OptionMetrics":
+    """Some vendors multiply strikes by 1000, and their users may have divided them again."""
+    if layout not in ("OptionMetrics", "ThetaData"):
         return
     if np.isnan(over_level):
         slope = steepness(frame.assign(value=frame.ask.fillna(frame.mid)))

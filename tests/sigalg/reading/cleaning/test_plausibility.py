@@ -42,3 +42,14 @@ def test_where_the_spread_rivals_the_price_the_mid_is_the_mid_prices(read):
     price = black_price(100, 130, 0.25, 0.25, True)
     table = pd.DataFrame({"years": [0.25], "strike": 130, "type": "C", "forward": 100, "rate": 0})
     assert read(table.assign(bid=0.3 * price, ask=1.7 * price)).y == pytest.approx(0.25)
+
+
+def test_a_wrong_day_shows_against_the_files_volatilities(chain, read):
+    table = chain[["expiry", "strike", "type", "bid", "ask", "mid_vol"]]
+    assert read(table, as_of="2024-03-15").warnings == ()
+    assert "but the file's own are" in read(table, as_of="2023-09-15").warnings[-1]
+
+
+def test_spots_far_apart_are_of_several_underlyings(prices, read):
+    table = prices.assign(spot=[4000, 4000, 4400] * (len(prices) // 3))
+    assert "spot runs from 4000 to 4400" in read(table).warnings[0]
