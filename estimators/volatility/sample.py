@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sigalg._typing import FloatArray, IntArray
+from sigalg._typing import FloatArray
 from sigalg.interface import Stepping
 from sigalg.signatures.runtime import in_threads
 from sigalg.simulation import buckets
@@ -19,7 +19,7 @@ from sigalg.simulation.polynomial import Factors, Walk
 _FORWARD_SHARE = 4
 # One wild path must not swamp a sum.
 _LARGEST_LOG_PRICE = 12.0
-_PATHS_PER_PRODUCT = 1024
+_BLOCKS_AT_ONCE = 8  # so that their slopes stay in the cache
 
 
 class Options(NamedTuple):
@@ -52,6 +52,15 @@ class _Group:
         noise = WeightedNoise(self.grid, stepping, key, widen=not self.start)
         n_paths = paths.n_paths // (_FORWARD_SHARE if self.start else 1)
         self.chunks = list(noise.chunks(n_paths, paths.seed))
+
+    def drop(
+        self, log_prices: FloatArray, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray, Any]:
+        """The buckets' sums, and by block and expiry each path's price less 1 and its bucket."""
+        changes = np.expm1(np.fmin(log_prices[:, :, 0], np.float32(_LARGEST_LOG_PRICE)))
+        sums, found = np.zeros((len(self.buckets.edges), 2)), np.empty(changes.shape, np.int32)
+        buckets.fill_buckets(self.buckets, changes, weights, sums, found)
+        return sums, changes, found
 
     def split(self, sums: FloatArray) -> list[FloatArray]:
         return np.split(sums, self.buckets.starts[1:-1])
@@ -94,11 +103,8 @@ class Sample:
         """The prices, and the sums by bucket from which they come."""
 
         def run(task: tuple[int, Chunk]) -> FloatArray:
-            group, (normals, weights) = self._groups[task[0]], self._draw(task[1])
-            changes = _changes(walks[task[0]].run(normals, coef))
-            sums, found = np.zeros((len(group.buckets.edges), 2)), np.empty(changes.shape, np.int32)
-            buckets.fill_buckets(group.buckets, changes, weights, sums, found)
-            return sums
+            normals, weights = self._draw(task[1])
+            return self._groups[task[0]].drop(walks[task[0]].run(normals, coef), weights)[0]
 
         sums = list(self._add_up(run))
         prices = [
@@ -114,29 +120,30 @@ class Sample:
         """For each run of options, the derivatives (n_options, n_slices, n_terms) and the slices.
 
         The paths' mean is the prices' control variate, so puts and calls alike have the slope
-        E[(1{S > K} - P(S > K)) dS].
+        E[(P(S ≤ K) - 1{S ≤ K}) dS].
         """
-        masses = [
-            np.array([smile[:, 0].sum() for smile in group.split(total)])
-            for group, total in zip(self._groups, sums, strict=True)
-        ]
-        columns = [_columns(*each) for each in zip(self._groups, sums, strict=True)]
 
         def run(task: tuple[int, Chunk]) -> FloatArray:
-            (expiry, offset, above), (normals, weights) = columns[task[0]], self._draw(task[1])
-            size, parts = _PATHS_PER_PRODUCT // normals.shape[2], []
-            for first in range(0, len(normals), size):
-                values, slopes = walks[task[0]].differentiate(normals[first : first + size], coef)
-                changes = _changes(values).transpose(1, 0, 2).reshape(values.shape[1], -1)
-                weighted = (1 + changes) * weights[first : first + size].ravel().astype(np.float32)
-                parts.append((((changes[expiry] > offset) - above) * weighted[expiry]) @ slopes.T)
-            return np.asarray(sum(parts))
+            group, walk, (normals, weights) = (
+                self._groups[task[0]],
+                walks[task[0]],
+                self._draw(task[1]),
+            )
+            lengths = coef.shape[1] * (group.last_slices + 1 - walk.slices.start)
+            total = buckets.SlopeSums(len(group.buckets.edges), lengths)
+            for first in range(0, len(normals), _BLOCKS_AT_ONCE):
+                part = slice(first, first + _BLOCKS_AT_ONCE)
+                log_prices, slopes = walk.differentiate(normals[part], coef)
+                _, changes, found = group.drop(log_prices, weights[part])
+                total.add(slopes, (1 + changes) * weights[part, None], found)
+            return total.sums
 
-        for i, total in enumerate(self._add_up(run)):
-            slices, expiry = walks[i].slices, columns[i][0]
-            is_past = np.array(slices) <= self._groups[i].last_slices[expiry, None]
-            scale = (is_past / masses[i][expiry, None]).astype(np.float32)
-            yield total.reshape(*scale.shape, -1) * scale[:, :, None], slices
+        for group, walk, masses, total in zip(
+            self._groups, walks, sums, self._add_up(run), strict=True
+        ):
+            smiles = map(_derivatives, group.split(masses[:, :1]), group.split(total))
+            rows = np.concatenate(list(smiles))
+            yield rows.reshape(len(rows), len(walk.slices), -1), walk.slices
 
     def _add_up(self, run: Callable[[tuple[int, Chunk]], FloatArray]) -> Iterator[FloatArray]:
         """Sum the tasks' results by group, in an order that does not depend on the threads."""
@@ -150,16 +157,11 @@ def _draw(chunk: Chunk) -> tuple[FloatArray, FloatArray]:
     return noise.draw(first, n_blocks)
 
 
-def _changes(log_prices: FloatArray) -> FloatArray:
-    return np.asarray(np.expm1(np.fmin(log_prices[:, :, 0], np.float32(_LARGEST_LOG_PRICE))))
-
-
-def _columns(group: _Group, sums: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
-    """For each option: its expiry's number, its strike less 1, and the chance of ending above."""
-    expiry = np.repeat(np.arange(len(group.offsets)), list(map(len, group.offsets)))
-    below = [np.cumsum(smile[:-1, 0]) / smile[:, 0].sum() for smile in group.split(sums)]
-    numbers: FloatArray = np.array([np.concatenate(group.offsets), 1 - np.concatenate(below)], "f4")
-    return expiry, numbers[0, :, None], numbers[1, :, None]
+def _derivatives(masses: FloatArray, slopes: FloatArray) -> FloatArray:
+    """Those of one expiry's options, from the weight and the weighted dS in each bucket."""
+    below = slopes.cumsum(axis=0) / slopes.dtype.type(masses.sum())
+    chance = (masses.cumsum(axis=0) / masses.sum()).astype(slopes.dtype)
+    return np.asarray(chance[:-1] * below[-1] - below[:-1])
 
 
 def _grid(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigalg._typing import FloatArray, IntArray
-from sigalg.signatures.lanes import LANES, multiply_add, scale, store, vectors_of
+from sigalg.signatures.lanes import LANES, empty_rows, multiply_add, scale, store, vectors_of
 from sigalg.signatures.runtime import kernel
 
 # Stored features are padded to a multiple of this.
@@ -124,3 +124,45 @@ def option_derivatives(strikes: FloatArray, sums: Any) -> FloatArray:
     puts = -np.cumsum(sums[:n_puts], axis=0, dtype=float)
     calls = np.cumsum(sums[:n_puts:-1], axis=0, dtype=float)[::-1]
     return np.concatenate([puts, calls])
+
+
+class SlopeSums:
+    """Weighted sums by bucket of slopes that are not stored; maturity j has `lengths[j]`."""
+
+    def __init__(self, n_buckets: int, lengths: IntArray) -> None:
+        self._lengths, n_rows = lengths, -(-int(lengths.max()) // WIDTH)
+        self._by_path = empty_rows(LANES, n_rows, dtype=np.float32, width=WIDTH).reshape(LANES, -1)
+        self._sums = empty_rows(n_buckets, n_rows, dtype=np.float32, width=WIDTH).reshape(
+            n_buckets, -1
+        )
+        self._by_path[...] = self._sums[...] = 0
+
+    @property
+    def sums(self) -> FloatArray:
+        """(n_buckets, n_slopes)."""
+        return self._sums[:, : self._lengths.max()]
+
+    def add(self, slopes: FloatArray, weights: FloatArray, found: Any) -> None:
+        """`slopes` is (n_slopes, n_blocks, LANES); the others (n_blocks, n_maturities, LANES)."""
+        _add_slopes(slopes, weights, found, self._lengths, self._by_path, self._sums)
+
+
+@kernel
+def _add_slopes(
+    slopes: Any, weights: FloatArray, found: Any, lengths: IntArray, by_path: Any, sums: Any
+) -> None:
+    n_rows = sums.shape[1] // WIDTH
+    for block in range(slopes.shape[1]):
+        for i in range(len(slopes)):
+            for lane in range(LANES):
+                by_path[lane, i] = slopes[i, block, lane]
+        for lane in range(LANES):
+            for maturity, length in enumerate(lengths):
+                weight = np.float32(weights[block, maturity, lane])
+                bucket = np.uintp(found[block, maturity, lane])
+                for row in range(length // WIDTH):
+                    target = np.intp(bucket) * n_rows + row
+                    values = load(by_path, lane * n_rows + row)
+                    store(sums, target, multiply_add(splat(weight), values, load(sums, target)))
+                for i in range(length - length % WIDTH, length):
+                    sums[bucket, i] += weight * by_path[lane, i]

@@ -112,12 +112,11 @@ class Walk:
         return self._walk(normals, coef, 1 + with_state * (1 + len(self._factors.basis)), 0)[0]
 
     def differentiate(self, normals: FloatArray, coef: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """`run`, and the slopes in the coefficients of `slices`, (n_slices * n_terms, n_paths).
+        """`run`, and the slopes in the coefficients of `slices`, (n_slopes, n_blocks, LANES).
 
         The times must be nodes of the grid.
         """
-        values, slopes = self._walk(normals, coef, 1, len(self.slices) * coef.shape[1])
-        return values, slopes.reshape(len(slopes), -1)
+        return self._walk(normals, coef, 1, len(self.slices) * coef.shape[1])
 
     def _walk(
         self, normals: FloatArray, coef: FloatArray, n_columns: int, n_slopes: int
