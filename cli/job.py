@@ -83,8 +83,9 @@ def fit_and_show(day: Day, recipe: Recipe, folder: Path, studio: Studio) -> None
 
 def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = None) -> Result:
     """Calibrate, and render every output in memory."""
-    for quotes in filter(None, (day.quotes, day.vix)):
-        studio.order(pictures.sketch, named(quotes.table))
+    studio.order(pictures.sketch, named(day.quotes.table), pictures.INDEX)
+    if day.vix:
+        studio.order(pictures.sketch, named(day.vix.table), pictures.VIX)
     calibrator, seconds, doubts = _calibrate(day, recipe, progress)
     if progress:
         progress("writing the report", 1.0)

@@ -15,6 +15,8 @@ from sigalg.estimators.plots.dynamics import SmileDynamics, draw_vix_futures
 from sigalg.estimators.plots.smiles import SmilePanels, plot_errors, plot_skew
 from sigalg.estimators.plots.style import panels, span
 
+# The titles of a market's large smiles.
+INDEX, VIX = "Smile", "VIX smile"
 _DPI, _SHEET_DPI = 170, 110
 
 
@@ -36,13 +38,13 @@ def spread(table: pd.DataFrame) -> dict[str, Any]:
     return {"bid": table.bid_vol.to_numpy(), "ask": table.ask_vol.to_numpy()}
 
 
-def sketch(table: pd.DataFrame) -> None:
+def sketch(table: pd.DataFrame, market: str) -> None:
     """Draw the smiles without the model, which is most of the work, ahead of the fit."""
-    _sketches[_key(table)] = list(_sketch(table))
+    _sketches[_key(table)] = list(_sketch(table, market))
 
 
 def of_index(table: pd.DataFrame) -> Pictures:
-    *large, sheet = _smiles(table)
+    *large, sheet = _smiles(table, INDEX)
     errors = _png(plot_errors(*_surface(table))), "Every error; a patch of one colour is a bias."
     skew = _png(plot_skew(*_surface(table))), "Digitals and barriers depend on this slope."
     return {"smiles": [*large, Picture(*errors)], "every smile": [sheet], "skew": [Picture(*skew)]}
@@ -50,7 +52,7 @@ def of_index(table: pd.DataFrame) -> Pictures:
 
 def of_vix(table: pd.DataFrame) -> Pictures:
     """`table` also has `model_future`."""
-    *large, sheet = _smiles(table)
+    *large, sheet = _smiles(table, VIX)
     rows = table.drop_duplicates("maturity")
     futures = _panel(draw_vix_futures, rows.maturity, rows.forward, rows.model_future)
     curve = Picture(futures, "The mean of the VIX at each expiry.")
@@ -68,7 +70,7 @@ def of_dynamics(dynamics: SmileDynamics) -> Pictures:
     return {"dynamics": [Picture(_panel(draw), caption) for draw, caption in captions.items()]}
 
 
-def _sketch(table: pd.DataFrame) -> Iterator[tuple[SmilePanels, Any, str]]:
+def _sketch(table: pd.DataFrame, market: str) -> Iterator[tuple[SmilePanels, Any, str]]:
     """The first expiry, one midway on a logarithmic scale, the last, and then all: each with the
     mask of its rows and its caption."""
     names = dict(zip(table.maturity, table.name, strict=True))
@@ -76,7 +78,7 @@ def _sketch(table: pd.DataFrame) -> Iterator[tuple[SmilePanels, Any, str]]:
     midway = times[np.abs(np.log(times / np.sqrt(times.min() * times.max()))).argmin()]
     for time in sorted({times.min(), midway, times.max()}):
         rows = (table.maturity == time).to_numpy()
-        smile = _drawn(table[rows], {time: span(time)}, _DPI)
+        smile = _drawn(table[rows], {time: f"{market} at {span(time)}"}, _DPI)
         yield smile, rows, f"{names[time]}: {rows.sum()} quotes."
     yield _drawn(table, names, _SHEET_DPI), slice(None), "Market and model smiles by expiry"
 
@@ -88,8 +90,8 @@ def _drawn(table: pd.DataFrame, titles: dict[float, str], dpi: int) -> SmilePane
     return smiles
 
 
-def _smiles(table: pd.DataFrame) -> Iterator[Picture]:
-    for smiles, rows, caption in _sketches.pop(_key(table), None) or _sketch(table):
+def _smiles(table: pd.DataFrame, market: str) -> Iterator[Picture]:
+    for smiles, rows, caption in _sketches.pop(_key(table), None) or _sketch(table, market):
         if smiles.add_model(table.model_vol.to_numpy()[rows]):
             for line in smiles.model_lines:
                 line.axes.draw_artist(line)

@@ -6,16 +6,22 @@ import shutil
 import tempfile
 from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 
+import sigalg
+
 ROOT = Path(__file__).parents[2]
-_PACKAGES = """
-estimators models payoffs pricing reading market series datasets algebra compiler processes
-signatures simulation interface registry conformance plugins
-"""
-MODULES = ["sigalg", *(f"sigalg.{name}" for name in _PACKAGES.split())]
+_INNER = [f"sigalg.{module.name}" for module in iter_modules(sigalg.__path__)]
+MODULES = [
+    "sigalg",
+    *sorted(name for name in _INNER if hasattr(import_module(name), "__all__")),
+    # What a plugin's author builds on, and the built-in plugins.
+    "sigalg.interface",
+    "sigalg.plugins",
+]
 _log = logging.getLogger("mkdocs.hooks.reference")
 _source = tempfile.TemporaryDirectory()
 

@@ -77,6 +77,7 @@ class SmileDynamics:
         for start, vols, colour in zip(self.starts, self.forward_vol, LATER, strict=False):
             name = f"in {span(start)}" if start else "today"
             axes.plot(self.moneyness, 100 * vols, color=colour, label=name)
+        axes.locator_params("x", nbins=6)
         title = f"Smiles of {span(self.tenor)}, today and later"
         label(axes, title, "strike / forward at the start", "implied volatility, %")
 

@@ -43,7 +43,7 @@ def test_a_model_added_to_a_sketch_gives_the_picture_drawn_at_once(error):
     strikes = np.array([1.1, 0.8, 0.9, 1.0, 1.2])
     quotes = {"moneyness": strikes, "mid_vol": 0.5 - 0.3 * strikes, "bid_vol": np.nan}
     table = pd.DataFrame({"maturity": 1.0, "name": "March", **quotes})
-    pictures.sketch(table)
+    pictures.sketch(table, pictures.INDEX)
     table["model_vol"] = table.mid_vol + error
     (sheet,) = pictures.of_index(table)["every smile"]
     X, whole = table[["maturity", "moneyness"]], io.BytesIO()
