@@ -76,6 +76,7 @@ plugins:
             docstring_options:
               warn_missing_types: false
               warn_unknown_params: false
+            extensions: [griffe_inherited_docstrings]
             filters: ["!^_"]
             inherited_members: true
             members_order: source

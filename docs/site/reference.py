@@ -11,16 +11,12 @@ from pkgutil import iter_modules
 from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 
-import sigalg
-
 ROOT = Path(__file__).parents[2]
-_INNER = [f"sigalg.{module.name}" for module in iter_modules(sigalg.__path__)]
+_INNER = {f"sigalg.{module.name}" for module in iter_modules([ROOT / "sigalg"])}
+_EXPORTING = {name for name in _INNER if hasattr(import_module(name), "__all__")}
 MODULES = [
     "sigalg",
-    *sorted(name for name in _INNER if hasattr(import_module(name), "__all__")),
-    # What a plugin's author builds on, and the built-in plugins.
-    "sigalg.interface",
-    "sigalg.plugins",
+    *sorted({*_EXPORTING, "sigalg.estimators", "sigalg.interface", "sigalg.plugins"}),
 ]
 _log = logging.getLogger("mkdocs.hooks.reference")
 _source = tempfile.TemporaryDirectory()
