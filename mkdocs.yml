@@ -76,7 +76,7 @@ plugins:
             docstring_options:
               warn_missing_types: false
               warn_unknown_params: false
-            extensions: [griffe_inherited_docstrings]
+            extensions: [griffe_inherited_docstrings, docs/site/parameters.py]
             filters: ["!^_"]
             inherited_members: true
             members_order: source

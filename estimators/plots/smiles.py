@@ -76,7 +76,8 @@ class SmilePanels:
         if is_large := len(times) <= 4:
             self.figure, every = panels(len(times), min(len(times), 2))
         else:
-            self.figure, every = panels(len(times), 4 if len(times) <= 16 else 6, (2.8, 2.4), 0.42)
+            n_columns = 3 if len(times) <= 6 else 4 if len(times) <= 16 else 6
+            self.figure, every = panels(len(times), n_columns, (2.8, 2.4), 0.42)
         self.model_lines = [
             _draw_smile(axes, self._moneyness[rows], *columns[:, rows])
             for axes, rows in zip(every, self._rows, strict=True)
