@@ -31,30 +31,36 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a script in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+
+    def run(code):
+        (script := tmp_path / "script.py").write_text(code, encoding="utf-8")
+        if "register" in code:  # a plugin would stay registered in this process
+            result = subprocess.run([sys.executable, script], capture_output=True, text=True)
+            assert result.returncode == 0, result.stderr
+        else:
+            runpy.run_path(str(script), run_name="__main__")
+
+    yield run
+    plt.close("all")
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_samples_run(page, tmp_path):
-    # A process of its own, because a sample may register a plugin.
-    script = tmp_path / "samples.py"
-    script.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    result = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+def test_the_samples_run(page, run):
+    run("\n".join(blocks(page, "python")))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
-def test_a_notebook_runs_without_a_warning_and_is_saved_without_outputs(
-    path, tmp_path, monkeypatch
-):
-    monkeypatch.chdir(tmp_path)
-    plt.switch_backend("agg")
+def test_a_notebook_runs_without_a_warning_and_is_saved_without_outputs(path, run):
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     cells = [cell for cell in cells if cell["cell_type"] == "code"]
     assert not any(cell["outputs"] or cell["execution_count"] for cell in cells)
-    script = tmp_path / "notebook.py"
-    code = "\n".join("".join(cell["source"]) for cell in cells)
-    script.write_text(code.replace("%matplotlib inline", ""), encoding="utf-8")
-    runpy.run_path(str(script))
-    plt.close("all")
+    run("\n".join("".join(cell["source"]) for cell in cells).replace("%matplotlib inline", ""))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
