@@ -197,7 +197,7 @@ def load_quotes(
             f"{share:.0%} of the prices are out of bounds; check the spot, the rates and the "
             f"types, or if they are volatilities, give 'vols' to {option('values')}"
         )
-    if chain.in_prices:
+    if chain.in_prices and not chain.on_futures:  # vendors often take the spot for the future
         check_own_volatilities(kept(frame), stated_vols, log)
     frame["expiry"] = chain.timing.expiry
     frame["type"] = np.where(frame.is_call, "call", "put")

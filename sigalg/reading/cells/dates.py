@@ -147,11 +147,13 @@ def settle_day_first(
     return not month
 
 
-def read_stamps(cells: Cells, day_first: bool, zone: str | None = None) -> Stamps:
+def read_stamps(
+    cells: Cells, day_first: bool, zone: str | None = None, in_utc: bool = False
+) -> Stamps:
     """Read a column of dates or time stamps; NaT where there is none.
 
     Stamps that state an offset are moved to the clock of `zone`, if one is given, unless they all
-    fall at midnight and so are dates.
+    fall at midnight and so are dates. With `in_utc`, those that state none are in UTC.
     """
     codes, texts = pd.factorize(cells)
     stamps = np.full(len(texts), np.datetime64("NaT", "us"), dtype="datetime64[us]")
@@ -163,6 +165,8 @@ def read_stamps(cells: Cells, day_first: bool, zone: str | None = None) -> Stamp
     for position in np.flatnonzero(~iso):
         if stamp := read_stamp(texts[position], day_first):
             stamps[position], offsets[position] = stamp.replace(tzinfo=None), stamp.utcoffset()
+    if in_utc:
+        offsets[np.isnat(offsets)] = 0
     if zone and (aware := ~np.isnat(offsets)).any() and (stamps > stamps.astype("M8[D]")).any():
         universal = pd.DatetimeIndex(stamps[aware] - offsets[aware], tz="UTC")
         stamps[aware] = universal.tz_convert(zone).tz_localize(None).to_numpy()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 _KINDS = {
     "call": r"c|calls?",
     "put": r"p|puts?",
-    "reversal": r"rr|riskrev(?:ersal)?s?",
+    "reversal": r"rr?|riskrev(?:ersal)?s?",
     "butterfly": r"bf|b|b?fly|butterfly|butterflies|str|strangle|st|ms",
 }
 _SIZE = r"(-?\d\d?|-?0?\.\d+)(?:d|delta)?"
@@ -30,6 +30,7 @@ def read_pillar(label: str) -> Pillar | None:
     text = label[:40].lower().replace("δ", "d").replace(",", ".")
     text = re.sub(r"implied|volatility|vols?|iv|sigma|pct|[\s_()%/]|(?<=\w)-", "", text)
     text = re.sub(r"(call|put)[a-z]{3}$", r"\1", text)  # a currency, as in 25D Call EUR
+    text = re.sub(r"^(?=.{0,3}(usd|eur))[a-z]{6}(?=\d|atm|rr|bf)", "", text)  # EURUSD ATM
     if _ATM.fullmatch(text):
         return Pillar("atm", 0.5)
     if text in ("rr", "bf", "fly", "riskreversal", "butterfly"):

@@ -31,13 +31,17 @@ _SHORT_OCC = re.compile(
 _AMERITRADE = re.compile(
     rf"^{_ROOT}_(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d)(?P<type>[CP]){_STRIKE}$"
 )
-# AAPL Mar 22 2024 172.5 Call
+# AAPL Mar 22 2024 172.5 Call, and AAPL Mar22'24 172.5 CALL
 _IN_WORDS = re.compile(
-    rf"^{_ROOT} (?P<month>[A-Z]{{3}}) (?P<day>\d\d?),? (?:20|')(?P<year>\d\d) \$?{_STRIKE} "
+    rf"^{_ROOT} (?P<month>[A-Z]{{3}}) ?(?P<day>\d\d?)(?:,? 20| ?')(?P<year>\d\d) \$?{_STRIKE} "
     r"(?P<type>[CP])(?:ALL|UT)\b"
 )
 # 11 Jan 1075.00 (SPXW1128A1075-E): year, day, and a letter for month and type.
-_CBOE = re.compile(rf"\b(?P<root>[A-Z]+\d??)(?P<year>\d\d)(?P<day>\d\d)(?P<letter>[A-X]){_STRIKE}")
+# Not so a Chinese commodity's CU2405C70000, whose digits are a year and a month.
+_CBOE = re.compile(
+    r"\b(?!^[A-Z]{1,2}\d{4}[CP]\d+\b(?!-))"
+    rf"(?P<root>[A-Z]+\d??)(?P<year>\d\d)(?P<day>\d\d)(?P<letter>[A-X]){_STRIKE}"
+)
 # 09 Mar 750.00 (SPZ CJ-E), from before symbols held the day.
 _OPRA = re.compile(rf"(?P<year>\d\d) [A-Z]{{3}} {_STRIKE} \([A-Z]+ ?(?P<letter>[A-X])[A-Z](-\w)?\)")
 _CRYPTO = re.compile(

@@ -71,7 +71,9 @@ def _pillars(labels: Cells, is_said: bool) -> list[int]:
     has_tenors = any(read_tenor(label) > 0 for i, label in enumerate(labels) if i not in found)
     has_atm = any(p.kind == "atm" for p in found.values())
     is_worded = any(re.search(r"delta|δ", labels[i], re.I) for i in marked)
-    is_marked = len(marked) > 1 and not has_tenors and (has_atm or is_worded)
+    sizes = sorted(found[i].delta for i in marked)
+    is_symmetric = 0.5 in sizes and np.allclose(sizes, 1 - np.array(sizes[::-1]))
+    is_marked = len(marked) > 1 and not has_tenors and (has_atm or is_worded or is_symmetric)
     has_strikes = any(read_number(label) >= 1 for i, label in enumerate(labels) if i not in found)
     is_by_delta = len(named) > 1 or is_marked or (is_said and not has_tenors)
     return list(found) if is_by_delta and len(found) > 1 and not has_strikes else []

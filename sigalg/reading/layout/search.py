@@ -1,5 +1,6 @@
 """Find the table in a file: long, with calls and puts side by side, or a grid."""
 
+import re
 from collections import defaultdict
 from functools import cache, partial
 from itertools import product
@@ -90,6 +91,8 @@ def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
     # Names first: a title with a few rising numbers in it would pass for a grid's header.
     for reader, header in product((_read_long, read_delta_grid, read_grid), headers):
         quotes, settings, curves = regions(header)
+        if reader is read_grid and _is_below_long_header(sheet, header):
+            break
         if table := reader(quotes, header, log):
             table.headings = list(sheet.cells[header])
             table.title = "".join(sheet.cells[:1].ravel()) if header else ""
@@ -102,6 +105,14 @@ def _read_sheet(sheet: Sheet, log: Log) -> Table | None:
                 table.add("expiry", "sheet name", sheet.name)
             return table
     return None
+
+
+def _is_below_long_header(sheet: Sheet, row: int) -> bool:
+    """Under a strike, an expiry and unknown headings, a row of prices may look like an axis."""
+    if not row or sheet.filled[row - 1].sum() < max(3, sheet.filled[row].sum()):
+        return False
+    roles = [m.role for name in sheet.cells[row - 1] for m in meanings_of_name(name)[:1]]
+    return roles.count("strike") == 1 and "term" in roles
 
 
 def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
@@ -154,9 +165,15 @@ def _captions(sheet: Sheet, header: int) -> Cells | None:
     """By row, the date that heads its block, if the quotes come in several such blocks."""
     short = np.flatnonzero(sheet.filled.sum(axis=1) <= 2)
     captions = np.full(len(sheet.cells), "", dtype=object)
-    for row in short[short >= header - 2][:_MAX_COLUMNS]:
+    for row in short[:_MAX_COLUMNS]:
         text = " ".join(sheet.cells[row]).strip()
         captions[row] = text if np.isnan(read_number(text)) and is_date(text) else ""
+    # A title or a footer has a date too, so go by the word if the blocks have it.
+    worded = np.array(
+        [bool(text and re.search("exp(?!ort)|matur", text, re.I)) for text in captions]
+    )
+    if worded[header + 2 :].any():
+        captions[~worded] = ""
     has_several = any(captions[: header + 2]) and any(captions[header + 2 : -1])
     return filled_down(captions)[header + 1 :] if has_several else None
 
@@ -210,10 +227,12 @@ def _explain(sheet: Sheet, options: ReadOptions) -> str:
             tickers = {cell.strip() for cell in cells if cell.strip().isalpha()}
             if len({ticker.removesuffix("W") for ticker in tickers}) > 1:
                 return str(several_underlyings(tickers))
+    found = {meaning.role for meaning in meanings if meaning}
     for name, meaning, cells in zip(names, meanings, body.T, strict=True):
         if meaning and meaning.role == "unread_term":
             return unread_expiries(name, cells)
-        needed = any(m.role in (*VALUES, *STRIKES) for m in meanings_of_name(name))
+        named = {m.role for m in meanings_of_name(name)}
+        needed = any(named & set(kind) and found.isdisjoint(kind) for kind in (VALUES, STRIKES))
         if needed and meaning is None:
             return (
                 f"the column {quoted(name)} must hold numbers, "

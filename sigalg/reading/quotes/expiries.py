@@ -13,6 +13,8 @@ from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 from sigalg.reading.quotes.exchanges import has_monthly_rule, monthly_expiry
 
+_SHORT_DATE = re.compile(r"[123]\d(0[1-9]|1[0-2])([0-3]\d)?")
+
 
 def settle_columns(table: Table, underlying: str, options: ReadOptions, log: Log) -> None:
     """Leave the table with an expiry or a term, and a date only if it is that of the quotes."""
@@ -21,6 +23,8 @@ def settle_columns(table: Table, underlying: str, options: ReadOptions, log: Log
         table.rename("date", "expiry")
     if "expiry" not in table and "term" not in table and "time" in table and not options.expiry:
         table.rename("time", "term")
+    if "expiry" not in table and "term" in table and options.maturity_unit is None:
+        _add_century(table)
     if options.expiry is not None:
         _give_expiry(table, str(options.expiry))
     if "expiry" in table:
@@ -43,6 +47,15 @@ def settle_columns(table: Table, underlying: str, options: ReadOptions, log: Log
         else:
             log.warn(f"{text}, since no contract comes twice; if it is not, split the file by day")
         table.rename("date", "last_trade")
+
+
+def _add_century(table: Table) -> None:
+    """Expiries written 2404 or 240419 would pass for numbers of days."""
+    cells, name = table.cells["term"], table.names["term"]
+    is_named = re.fullmatch(r"exp(iry|iration)?(date)?|maturity(date)?", squash(name))
+    if is_named and all(_SHORT_DATE.fullmatch(text) for text in set(cells) - {""}):
+        del table.cells["term"]
+        table.add("expiry", name, np.where(cells == "", cells, "20" + cells))
 
 
 def _give_expiry(table: Table, expiry: str) -> None:

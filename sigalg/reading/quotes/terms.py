@@ -34,7 +34,8 @@ def implied_day(
     if not known.any():
         return None
     ends = (expiry[known].astype("datetime64[D]") - np.datetime64(0, "D")) / DAY
-    unit = options.maturity_unit or _unit_in_name(table.names["term"])
+    unit = _unit_in_name(table.names["term"])
+    unit = options.maturity_unit or (None if _are_years_called_days(unit, terms) else unit)
     if unit is None and np.ptp(ends) == 0:
         return None
     counts = {"days": [1.0], "years": [365.0, 365.25, 360.0], "months": []}
@@ -71,6 +72,12 @@ def read_terms(
                 raise no_day()
     else:
         unit = options.maturity_unit or _unit_in_name(name) or _unit_of_values(numbers, name)
+        if not options.maturity_unit and _are_years_called_days(unit, numbers):
+            unit = "years"
+            log.warn(
+                f"{name} suggests days, but its values are less than a day apart, so they are "
+                f"read as years; give the unit with {option('maturity_unit')}"
+            )
         log.note(f"maturity: {unit} under {name}")
         years = numbers / _PER_YEAR[unit]
         if np.nanmedian(years) > LONGEST_YEARS:
@@ -87,6 +94,14 @@ def no_day() -> ValueError:
         f"expiries are dates, but the file does not give the day of its quotes; "
         f"give it as YYYY-MM-DD with {option('as_of')}"
     )
+
+
+def _are_years_called_days(unit: str | None, numbers: FloatArray) -> bool:
+    """Expiries are a day or more apart, so a "dte" in smaller steps has been divided by 365."""
+    terms = np.unique(numbers[numbers > 0].round(3))
+    if unit != "days" or len(terms) < 3 or terms.max() >= 5:
+        return False
+    return bool(0.002 < np.median(np.diff(terms)) < 0.6)
 
 
 def _unit_in_name(name: str) -> str | None:

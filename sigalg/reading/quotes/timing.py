@@ -17,10 +17,11 @@ from sigalg.reading.cells.dates import (
     settle_day_first,
 )
 from sigalg.reading.cells.numerals import Cells
+from sigalg.reading.layout.columns import squash
 from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 from sigalg.reading.quotes.clock import DAY, Clock, guess_exchange, settles_in_morning
-from sigalg.reading.quotes.exchanges import UNKNOWN, US, Exchange
+from sigalg.reading.quotes.exchanges import UNKNOWN, US, US_INDICES, Exchange
 from sigalg.reading.quotes.expiries import check_months, settle_columns
 from sigalg.reading.quotes.roots import Roots
 from sigalg.reading.quotes.terms import implied_day, no_day, read_terms
@@ -57,6 +58,10 @@ def read_timing(
     exchange = hours or exchange
     expiry = _settlement_days(stamps["expiry"], exchange, log)
     moment, source, reasons = _quote_moment(stamps, table, exchange, options)
+    if moment is not None and source != _OPTION and _is_before_dawn(moment, exchange, roots):
+        source = f"{source} (before the open, so the close before it)"
+        eve = as_date(moment.astype("datetime64[D]") - DAY, "the day of the quotes")
+        moment = np.datetime64(exchange.trading_day(eve)).astype("datetime64[us]")
     as_of = None if moment is None else moment.astype("datetime64[D]")
     maturity, basis = None, DAYS_PER_YEAR
     if "term" in table:
@@ -128,6 +133,8 @@ def _read_stamps(
         # An expiry is a day on any clock, unless the market never closes.
         zone = exchange.zone if role != "expiry" or exchange.never_closes else None
         stamps[role] = read_stamps(cells, day_first, zone)
+        if role != "expiry" and _is_in_utc(table, role, stamps[role], exchange):
+            stamps[role] = read_stamps(cells, day_first, zone, in_utc=True)
     is_expiry = _days(stamps["expiry"]) == _days(stamps["date"])
     # With a time of day and one expiry, these are options on their last day.
     is_timed = (stamps["date"] > _days(stamps["date"])).any()
@@ -136,6 +143,14 @@ def _read_stamps(
     ):
         stamps["date"][:] = np.datetime64("NaT", "us")  # the expiries again, beside their symbols
     return stamps, day_first, hours
+
+
+def _is_in_utc(table: Table, role: str, stamps: Stamps, exchange: Exchange) -> bool:
+    """By the heading; or by US trades that fill New York's session as it falls in UTC."""
+    hours = pd.Series((stamps - _days(stamps)) / np.timedelta64(1, "h")).dropna()
+    is_shifted = hours.between(13.5, 21.25).mean() > 0.9 and (hours > 17).mean() > 0.1
+    is_trade = exchange == US and role == "last_trade"
+    return squash(table.names[role]).endswith("utc") or bool(is_trade and is_shifted)
 
 
 def _has_undated_trades(table: Table) -> bool:
@@ -185,6 +200,14 @@ def _quote_moment(
                 moment = np.datetime64(last, "us")
             return moment, source, reasons
     return None, "", reasons
+
+
+def _is_before_dawn(moment: np.datetime64, exchange: Exchange, roots: Roots) -> bool:
+    """Options on US stocks do not trade at night, and open at 6:30 on the west coast's clock."""
+    is_stock = exchange == US and roots.underlying not in US_INDICES
+    hours = (moment - moment.astype("datetime64[D]")) / np.timedelta64(1, "h")
+    # A whole hour may be midnight on another clock, and so a date alone.
+    return bool(is_stock and hours < 6.5 and hours % 1)
 
 
 def _tells_time(moment: np.datetime64, source: str, expiry: Stamps, clock: Clock) -> bool:

@@ -39,7 +39,11 @@ def _prices_are_volatilities(
     if options.values is not None:
         return options.values == "vols"
     names = [squash(table.names[role]) for role in PRICES if role in table]
-    if not names or not is_generic or any("pr" in name for name in names if table.shape != "grid"):
+    if (
+        not names
+        or not is_generic
+        or any("pr" in name or "settl" in name for name in names if table.shape != "grid")
+    ):
         return False
     if any(table.percent_signs(role).any() for role in PRICES):
         return True

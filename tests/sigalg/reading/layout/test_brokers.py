@@ -5,6 +5,7 @@ import json
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sigalg.reading.cells.deltas import read_pillar
@@ -28,6 +29,7 @@ def sides(chain):
         ("-ACME240322P72.5", ("ACME", "2024-03-22", False, 72.5)),
         ("ACME_032224P72.5", ("ACME", "2024-03-22", False, 72.5)),
         ("ACME Mar 22 2024 72.5 Put (Weekly)", ("ACME", "2024-03-22", False, 72.5)),
+        ("ACME Mar22'24 72.5 PUT", ("ACME", "2024-03-22", False, 72.5)),
         ("P-BTC-60000-220324", ("BTC", "2024-03-22 12:00", False, 60000)),
         ("io2404C3500", ("CSI300", "2024-04", True, 3500)),
         ("510050P2404M02450", ("SH510050", "2024-04", False, 2.45)),
@@ -59,9 +61,14 @@ def test_headings(heading, meaning):
     assert next(((m.role, m.side) for m in meanings_of_name(heading)), None) == meaning
 
 
+def test_a_commodity_in_shanghai_is_not_of_cboe():
+    assert read_symbol("cu2405C70000") is None
+    assert read_symbol("(GE1119C20-E)")[:4] == ("GE", "2011-03-19", True, 20)
+
+
 def test_labels_of_currency_smiles():
-    labels = ["25D Put EUR", "ATM Straddle", "10d R/R", "bf25_pct"]
-    expected = [("put", 0.25), ("atm", 0.5), ("reversal", 0.1), ("butterfly", 0.25)]
+    labels = ["25D Put EUR", "ATM Straddle", "10d R/R", "EURUSD 25B", "bf25_pct"]
+    expected = [("put", 0.25), ("atm", 0.5), ("reversal", 0.1), *[("butterfly", 0.25)] * 2]
     assert list(map(read_pillar, labels)) == expected
 
 
@@ -77,7 +84,8 @@ def test_a_bare_month_takes_the_expiry_given(world, prices, read):
 
 def test_expiries_above_their_blocks(world, sides, read):
     blocks = (
-        f"Expiry: {day:%d %b %Y}\n{rows.drop(columns='expiry').to_csv(index=False)}\n"
+        f"Expiry: {day:%d %b %Y}\nExported 2024-03-16\n"
+        f"{rows.drop(columns='expiry').to_csv(index=False)}\n"
         for day, rows in sides.groupby("expiry")
     )
     quotes = read("".join(blocks), as_of=world.day)
@@ -137,3 +145,40 @@ def test_an_archive_of_one_file(world, prices, read):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("day.csv", prices.to_csv(index=False))
     world.check(read(buffer.getvalue()))
+
+
+def test_days_to_expiry_that_were_divided_by_365(world, chain, read):
+    world.check(read(chain[["symbol", "bid", "ask"]].assign(dte=chain.years)))
+    quotes = read(chain[["strike", "type", "bid", "ask"]].assign(dte=chain.years))
+    world.check(quotes)
+    assert "read as years" in quotes.warnings[0]
+
+
+def test_fractions_of_a_month_stay_months(read):
+    rows = [(months, strike, 0.2) for months in (0.25, 0.5, 0.75) for strike in (95, 100, 105)]
+    quotes = read(pd.DataFrame(rows, columns=["months", "strike", "iv"]), spot=100)
+    assert quotes.table.maturity.max() == pytest.approx(0.75 / 12)
+
+
+@pytest.mark.parametrize("form", ["%y%m", "%y%m%d"])
+def test_expiries_without_their_century(world, prices, read, form):
+    world.check(read(prices.assign(expiry=prices.expiry.dt.strftime(form)), root="DAX"))
+
+
+def test_unknown_headings_of_prices_do_not_make_a_grid(world, sides, read):
+    table = sides.set_axis(["expiry", "strike", "a", "b", "e", "g"], axis=1)
+    with pytest.raises(ValueError, match="no price or volatility column"):
+        read(table[["strike", "expiry", "a", "b", "e", "g"]], as_of=world.day, spot=4000)
+
+
+@pytest.mark.parametrize(
+    ("heading", "stamp", "days"),
+    [
+        ("fetched_at_utc", "2024-03-15 15:00", 63 + 5 / 24),
+        ("lastTradeDate", "2024-05-16 18:00", 1 + 2 / 24),
+        ("timestamp", "2024-03-18 05:10", 63),
+    ],
+)
+def test_stamps_that_are_not_of_new_yorks_session(chain, read, heading, stamp, days):
+    table = chain[["mid_vol", "forward"]].assign(symbol=chain.symbol.str.replace("SPXW", "ACME"))
+    assert read(table.assign(**{heading: stamp})).table.maturity[0] * 365 == pytest.approx(days)
