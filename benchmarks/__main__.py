@@ -7,7 +7,7 @@ import sys
 
 NAMES = (
     "volatility", "chains", "paper_surfaces", "scaling", "signatures", "startup",
-    "symbolic", "pricing", "series", "market", "experiments",
+    "symbolic", "pricing", "desk", "series", "market", "experiments",
 )  # fmt: skip
 
 

@@ -16,6 +16,7 @@ from sigalg.cli.demo import demo
 from sigalg.cli.formula import formula
 from sigalg.cli.plugins import plugins
 from sigalg.cli.price import price
+from sigalg.cli.price_range import price_range
 from sigalg.cli.quotes import quotes
 from sigalg.cli.regress import regress
 
@@ -26,6 +27,7 @@ app.pretty_exceptions_enable = False
 
 for _command in (demo, calibrate, quotes, price, book, regress, plugins):
     app.command()(_command)
+app.command("range")(price_range)
 app.add_typer(formula, name="formula")
 
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sigalg.cli.calibrate import Out, Paths, Seed, given
+from sigalg.cli.fitting import Out, Paths, Seed
+from sigalg.cli.flags import given
 from sigalg.cli.studio import open_studio
 from sigalg.cli.terminal import printable
 

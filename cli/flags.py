@@ -25,3 +25,8 @@ def built_by(build: Command, name: str) -> Callable[[Command], Command]:
         return run
 
     return decorate
+
+
+def given(**settings: Any) -> dict[str, Any]:
+    """Keep the settings that the user gave, so that the library's defaults stand."""
+    return {name: value for name, value in settings.items() if value is not None}

@@ -16,7 +16,7 @@ from sigalg.cli.report import render_report
 from sigalg.cli.studio import Studio
 from sigalg.cli.summary import named, summarise, summarise_dynamics, summarise_vix
 from sigalg.cli.terminal import Progress, printable, progress_bar, show_fit
-from sigalg.cli.vix import Source, read_vix
+from sigalg.cli.vix import Source, partner, read_vix
 from sigalg.estimators.plots.dynamics import SmileDynamics
 from sigalg.reading.options import ReadOptions
 from sigalg.reading.pipeline import Quotes, load_quotes
@@ -59,6 +59,11 @@ class Recipe:
         chosen = self._select(quotes, "quotes")
         return Day(name, chosen, vix[0], self._select(vix_quotes, "VIX quotes"))
 
+    def read_file(self, file: Path, vix: list[Path]) -> Day:
+        """As `read`, for a single file and the values of --vix."""
+        other = partner(file, [file], vix)
+        return self.read(file.name, file, (other.name, other) if other else None)
+
     def _select(self, quotes: Quotes, what: str) -> Quotes:
         chosen = quotes if self.all_quotes else quotes.liquid()
         if len(chosen.table) < 2:
@@ -86,7 +91,7 @@ def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = No
     studio.order(pictures.sketch, named(day.quotes.table), pictures.INDEX)
     if day.vix:
         studio.order(pictures.sketch, named(day.vix.table), pictures.VIX)
-    calibrator, seconds, doubts = _calibrate(day, recipe, progress)
+    calibrator, seconds, doubts = fit_calibrator(day, recipe, progress)
     if progress:
         progress("writing the report", 1.0)
     model, report = calibrator.model_.replace(market=day.quotes.market), calibrator.report_
@@ -118,7 +123,9 @@ def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = No
     return Result(summary, files | csv)
 
 
-def _calibrate(day: Day, recipe: Recipe, progress: Progress | None) -> tuple[Any, float, list[str]]:
+def fit_calibrator(
+    day: Day, recipe: Recipe, progress: Progress | None
+) -> tuple[Any, float, list[str]]:
     """Return the fitted calibrator, the seconds that it took, and its warnings."""
     calibrator = getattr(estimators, _CALIBRATORS[recipe.model])(**recipe.settings)
     more = pictures.spread(day.quotes.table) | ({"vix": day.vix} if day.vix else {})

@@ -1,41 +1,21 @@
 """`sigalg price`."""
 
 import json
-import re
 import warnings
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from sigalg.cli.flags import built_by
+from sigalg.cli.flags import built_by, given
+from sigalg.cli.terms import Contract, PayoffName, build_payoff, term_flags, years_or_date
 
 if TYPE_CHECKING:
     from sigalg.pricing import Greeks, Pricer
 
 ModelFile = Annotated[Path, typer.Argument(help="A model file, from sigalg calibrate.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-
-
-class Contract(StrEnum):
-    """The names of `sigalg.payoffs.catalogue`, which is too slow to import for --help."""
-
-    call = "call"
-    put = "put"
-    digital = "digital"
-    american = "american"
-    asian = "asian"
-    asian_forward = "asian-forward"
-    lookback = "lookback"
-    barrier = "barrier"
-    forward_start = "forward-start"
-    variance_swap = "variance-swap"
-    cliquet = "cliquet"
-    autocall = "autocall"
-    vix_call = "vix-call"
-    vix_put = "vix-put"
 
 
 def pricer_flags(
@@ -46,7 +26,7 @@ def pricer_flags(
     """Build the pricer; a flag that it has no use for is an error."""
     from sigalg import get_pricer
 
-    options = {k: v for k, v in {"n_paths": paths, "random_state": seed}.items() if v is not None}
+    options = given(n_paths=paths, random_state=seed)
     if options and (unused := options.keys() - get_pricer(pricer).options().keys()):
         raise ValueError(
             f"the pricer {pricer!r} takes no {'--paths' if 'n_paths' in unused else '--seed'}; "
@@ -55,54 +35,11 @@ def pricer_flags(
     return get_pricer(pricer, **options)
 
 
-def _term_flags(
-    strike: Annotated[
-        float | None,
-        Option(help="In the price's units; a variance for a variance swap; points for the VIX."),
-    ] = None,
-    put: Annotated[
-        bool | None,
-        Option("--put/--call", help="[default: a put if American, and otherwise a call]"),
-    ] = None,
-    dates: Annotated[
-        str | None,
-        Option(help="A number of evenly spaced dates, or years or days as in 0.5,2025-06-20."),
-    ] = None,
-    barrier: Annotated[float | None, Option(help="The barrier, in the price's units.")] = None,
-    knock: Annotated[
-        str | None, Option(help="down-and-out, down-and-in, up-and-out or up-and-in.")
-    ] = None,
-    rebate: Annotated[float | None, Option(help="Paid at maturity by a dead barrier.")] = None,
-    start: Annotated[str | None, Option(help="When a forward start's strike is set.")] = None,
-    moneyness: Annotated[
-        float | None, Option(help="A forward start's strike over the price then. [default: 1]")
-    ] = None,
-    trigger: Annotated[float | None, Option(help="The price that ends an autocall.")] = None,
-    coupon: Annotated[float | None, Option(help="An autocall's, for each date, as 0.02.")] = None,
-    local_cap: Annotated[float | None, Option(help="On each return of a cliquet, as 0.05.")] = None,
-    local_floor: Annotated[float | None, Option(help="On each return of a cliquet.")] = None,
-    global_cap: Annotated[float | None, Option(help="On the sum of a cliquet's returns.")] = None,
-    global_floor: Annotated[float | None, Option(help="On the sum of a cliquet's returns.")] = None,
-) -> dict[str, Any]:
-    """Return the terms that were given, as `make_payoff` takes them."""
-    terms = {name: value for name, value in locals().items() if value is not None}
-    if put is not None:
-        terms["kind"] = "put" if terms.pop("put") else "call"
-    if start is not None:
-        terms["start"] = _years_or_date(start)
-    if dates is not None:
-        listed = [_years_or_date(date) for date in re.split(r"[,;\s]+", dates) if date]
-        terms["dates"] = int(dates) if re.fullmatch(r"\s*[-+]?\d+\s*", dates) else listed
-    return terms
-
-
 @built_by(pricer_flags, "pricer")
-@built_by(_term_flags, "terms")
+@built_by(term_flags, "terms")
 def price(
     model: ModelFile,
-    payoff: Annotated[
-        Contract, typer.Argument(metavar="[PAYOFF]", help=", ".join(Contract))
-    ] = Contract.call,
+    payoff: PayoffName = Contract.call,
     *,
     maturity: Annotated[
         str, Option("--maturity", "--expiry", help="Years, or a date as YYYY-MM-DD.")
@@ -117,13 +54,12 @@ def price(
 ) -> None:
     """Price a payoff with a saved model, discounted and in the units of its market."""
     from sigalg import load, pricing
-    from sigalg.payoffs.catalogue import make_payoff
     from sigalg.pricing.api import as_contract
     from sigalg.pricing.doubts import doubts_about_maturity
     from sigalg.pricing.units import discount, forward
 
-    loaded, given = load(model), make_payoff(payoff.value, terms, _as_flag)
-    contract, years = as_contract(loaded, given, _years_or_date(maturity))
+    loaded = load(model)
+    contract, years = as_contract(loaded, build_payoff(payoff, terms), years_or_date(maturity))
     result = pricing.price(loaded, contract, years, pricer)
     figures = {"price": result.value, "stderr": result.stderr}
     if result.upper_bound is not None:
@@ -146,17 +82,6 @@ def price(
         print(f"{name:<{width}} {value:{'.2g' if name == 'stderr' else '.7g'}}")
     if table is not None:
         print(f"\n{table}")
-
-
-def _as_flag(term: str) -> str:
-    return "--put or --call" if term == "kind" else f"--{term.replace('_', '-')}"
-
-
-def _years_or_date(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _as_json(greeks: "Greeks") -> dict[str, Any]:

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from sigalg.cli.reading import with_reading_flags
+from sigalg.cli.flags import built_by
+from sigalg.cli.reading import reading_flags
 from sigalg.cli.terminal import show_quotes
 
 if TYPE_CHECKING:
     from sigalg.reading.options import ReadOptions
 
 
-@with_reading_flags
+@built_by(reading_flags, "options")
 def quotes(
     file: Annotated[Path, Argument(help="A chain, a long table or a grid.")],
     options: "ReadOptions",

@@ -1,11 +1,13 @@
 """The options that say how to read a market file, shared by the commands that read one."""
 
-import inspect
 from collections.abc import Callable
-from functools import wraps
-from typing import Annotated, Any
+from inspect import Parameter, Signature
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+
+if TYPE_CHECKING:
+    from sigalg.reading.options import ReadOptions
 
 DayFirst = Annotated[
     bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")
@@ -62,26 +64,21 @@ _FLAGS = {
 }
 
 
-def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put a flag for each field of `ReadOptions` in the place of a command's `options`."""
+def reading_flags(**given: Any) -> "ReadOptions":
+    """Take a flag for each field of `ReadOptions`."""
+    from sigalg.reading.options import ReadOptions
 
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        from sigalg.reading.options import ReadOptions
+    for name in _PAIRS:
+        given[name] = dict(_split(text, name) for text in given[name] or ()) or None
+    return ReadOptions(**given)
 
-        given = {name: arguments.pop(name) for name in _FLAGS}
-        for name in _PAIRS:
-            given[name] = dict(_split(text, name) for text in given[name] or ()) or None
-        command(options=ReadOptions(**given), **arguments)
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    flags = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+reading_flags.__signature__ = Signature(  # type: ignore[attr-defined]
+    [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=flag)
         for name, flag in _FLAGS.items()
     ]
-    run.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + flags}
-    return run
+)
 
 
 def _split(text: str, name: str) -> tuple[str, Any]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from sigalg.cli import wording
 
 if TYPE_CHECKING:
+    from sigalg.cli.job import Day
     from sigalg.reading import Quotes
 
 Progress = Callable[[str, float], None]
@@ -24,6 +25,13 @@ def show_quotes(quotes: "Quotes", stream: TextIO) -> None:
     """Say what was inferred and what was left out."""
     print("\n".join(map(printable, str(quotes).splitlines())), file=stream, flush=True)
     show_warnings(quotes.warnings)
+
+
+def show_day(day: "Day", stream: TextIO) -> None:
+    show_quotes(day.quotes, stream)
+    if day.vix:
+        print(f"\nVIX options, from {printable(day.vix_name)}", file=stream)
+        show_quotes(day.vix, stream)
 
 
 def show_warnings(texts: Sequence[str]) -> None:

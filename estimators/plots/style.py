@@ -40,7 +40,7 @@ def panels(
 def label(axes: Any, title: str, x: str, y: str) -> None:
     """Name a panel and its axes, and its lines if there are several."""
     # Given a height, matplotlib does not lay out the ticks to find one.
-    axes.set_title(title, loc="left", fontweight="bold", fontsize=11, y=1.02)
+    axes.set_title(title, x=0, y=1.02, ha="left", fontweight="bold", fontsize=11)
     axes.set(xlabel=x, ylabel=y)
     axes.grid(color="#e4e7eb", linewidth=0.6)
     axes.set_axisbelow(True)

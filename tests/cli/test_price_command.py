@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from sigalg import SigModel, get_process
 from sigalg.cli.app import app
-from sigalg.cli.price import Contract
+from sigalg.cli.terms import Contract
 from sigalg.market.curves import Market
 from sigalg.payoffs import (
     American,

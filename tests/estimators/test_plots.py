@@ -11,7 +11,7 @@ VOL = 0.2 - 0.1 * LOG_STRIKE / np.sqrt(X[:, 0]) + 0.3 * LOG_STRIKE**2
 
 def test_smiles_have_a_panel_an_expiry_with_strikes_in_order():
     panels = plot_smiles(X, VOL, VOL + 0.01, VOL - 0.02, VOL + 0.02, titles={1.0: "March"}).axes
-    assert [axes.get_title("left") for axes in panels] == ["0.25 years", "March"]
+    assert [axes.get_title() for axes in panels] == ["0.25 years", "March"]
     assert panels[0].lines[1].get_xydata()[2] == pytest.approx([1, 21])
 
 

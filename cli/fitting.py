@@ -1,0 +1,146 @@
+"""The options that say what to fit and how, shared by the commands that calibrate."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sigalg.cli.flags import given
+
+if TYPE_CHECKING:
+    from sigalg.cli.job import Recipe
+    from sigalg.reading.options import ReadOptions
+
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Paths = Annotated[int | None, Option(min=1, help="The number of simulated paths.")]
+Seed = Annotated[int | None, Option(min=0, help="The seed of the simulation.")]
+_Plugin = Annotated[str | None, Option(help="One of those that sigalg plugins lists.")]
+
+_OWNERS = {"order": "price", "slices": "price", "process": "price", "degree": "volatility"}
+
+
+class Kind(StrEnum):
+    PRICE = "price"
+    VOLATILITY = "volatility"
+
+
+@dataclass(frozen=True)
+class FitFlags:
+    """Each field is a flag."""
+
+    model: Annotated[
+        Kind | None,
+        Option(
+            help="The price model is the quicker; the volatility model has the market's dynamics. "
+            "[default: price]"
+        ),
+    ] = None
+    vix: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="VIX options of the same day, to fit too; implies --model volatility. For a "
+            "batch: one file, one for each in order, or a folder.",
+        ),
+    ] = None
+    vix_weight: Annotated[
+        float | None,
+        Option(min=0, metavar="W", help="How much the VIX counts against the index. [default: 1]"),
+    ] = None
+    all_quotes: Annotated[
+        bool,
+        Option(
+            "--all-quotes",
+            help="Fit every clean quote, not only 7 days to 2.1 years and deltas of 2% to 98%.",
+        ),
+    ] = False
+    order: Annotated[int | None, Option(min=1, help="The order of the price model.")] = None
+    degree: Annotated[
+        int | None, Option(min=1, help="The degree of the volatility model; odd.")
+    ] = None
+    slices: Annotated[
+        str | None,
+        Option(help="auto, each, none, or the years at which coefficients change: 0.25,1."),
+    ] = None
+    loss: Annotated[str | None, Option(help="vol, vega, spread or p_norm.")] = None
+    process: _Plugin = None
+    pricer: _Plugin = None
+    paths: Paths = None
+    seed: Seed = None
+    start_from: Annotated[
+        Path | None,
+        Option(metavar="MODEL", help="A model.json to start from, such as yesterday's."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.vix and self.model == Kind.PRICE:
+            raise ValueError(
+                "--vix needs the volatility model, which has a VIX; leave out --model price"
+            )
+        if self.vix_weight is not None and not self.vix:
+            raise ValueError("--vix-weight weighs VIX quotes; give their file with --vix")
+
+    def vix_files(self, n_files: int) -> list[Path]:
+        """The VIX files or folder, for this many files of the index."""
+        if self.vix and len(self.vix) not in (1, n_files):
+            raise ValueError(
+                f"give --vix once, or once for each file; got {len(self.vix)} for {n_files} file(s)"
+            )
+        return self.vix or []
+
+    def recipe(self, reading: "ReadOptions") -> "Recipe":
+        import sigalg
+        from sigalg.cli.job import Recipe
+
+        start = None if self.start_from is None else sigalg.load(self.start_from)
+        kind = _choose_model("volatility" if self.vix else self.model and self.model.value, start)
+        own = given(order=self.order, slices=self.slices, process=self.process, degree=self.degree)
+        _check_owners(kind, own)
+        settings = own | given(
+            loss=self.loss,
+            pricer=self.pricer,
+            n_paths=self.paths,
+            random_state=self.seed,
+            vix_weight=self.vix_weight,
+            process=None if self.process is None else sigalg.get_process(self.process),
+            initial_model=start,
+        )
+        if self.slices is not None:
+            settings["slices"] = _slices(self.slices)
+        return Recipe(reading, settings, self.all_quotes, kind)
+
+
+def _choose_model(asked: str | None, start: Any) -> str:
+    """The model that was asked for, or else the one to start from, or else the price model."""
+    if start is None:
+        return asked or "price"
+    if asked not in (None, start.kind):
+        raise ValueError(
+            f"a fit of the {asked} model starts from one of its own kind, but --start-from has a "
+            f"{start.kind} model; leave it out"
+        )
+    return str(start.kind)
+
+
+def _check_owners(kind: str, flags: Iterable[str]) -> None:
+    for flag in flags:
+        if (owner := _OWNERS[flag]) != kind:
+            remedy = "give --model volatility" if kind == "price" else "its size is --degree"
+            raise ValueError(
+                f"--{flag} belongs to the {owner} model, but this fit is of the {kind} model; "
+                f"leave it out ({remedy})"
+            )
+
+
+def _slices(text: str) -> str | list[float] | None:
+    if (name := text.lower()) in ("auto", "each", "none"):
+        return None if name == "none" else name
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"--slices must be auto, each, none or years such as 0.25,1, got {text!r}"
+        ) from None
