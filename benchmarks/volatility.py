@@ -173,17 +173,19 @@ def refit_next_day() -> None:
         for name in ("spx_2026-08-10", "spx_2026-08-11", "spy_2026-08-10")
     )
     earlier = SigVolCalibrator().fit(today.X, today.y).model_
-    before, laps = earlier.price(CLIQUET, 1.0).value, []
+    before, laps = earlier.price(CLIQUET, 1.0).value, {}
     show("2026-08-10: the cliquet", f"{before:.2%}")
-    for name, start in (("cold", None), ("warm", earlier)):
-        calibrator = SigVolCalibrator(initial_model=start)
-        seconds, fit = timed(partial(calibrator.fit, tomorrow.X, tomorrow.y))
+    warm = {"initial_model": earlier}
+    starts = {"cold": {}, "warm": warm, "warm on 2^16 paths": warm | {"n_paths": 2**16}}
+    for name, settings in starts.items():
+        seconds, fit = timed(partial(SigVolCalibrator(**settings).fit, tomorrow.X, tomorrow.y), 2)
         move, error = fit.model_.price(CLIQUET, 1.0).value - before, fit.report_.mean_error_bp
         show(f"2026-08-11, {name}", f"{error:.1f} bp, {seconds:.1f} s, cliquet {move:+.2%}")
-        laps.append((seconds, error))
-    ratio, loss = laps[1][0] / laps[0][0], laps[1][1] - laps[0][1]
-    show("  warm time over cold", f"{ratio:.2f}", "<= 0.25", ratio <= 0.25)
-    show("  warm error less cold", f"{loss:.1f} bp", "<= 1", loss <= 1)
+        laps[name] = seconds, error
+        if name != "cold":
+            ratio, loss = seconds / laps["cold"][0], error - laps["cold"][1]
+            show("  time over cold", f"{ratio:.2f}", "<= 0.25", ratio <= 0.25)
+            show("  error less cold", f"{loss:.1f} bp", "<= 1", loss <= 1)
     vols = SigVolCalibrator().fit(spy.X, spy.y).report_.fitted_vol
     near = np.mean((spy.table.bid_vol - 5e-4 <= vols) & (vols <= spy.table.ask_vol + 5e-4))
     show("SPY 2026-08-10, within 5 bp of bid and ask", f"{near:.1%}", ">= 90%", near >= 0.9)

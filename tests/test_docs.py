@@ -4,9 +4,6 @@ import json
 import re
 import runpy
 import shlex
-import subprocess
-import sys
-from glob import glob
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,6 +14,8 @@ from typer.testing import CliRunner
 
 from sigalg.cli.app import app
 from sigalg.datasets import make_heston_paths, make_heston_surface, make_index_chains
+from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
+from sigalg.registry import lookup
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -35,20 +34,26 @@ def blocks(page, language):
 def run(tmp_path, monkeypatch):
     """Run a script in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(lookup, "_registered", [])  # so that a sample's plugin is forgotten
     plt.switch_backend("agg")
 
     def run(code):
         (script := tmp_path / "script.py").write_text(code, encoding="utf-8")
-        if "register" in code:  # a plugin would stay registered in this process
-            result = subprocess.run([sys.executable, script], capture_output=True, text=True)
-            assert result.returncode == 0, result.stderr
-        else:
-            runpy.run_path(str(script), run_name="__main__")
+        runpy.run_path(str(script), run_name="__main__")
 
     yield run
     plt.close("all")
 
 
+@pytest.fixture
+def small_fits(monkeypatch):
+    """The pages show the default settings; smaller ones tell as well whether they run."""
+    for calibrator in (SigSurfaceCalibrator, SigVolCalibrator):
+        monkeypatch.setitem(calibrator.__init__.__kwdefaults__, "n_paths", 2**12)
+    monkeypatch.setattr(SigVolCalibrator.__init__, "__defaults__", (3,))
+
+
+@pytest.mark.usefixtures("small_fits")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_samples_run(page, run):
     run("\n".join(blocks(page, "python")))
@@ -82,11 +87,11 @@ def test_the_site_lists_every_page():
 
 
 def commands(page):
-    """A page's `sigalg` commands. The one for a cluster has its own test, with a cluster."""
+    """A page's `sigalg` commands. Batches start processes, and have their own tests."""
     text = page.read_text(encoding="utf-8").replace("\\\n", "")
     fenced = "".join(text.split("```")[1::2])
     lines = re.findall(r"^sigalg (.*?)(?: > \S+.*)?$", fenced, re.M)
-    return [shlex.split(line, comments=True) for line in lines if "--scheduler" not in line]
+    return [shlex.split(line, comments=True) for line in lines if "*.csv" not in line]
 
 
 @pytest.fixture(scope="module")
@@ -96,8 +101,7 @@ def downloads(tmp_path_factory):
     X, y = make_heston_surface(np.array([121, 492]) / 365.25)
     expiry = today + pd.to_timedelta(np.round(365.25 * X[:, 0]), "D")
     chain = {"date": today, "expiry": expiry, "spot": 4100, "strike": 4100 * X[:, 1], "iv": y}
-    (folder / "chains").mkdir()
-    for name in ("chain.csv", "next.csv", "chains/a.csv", "chains/b.csv"):
+    for name in ("chain.csv", "next.csv"):
         pd.DataFrame(chain).to_csv(folder / name, index=False)
     for name, table in zip(("index.csv", "vix-options.csv"), make_index_chains(0.2), strict=True):
         table.to_csv(folder / name, index=False)
@@ -111,10 +115,10 @@ def downloads(tmp_path_factory):
     return folder
 
 
+@pytest.mark.usefixtures("small_fits")
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_the_commands_run(page, downloads, monkeypatch):
     monkeypatch.chdir(downloads)
     for command in commands(page):
-        words = [name for word in command for name in (glob(word) if "*." in word else [word])]
-        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        result = CliRunner().invoke(app, command, catch_exceptions=False)
         assert result.exit_code == 0, (command, result.output)
