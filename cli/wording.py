@@ -34,8 +34,8 @@ def findings(summary: dict[str, Any]) -> list[str]:
             figure(vix["max_future_error"], ".3f"),
         )
         sentences.append(
-            f"It misses {vix['n_quotes']:,} VIX quotes by {mean} points{_inside(vix)}; no future "
-            f"is off by more than {future}."
+            f"It misses {vix['n_quotes']:,} VIX quotes by {mean} points{_inside(vix)}; the "
+            f"largest error of a future is {future} points."
         )
     if dynamics := summary["dynamics"]:
         today, *_, last = dynamics["forward_skew"]
@@ -52,12 +52,12 @@ def findings(summary: dict[str, Any]) -> list[str]:
 def diagnostic_rows(summary: dict[str, Any]) -> Rows:
     """Names and values of the figures that say how far to trust the fit."""
     mean, worst = (figure(summary[f"{kind}_error_bp"], ".1f") for kind in ("mean", "max"))
-    is_price = summary["model"] == "price"
+    is_price, n_slices = summary["model"] == "price", summary["n_slices"]
     size = (
         f"order {summary['order']}" if is_price else f"volatility of degree {summary['order'] - 1}"
     )
     rows: Rows = [
-        ("model", f"{size}, {summary['n_slices']} slice(s)"),
+        ("model", f"{size}, {n_slices} slice{'s' * (n_slices > 1)}"),
         ("re-priced error", f"mean {mean} bp, max {worst} bp"),
         ("Monte Carlo error", f"{figure(summary['monte_carlo_error_bp'], '.1f')} bp"),
     ]

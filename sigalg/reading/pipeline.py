@@ -85,11 +85,11 @@ class Quotes:
         return replace(self, table=table, rejected=rejected)
 
     def __str__(self) -> str:
-        total = len(self.table) + len(self.rejected)
+        total, n_expiries = len(self.table) + len(self.rejected), self.table.maturity.nunique()
         lines = [
             *self.notes,
-            f"kept {len(self.table):,} of {total:,} quotes, on {self.table.maturity.nunique()} "
-            f"expiries; left out {len(self.rejected):,}",
+            f"kept {len(self.table):,} of {total:,} quotes, on {n_expiries} "
+            f"{'expiry' if n_expiries == 1 else 'expiries'}; left out {len(self.rejected):,}",
             *(f"{count:>9,}  {reason}" for reason, count in self.dropped.items()),
         ]
         return "\n".join(lines)
