@@ -154,7 +154,7 @@ def _label_sheet(figure: Figure, names: list[str]) -> None:
     width, height = figure.get_size_inches()
     entries = figure.axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="lower right", ncols=3, frameon=False)
-    figure.supxlabel(_STRIKE, fontsize=10, y=0.1 / height)
+    figure.supxlabel(_STRIKE, fontsize=10, x=0.75 / width, y=0.1 / height, ha="left")
     figure.supylabel(_VOL, fontsize=10, x=0.1 / width)
 
 

@@ -17,7 +17,7 @@ from sigalg.estimators.volatility.vix_quotes import VixQuotes
 from sigalg.market.black import black_price, black_vega, implied_vol
 
 _TENOR = 1 / 12
-_STARTS = np.array([0, 0.125, 0.25, 0.5, 0.75, 1, 1.5])
+_STARTS = np.array([0, 1.5, 3, 4.5, 6, 9, 12, 18]) / 12
 # Each of these errors costs as much as a basis point on one of the index's expiries.
 _SKEW_UNIT = 0.01  # of the volatility at the money
 _VIX_UNIT = 0.002  # at the median spread
@@ -49,7 +49,7 @@ class Targets:
         maps = [smile.spline for smile in quotes.smiles]
         guesses = [smile.market_at_knots for smile in quotes.smiles]
 
-        starts = _STARTS[quotes.maturity.max() > _STARTS + _TENOR]
+        starts = _skew_starts(quotes.maturity.max())
         if forward_skew is not None and len(starts) > 1:
             # A skew is the fall in volatility over two standard deviations, over its level.
             levels = calendar.forward_vol(starts, starts + _TENOR)
@@ -118,6 +118,13 @@ class Targets:
         parts = (loss(own) for loss, own in zip(self.losses, self.by_loss(values), strict=True))
         totals, slopes, curvatures = zip(*parts, strict=True)
         return LossValue(sum(totals), np.concatenate(slopes), np.concatenate(curvatures))
+
+
+def _skew_starts(last_expiry: float) -> FloatArray:
+    """The last month is among them, since the model goes on as it is then."""
+    last = last_expiry - _TENOR
+    starts = _STARTS[last > _STARTS]
+    return np.append(starts, last) if len(starts) and last > starts[-1] + _TENOR else starts
 
 
 def _rows(smiles: Sequence[Smile]) -> IntArray:

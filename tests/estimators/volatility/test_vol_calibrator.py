@@ -62,8 +62,9 @@ def test_a_fit_survives_pickling_and_gives_a_price_range(joint):
 def test_the_forward_skew_follows_its_setting(surface):
     for ratio in (0.6, 1.0):
         model = SigVolCalibrator(forward_skew=ratio, **QUICK | {"degree": 5}).fit(*surface).model_
-        today, later = forward_skew(model, [0, 0.25], n_paths=2**14)
-        assert later / today == pytest.approx(ratio, abs=0.15)
+        # The second start lies beyond the last expiry.
+        today, *later = forward_skew(model, [0, 0.25, 1], n_paths=2**14)
+        assert np.array(later) / today == pytest.approx(ratio, abs=0.15)
 
 
 def test_a_flat_high_surface_is_fitted_flat():
