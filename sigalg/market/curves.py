@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, overload
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
 
-_OPTIONAL = ("dividends", "expiries", "hours_to_close")
+_OPTIONAL = ("dividends", "expiries", "hours_to_close", "horizon")
 
 
 def as_date(value: object, name: str) -> dt.date:
@@ -52,6 +52,8 @@ class Market:
         The day of each maturity, where a count of days would not give that maturity.
     hours_to_close : float
         From the time of the quotes to that day's close.
+    horizon : float, optional
+        The last maturity whose options are used, where the curves go further.
     """
 
     spot: float
@@ -63,6 +65,7 @@ class Market:
     dividends: Sequence[tuple[float, float]] = ()
     expiries: Sequence[dt.date | None] = ()
     hours_to_close: float = 0.0
+    horizon: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("spot", "days_per_year"):
@@ -70,6 +73,8 @@ class Market:
         for name in ("maturities", "forwards", "discounts"):
             values = _positive(name, getattr(self, name), ndim=1)
             object.__setattr__(self, name, tuple(values.tolist()))
+        if self.horizon is not None:
+            object.__setattr__(self, "horizon", float(_positive("horizon", self.horizon, ndim=0)))
         if self.as_of is not None:
             object.__setattr__(self, "as_of", as_date(self.as_of, "as_of"))
         lengths = len(self.maturities), len(self.forwards), len(self.discounts)
@@ -151,7 +156,7 @@ class Market:
         return days / self.days_per_year
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as JSON types, and the last three only where they are set."""
+        """Return the fields as JSON types, and the last four only where they are set."""
         fields = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
         fields["as_of"] = self.as_of and self.as_of.isoformat()
         fields["dividends"] = [list(pair) for pair in self.dividends]

@@ -37,8 +37,10 @@ def far_levels(payoff: Payoff, level: float, remedy: str) -> list[str]:
 
 
 def doubts_about_maturity(model: Model, maturity: float) -> list[str]:
-    """Return a sentence for a maturity past the market's last."""
-    last = max(model.market.maturities, default=maturity) if model.market else maturity
+    """Return a sentence for a maturity past the last quotes that the model was fitted to."""
+    if (market := model.market) is None:
+        return []
+    last = market.horizon or max(market.maturities, default=maturity)
     if maturity <= 1.01 * last:
         return []
     return [f"the model's last quotes are at {last:.3g} years, so this price is an extrapolation"]

@@ -82,7 +82,10 @@ class Quotes:
         illiquid = self.table.assign(reason=_illiquidity(self.table))[~self.table.liquid]
         rejected = pd.concat([self.rejected, illiquid[self.rejected.columns]], ignore_index=True)
         table = self.table[self.table.liquid].reset_index(drop=True)
-        return replace(self, table=table, rejected=rejected)
+        market, last = self.market, table.maturity.max()
+        if last < self.table.maturity.max():
+            market = replace(market, horizon=last)
+        return replace(self, table=table, market=market, rejected=rejected)
 
     def __str__(self) -> str:
         total, n_expiries = len(self.table) + len(self.rejected), self.table.maturity.nunique()

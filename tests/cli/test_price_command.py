@@ -1,10 +1,11 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from sigalg import SigModel, get_process
+from sigalg import SigModel, get_process, read_quotes
 from sigalg.cli.app import app
 from sigalg.cli.terms import Contract
 from sigalg.market.curves import Market
@@ -97,6 +98,15 @@ def test_mistakes_are_named(price, line, message):
 def test_a_price_past_the_last_quotes_is_flagged(price):
     with pytest.warns(UserWarning, match="extrapolation"):
         price("asian-forward --strike 4000 --maturity 3 --dates 2 --pricer exact")
+
+
+def test_expiries_that_were_not_fitted_give_forwards_but_no_comfort(price, tmp_path):
+    table = {"maturity": [1, 1, 4, 4], "strike": [95, 105] * 2, "vol": 0.2}
+    quotes = read_quotes(pd.DataFrame(table | {"forward": [100, 100, 108, 108]})).liquid()
+    MODEL.replace(market=quotes.market).save(tmp_path / "model.json")
+    with pytest.warns(UserWarning, match="last quotes are at 1 years"):
+        figures = json.loads(price("--strike 100 --maturity 4 --paths 64 --json"))
+    assert figures["forward"] == pytest.approx(108)
 
 
 def test_every_payoff_of_the_catalogue_has_its_name():
