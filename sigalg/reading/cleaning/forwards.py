@@ -118,8 +118,10 @@ def _find_discounts(
         rates = believable(implied.rates, log)
         sources["put-call parity"] = np.exp(-rates * rates.index)
     discount = _first_known(curve.index, sources, "discount factors", log)
-    if discount.isna().all() and chain.in_prices:
-        log.warn(f"no interest rate is known, so prices are not discounted; give {option('rate')}")
+    if discount.isna().all() and (chain.in_prices or chain.underlying != "VIX"):
+        # Volatilities are fitted without a rate, but the model's prices need one.
+        tell = log.warn if chain.in_prices else log.note
+        tell(f"no interest rate is known, so prices are not discounted; give {option('rate')}")
     known = discount.dropna()
     filled = Market(1.0, None, known.index, known, known).discount(curve.index)
     return discount.fillna(pd.Series(filled, index=curve.index))

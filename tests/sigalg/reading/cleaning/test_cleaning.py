@@ -102,3 +102,9 @@ def test_liquid_quotes():
         "illiquid: under 7 days": 1,
         "illiquid: over 2.1 years": 1,
     }
+
+
+def test_volatilities_without_a_rate_say_that_prices_are_not_discounted():
+    table = pd.DataFrame({"maturity": 1.0, "strike": [95, 105], "vol": 0.2, "forward": 104})
+    assert "not discounted" in str(read_quotes(table))
+    assert "not discounted" not in str(read_quotes(table, rate=0.04))
