@@ -42,7 +42,7 @@ def price(
     payoff: PayoffName = Contract.call,
     *,
     maturity: Annotated[
-        str, Option("--maturity", "--expiry", help="Years, or a date as YYYY-MM-DD.")
+        str, Option("--maturity", "--expiry", help="Years, a tenor as 6M, or a date as YYYY-MM-DD.")
     ],
     terms: dict[str, Any],
     pricer: "Pricer",

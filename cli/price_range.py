@@ -27,7 +27,7 @@ def price_range(
     file: Annotated[Path, Argument(help="A chain, as for sigalg calibrate.")],
     payoff: PayoffName = Contract.call,
     *,
-    maturity: Annotated[str, Option(help="Years, or a date as YYYY-MM-DD.")],
+    maturity: Annotated[str, Option(help="Years, a tenor as 6M, or a date as YYYY-MM-DD.")],
     tolerance_bp: Annotated[
         float, Option(min=0.01, help="How far a model's mean error may exceed the fit's.")
     ] = 2.0,

@@ -88,4 +88,8 @@ def years_or_date(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
-        return text
+        if not text[-1:].isalpha():  # a date, which spares the import of pandas
+            return text
+    from sigalg.reading.cells.dates import read_tenor
+
+    return years if (years := read_tenor(text)) > 0 else text

@@ -61,6 +61,8 @@ def test_a_call_by_date_and_real_strike(price):
             Barrier(4000, 3800, "down-and-in"),
         ),
         ("forward-start --start 2023-01-11 --moneyness 1.01", ForwardStart(10 / 365, 1.01)),
+        ("forward-start --start 1W", ForwardStart(7 / 365)),
+        ("asian --strike 3900 --dates 1w,1M", Asian(3900, dates=[7 / 365, 1 / 12])),
         ("variance-swap --strike 0.03", VarianceSwap(0.03)),
         ("american --strike 3900 --call --dates 2", American(3900, "call", 2)),
         ("cliquet --dates 3 --local-cap 0.02 --global-floor 0", Cliquet(3, 0.02, None, 0)),
