@@ -53,7 +53,7 @@ def price(
     as_json: AsJson = False,
 ) -> None:
     """Price a payoff with a saved model, discounted and in the units of its market."""
-    from sigalg import load, pricing
+    from sigalg import SigVolModel, load, pricing
     from sigalg.pricing.api import as_contract
     from sigalg.pricing.doubts import doubts_about_maturity
     from sigalg.pricing.units import discount, forward
@@ -66,6 +66,8 @@ def price(
         figures["upper_bound"] = result.upper_bound
     figures["maturity"] = years
     figures["forward"] = float(forward(loaded, years))
+    if contract.needs_vix and isinstance(loaded, SigVolModel):
+        figures["vix_future"] = loaded.vix_future(years)
     figures["discount"] = float(discount(loaded, years))
     if delta:
         figures["delta"] = pricer.delta(loaded, contract, years)[0]

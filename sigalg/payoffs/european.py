@@ -9,6 +9,8 @@ from sigalg._typing import FloatArray
 from sigalg.payoffs.base import Bounds, Paths, Payoff, SmoothPayoff, intrinsic, option_bounds
 from sigalg.payoffs.terms import check_choice, store_number
 
+_HIGHEST_VIX_STRIKE = 1000
+
 
 @dataclass(frozen=True)
 class _European(Payoff):
@@ -70,6 +72,11 @@ class _VixOption(_European, SmoothPayoff):
             raise ValueError(
                 f"a VIX strike is in points, such as 20, got {strike:g}; multiply a volatility "
                 "by 100"
+            )
+        if strike > _HIGHEST_VIX_STRIKE:
+            raise ValueError(
+                f"a VIX strike is in points, such as 20, got {strike:g}; for an option on the "
+                "index itself, use a call or a put"
             )
 
     @property

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from sigalg import SigModel, get_process, read_quotes
+from sigalg import SigModel, SigVolModel, get_process, read_quotes
 from sigalg.cli.app import app
 from sigalg.cli.terms import Contract
 from sigalg.market.curves import Market
@@ -85,6 +85,7 @@ def test_each_payoff_is_that_of_the_library(price, line, payoff):
         ("call --strike 4000 --put --maturity 1", "cannot be a put"),
         ("cliquet --local-cap 0.05 --maturity 1", "needs --dates"),
         ("vix-call --strike 20 --maturity 1", "--model volatility"),
+        ("vix-put --strike 4000 --maturity 1", "on the index itself"),
         ("asian-forward --strike 4000 --maturity 1 --pricer exact --greeks", "'monte_carlo'"),
         ("call --strike 4000 --maturity 2022-06-01", "after the quotes' day"),
         ("call --strike 4000 --maturity 06/01/2023", "YYYY-MM-DD"),
@@ -132,3 +133,9 @@ def test_an_american_price_has_its_upper_bound(price):
     figures = json.loads(price("american --strike 4000 --maturity 0.1 --dates 2 --paths 64 --json"))
     assert "kind='put'" in figures["payoff"]
     assert figures["price"] < figures["upper_bound"] < 1.02 * figures["price"]
+
+
+def test_a_vix_option_shows_its_own_future(price, tmp_path):
+    SigVolModel(MODEL.process, 1, [0.25], market=MODEL.market).save(tmp_path / "model.json")
+    figures = json.loads(price("vix-call --strike 20 --maturity 1Y --paths 64 --json"))
+    assert (figures["vix_future"], figures["price"]) == pytest.approx((25, 0.95 * 5))
