@@ -60,6 +60,11 @@ def term_flags(
     local_floor: Annotated[float | None, Option(help="On each return of a cliquet.")] = None,
     global_cap: Annotated[float | None, Option(help="On the sum of a cliquet's returns.")] = None,
     global_floor: Annotated[float | None, Option(help="On the sum of a cliquet's returns.")] = None,
+    floor: Annotated[
+        float | None,
+        Option(help="The share of the spot at which a variance swap stops. [default: 0.05]"),
+    ] = None,
+    cap: Annotated[float | None, Option(help="The most variance that a swap pays.")] = None,
 ) -> dict[str, Any]:
     """Return the terms that were given, as `make_payoff` takes them."""
     terms = {name: value for name, value in locals().items() if value is not None}

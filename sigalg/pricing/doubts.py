@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sigalg.algebra import TooLargeError
 from sigalg.interface import Model
-from sigalg.payoffs import Payoff
+from sigalg.payoffs import Payoff, VarianceSwap
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.units import discount, forward, forward_path
 
@@ -11,6 +12,7 @@ _FAR_FROM_FORWARD = 20
 # What the time grid may add to the error of a price, as a share of the bound.
 _SLACK = 1e-3
 _WIDEST_BRACKET = 0.05
+_MOST_LOST_VARIANCE = 0.03
 
 
 def doubts_about_terms(model: Model, payoff: Payoff, maturity: float) -> list[str]:
@@ -50,7 +52,33 @@ def doubts_about_price(
     model: Model, payoff: Payoff, maturity: float, result: PriceResult
 ) -> list[str]:
     """Return a sentence, with the cause and the remedy, for each fault of a price."""
-    return _outside_bounds(model, payoff, maturity, result) + _wide_bracket(model, result)
+    return [
+        *_outside_bounds(model, payoff, maturity, result),
+        *_wide_bracket(model, result),
+        *_lost_variance(model, payoff, maturity, result),
+    ]
+
+
+def _lost_variance(model: Model, payoff: Payoff, maturity: float, result: PriceResult) -> list[str]:
+    """Compare a plain daily swap with the continuous one, where the model has a formula for it."""
+    exactly = getattr(model, "variance_swap", None) if model.has_vix else None
+    if exactly is None or not isinstance(payoff, VarianceSwap):
+        return []
+    if payoff != VarianceSwap(payoff.strike, floor=payoff.floor):
+        return []
+    try:
+        whole = float(exactly(maturity))
+    except TooLargeError:
+        return []
+    factor = float(discount(model, maturity))
+    found = result.value / factor + payoff.strike
+    if found + 3 * result.stderr / factor >= (1 - _MOST_LOST_VARIANCE) * whole:
+        return []
+    return [
+        f"this swap's fair strike is {found:.4g}, but the model's continuous one is {whole:.4g}: "
+        f"the rest is probably on paths that fall below the floor, {payoff.floor:g} of the spot, "
+        "where the swap stops counting; lower floor to count them"
+    ]
 
 
 def _wide_bracket(model: Model, result: PriceResult) -> list[str]:

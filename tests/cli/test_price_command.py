@@ -64,6 +64,7 @@ def test_a_call_by_date_and_real_strike(price):
         ("forward-start --start 1W", ForwardStart(7 / 365)),
         ("asian --strike 3900 --dates 1w,1M", Asian(3900, dates=[7 / 365, 1 / 12])),
         ("variance-swap --strike 0.03", VarianceSwap(0.03)),
+        ("variance-swap --floor 0.98 --cap 0.04", VarianceSwap(floor=0.98, cap=0.04)),
         ("american --strike 3900 --call --dates 2", American(3900, "call", 2)),
         ("cliquet --dates 3 --local-cap 0.02 --global-floor 0", Cliquet(3, 0.02, None, 0)),
         (

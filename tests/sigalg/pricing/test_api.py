@@ -4,10 +4,10 @@ import warnings
 import numpy as np
 import pytest
 
-from sigalg import SigModel, get_process
+from sigalg import SigModel, SigVolModel, get_process
 from sigalg.estimators import SigPayoffRegressor
 from sigalg.market import Market
-from sigalg.payoffs import Asian, Call, Digital, ForwardStart, Put
+from sigalg.payoffs import Asian, Call, Digital, ForwardStart, Put, VarianceSwap
 from sigalg.pricing import Pricer, PriceResult
 
 BACHELIER = SigModel(get_process("brownian"), 1, [0.2])
@@ -93,3 +93,12 @@ def test_bounds_that_are_far_apart_get_a_warning():
 
     with pytest.warns(UserWarning, match=r"between 0\.08 and 0\.09.*raise n_paths"):
         BACHELIER.price(Put(1), 1, Loose())
+
+
+def test_a_floor_that_cuts_off_variance_gets_a_warning():
+    wild = SigVolModel(get_process("brownian", dimension=1), 1, [4.0])
+    with pytest.warns(UserWarning, match="continuous one is 16.*lower floor"):
+        wild.price(VarianceSwap(1.0), 0.25, n_paths=256)
+    with warnings.catch_warnings(action="error"):
+        wild.price(VarianceSwap(1.0, floor=1e-9), 0.25, n_paths=256)
+        wild.price(VarianceSwap(cap=1.0), 0.25, n_paths=256)
