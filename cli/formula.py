@@ -1,6 +1,8 @@
 """`sigalg formula`: exact formulas, as text or LaTeX."""
 
+import re
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -47,7 +49,7 @@ ModelFile = Annotated[
 ]
 Order = Annotated[int | None, typer.Option(help="The order of the symbolic model. Default: 2.")]
 Drivers = Annotated[int | None, typer.Option(help="Its number of price drivers. Default: 1.")]
-Time = Annotated[str, typer.Option("--time", help="A time in years, or a symbol.")]
+Time = Annotated[str, typer.Option("--time", help="Years, a symbol, or with --model a date.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
 
 
@@ -116,7 +118,26 @@ def _saved(file: Path, kind: str | None, *settled: Any) -> Any:
 def _time(time: Time = "t") -> Any:
     from sigalg.algebra.parsing import parse_value
 
-    return parse_value(time)
+    # As a formula, 2023-10-18 would be 1995 years.
+    return time if re.fullmatch(r"\s*\d{4}-\d\d?-\d\d?\s*", time) else parse_value(time)
+
+
+def _in_years(derive: Command) -> Command:
+    """Turn a date for `t` into years, by the market of the model `chosen`."""
+
+    @wraps(derive)
+    def dated(**arguments: Any) -> Any:
+        import sympy as sp
+
+        if isinstance(day := arguments.get("t"), str):
+            if (market := getattr(arguments["chosen"], "market", None)) is None:
+                raise ValueError(
+                    f"the date {day} needs a model with a market; give --time in years"
+                )
+            arguments["t"] = sp.Float(market.maturity_of(day))
+        return derive(**arguments)
+
+    return dated
 
 
 def _word(word: WordText) -> tuple[int, ...]:
@@ -129,6 +150,7 @@ def _command(name: str, **builders: Command) -> Callable[[Command], Command]:
     """Add a command that prints what a function returns; `builders` make its arguments."""
 
     def add(derive: Command) -> Command:
+        derive = _in_years(derive)
         for parameter, build in reversed(builders.items()):
             derive = built_by(build, parameter)(derive)
         show = built_by(derive, "result")(_show)

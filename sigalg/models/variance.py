@@ -1,5 +1,6 @@
 """The forward variance of a volatility model, and what follows from it."""
 
+import datetime as dt
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -29,7 +30,8 @@ class VarianceFormulas(SignatureModel):
     """Expectations of the variance d[log S]/dt, which is σ² if a Brownian motion drives S.
 
     Every result is exact in sympy, and piecewise in a symbolic time if the model has slices. It
-    is a float if it holds no symbol and some input is a float, or has no closed form.
+    is a float if it holds no symbol and some input is a float, or has no closed form. With a
+    market, a time may be a calendar date.
     """
 
     @property
@@ -77,7 +79,7 @@ class VarianceFormulas(SignatureModel):
 
         That is the conditional mean of the variance over the next 30 / 365 years.
         """
-        time, window = as_time("t", t), sp.Rational(VIX_DAYS, DAYS_PER_YEAR)
+        time, window = as_time("t", self._years(t)), sp.Rational(VIX_DAYS, DAYS_PER_YEAR)
         first, last = self._slice_at(time), self._slice_at(time + window)
         if self._is_in_floats(time) and all(len(w) == 1 for w in self.variance_words):
             return symmetric_element(self._vix_monomials(float(time)))
@@ -95,7 +97,8 @@ class VarianceFormulas(SignatureModel):
         It is a quadrature for a polynomial in up to three Gaussian factors. Any other model is
         simulated, with an error of about 0.01.
         """
-        time, curve, words = as_float_time("t", t), self.variance_curve, self.variance_words
+        time = as_float_time("t", self._years(t))
+        curve, words = self.variance_curve, self.variance_words
         if time == 0:
             points, weights = np.zeros((len(words), 1)), np.ones(1)
         elif self.process.is_gaussian and all(len(w) == 1 for w in words) and len(words) in _NODES:
@@ -151,12 +154,13 @@ class VarianceFormulas(SignatureModel):
         in_floats: Callable[[VarianceCurve, FloatArray], FloatArray],
     ) -> Any:
         if np.ndim(t):
-            times = np.array([as_float_time(name, each) for each in np.ravel(t).tolist()])
+            listed = np.ravel(t if isinstance(t, np.ndarray) else np.array(t, dtype=object))
+            times = np.array([as_float_time(name, self._years(each)) for each in listed])
             if self.has_vix:
                 return in_floats(self.variance_curve, times).reshape(np.shape(t))
             values = [self._curve(name, each, exactly, in_floats) for each in times]
             return np.array(values, dtype=float).reshape(np.shape(t))
-        time = as_time(name, t, self._constants)
+        time = as_time(name, self._years(t), self._constants)
         if self._is_in_floats(time):
             return float(in_floats(self.variance_curve, np.array([float(time)]))[0])
         self._check_formula_size()
@@ -166,6 +170,10 @@ class VarianceFormulas(SignatureModel):
         if len(pieces) > 1:
             return sp.Piecewise(*pieces)
         return as_result(pieces[0][0], rounded=self._has_floats or has_floats(time))
+
+    def _years(self, t: Any) -> Any:
+        is_date = isinstance(t, str | dt.date | np.datetime64)
+        return self.market.maturity_of(t) if is_date and self.market else t
 
     def _check_formula_size(self) -> None:
         if self.coef.dtype != object and self.n_slices > 1:
@@ -180,12 +188,13 @@ class VarianceFormulas(SignatureModel):
         return self._variance_of(slice).concat(word(0))
 
     def _slice_at(self, t: Any) -> int:
-        time = as_time("t", t)
+        time = as_time("t", self._years(t))
         passed = [sp.Gt(time, end) for end in self.exact_breaks]
         if any(each not in (sp.true, sp.false) for each in passed):
             raise ValueError(
                 f"an element belongs to one slice, but the time {t} may fall on either side of "
-                f"the breaks {self.exact_breaks.tolist()!s:.80}; give numbers for both"
+                f"the breaks {self.exact_breaks.tolist()!s:.80}; give a number for the time, "
+                "and for any break that is a symbol"
             )
         return passed.count(sp.true)
 

@@ -194,7 +194,7 @@ class SigVolModel(VarianceFormulas):
         if any(len(w) > 1 for w in self.variance_words):
             raise ValueError("this volatility reads the past of the process; use vix_squared")
         symbols = [sp.Symbol("t"), *sp.symbols(f"x_1:{self.process.n_letters}")]
-        terms = self._vix_monomials(as_float_time("t", t)).items()
+        terms = self._vix_monomials(as_float_time("t", self._years(t))).items()
         return sp.Add(*(sp.Mul(c, *(symbols[i] for i in w)) for w, c in terms))
 
     @cached_property

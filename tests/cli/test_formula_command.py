@@ -3,6 +3,7 @@ from typer.testing import CliRunner
 
 from sigalg import SigModel, SigVolModel, get_process
 from sigalg.cli.app import app
+from sigalg.market import Market
 
 JACOBI = [
     *("--process", "polynomial", "--set", "state=[x]", "--set", "drift=[0]"),
@@ -49,6 +50,16 @@ def test_a_saved_volatility_model(tmp_path):
         formula("variance", "--model", file)
 
 
+def test_a_date_is_placed_by_the_market(tmp_path):
+    file, day, market = tmp_path / "model.json", "2023-10-18", Market(100, "2022-10-18")
+    model = SigVolModel.from_polynomial(get_process("brownian"), [[0, 1]], [2.0], market=market)
+    model.save(file)
+    assert formula("vix", "--model", file, "--time", day) == str(model.vix_polynomial(day))
+    assert float(formula("variance-swap", "--model", file, "--time", day)) == pytest.approx(2)
+    assert model.forward_variance([0.5, day]) == pytest.approx([2, 4])
+    assert model.vix_future(day) == model.vix_future(1.0)
+
+
 def test_a_saved_model(tmp_path):
     file = tmp_path / "model.json"
     SigModel(get_process("brownian"), 2, [0.5, 0, 0, 0.25]).save(file)
@@ -62,6 +73,7 @@ def test_a_saved_model(tmp_path):
         (["ito", "a"], "parted by commas"),
         (["ito", "7"], "are 0 to 2"),
         (["variance", "--time", "len('t')"], "not allowed"),
+        (["variance", "--time", "2023-10-18"], "give --time in years"),
         (["variance", "--set", "correlation"], "NAME=VALUE"),
         (["variance", "--set", "speed=1"], "speed"),
         (["variance", "--model", "model.json", "--order", "3"], "leave them out"),
