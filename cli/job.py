@@ -38,7 +38,13 @@ class Day:
     @property
     def warnings(self) -> list[str]:
         of_vix = self.vix.warnings if self.vix else ()
-        return [*self.quotes.warnings, *(f"{self.vix_name}: {text}" for text in of_vix)]
+        found = [*self.quotes.warnings, *(f"{self.vix_name}: {text}" for text in of_vix)]
+        if self.quotes.underlying == "VIX":
+            found.append(
+                "these are VIX options, and each expiry has its own future, which one price's "
+                "paths cannot join; for a model of the VIX, fit the index's file with --vix"
+            )
+        return found
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,9 @@ class SigVolCalibrator(Calibrator):
     n_iter_ : int
     """
 
-    _more_freedom = "try degree=9, or with VIX quotes a lower vix_weight"
+    _more_freedom = (
+        "try degree=9; with VIX quotes, check that they are of the same day, or lower vix_weight"
+    )
 
     def __init__(
         self,

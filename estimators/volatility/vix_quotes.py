@@ -50,7 +50,7 @@ class VixQuotes:
                     f"from {forward[own].min():g} to {forward[own].max():g}; pass one day's quotes"
                 )
         futures = np.array([forward[own].mean() for own in rows])
-        _check_units(futures, maturities, index)
+        _check_units(futures, maturities, options, index)
         return cls(table.copy(), options, maturities, futures)
 
 
@@ -79,14 +79,16 @@ def _read(table: Any) -> tuple[Surface, FloatArray]:
     return Surface(maturity, moneyness, vol, np.ones(len(vol)), spread), forward
 
 
-def _check_units(futures: FloatArray, maturities: FloatArray, index: Surface) -> None:
+def _check_units(futures: FloatArray, maturities: FloatArray, vix: Surface, index: Surface) -> None:
     level = 100 * Calendar(index.smiles, np.empty(0)).forward_vol(
         maturities, maturities + VIX_WINDOW
     )
     ratio = float(np.median(futures / level))
     if _PLAUSIBLE[0] < ratio < _PLAUSIBLE[1]:
         return
-    if ratio < 0.05:
+    if np.median(vix.vol) < np.median(index.vol):  # the VIX is by far the more volatile
+        remedy = "the two sets of quotes look swapped, since the VIX's volatilities are the lower"
+    elif ratio < 0.05:
         remedy = "multiply fractions by 100"
     elif ratio > 10:
         remedy = "rescale them, or swap the two sets of quotes if these are the index's"

@@ -126,6 +126,10 @@ def test_the_vix_file_borrows_the_day_only_where_that_misreads_nothing(chains):
     assert "of one day" in read(index, undated.drop(columns=["date", "expiry"])).warnings[0]
 
 
+def test_vix_options_alone_get_a_warning(chains):
+    assert "with --vix" in Recipe().read("vix", chains[1].assign(root="VIX")).warnings[0]
+
+
 def test_a_batch_pairs_the_files_by_their_digits_and_refits_a_changed_pair(
     folder, joint, tmp_path, monkeypatch
 ):

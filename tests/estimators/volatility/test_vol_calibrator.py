@@ -131,6 +131,7 @@ def test_an_unfinished_or_poor_fit_says_so(surface):
         (lambda v: v[:0], "holds no quotes"),
         (lambda v: v.assign(forward=v.forward / 100), "multiply fractions by 100"),
         (lambda v: v.assign(forward=4100.0), "swap the two sets"),
+        (lambda v: v.assign(forward=1.0, mid_vol=0.1), "look swapped"),
         (lambda v: v.assign(forward=5 * v.forward), "of one day"),
         (lambda v: v.assign(forward=v.forward * v.moneyness), "one future"),
         (lambda v: v.assign(moneyness=v.moneyness * v.forward), "divide the strikes"),
