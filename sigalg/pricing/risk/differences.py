@@ -101,7 +101,7 @@ class _Plan:
 
         self.deviation = bump_scale(contract, curve.deviations[: len(times) - 1])
         self.stencil = spot_stencil(contract, times, self.forward[0], self.deviation)
-        self.ageing = ageing(contract, times)
+        self.ageing = ageing(model, contract, times, self.deviation)
         self.vega = Move(curve.stretch(1 / curve.at_the_money))
         weights = expiry_weights(reach[1:], nodes)
         self.by_node = [Move(curve.stretch(row / curve.at_the_money)) for row in weights[:-1]]

@@ -12,6 +12,9 @@ from sigalg.pricing.units import discount, forward
 _JUST_BEFORE = 1 - 1e-9
 # With more dates than this, no single one shapes the value.
 _FEW_DATES = 32
+# Taking a day from a short period is noisy. So that is done only for a dividend above this share
+# of the price's deviation, and from no less than this share of the maturity.
+_LEAST_DIVIDEND, _SHORTEST_AGEING = 0.04, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -102,13 +105,17 @@ def spot_stencil(
     return step * counts, np.linalg.inv(taylor)[:2] * [[1 / step], [2 / step**2]]
 
 
-def ageing(payoff: Payoff, times: FloatArray) -> FloatArray:
+def ageing(model: Model, payoff: Payoff, times: FloatArray, deviation: float) -> FloatArray:
     """Return the share of each positive time that it loses per year that passes.
 
     Dates that the payoff lists all come nearer. Those that it spreads up to the maturity stay
-    evenly spread.
+    evenly spread. A continuous payoff's times must follow the dividends, which all come nearer.
     """
     maturity = times[-1]
+    if payoff.continuous and (market := model.market):
+        least = _LEAST_DIVIDEND * deviation * market.spot
+        first = min([maturity, *(day for day, cash in market.dividends if cash > least)])
+        return np.asarray(1 / np.maximum(times[1:], max(first, _SHORTEST_AGEING * maturity)))
     now, later = (payoff.observation_times(t)[1:] for t in (maturity, maturity * (1 + 1e-7)))
     is_spread = len(now) != len(later) or (now != later).all()
     return np.full(len(times) - 1, 1 / maturity) if is_spread else 1 / times[1:]

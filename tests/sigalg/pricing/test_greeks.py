@@ -4,9 +4,10 @@ import QuantLib as ql
 
 import sigalg
 from sigalg import SigModel, get_process
-from sigalg.market import black_vega, implied_vol
+from sigalg.market import Market, black_vega, implied_vol
 from sigalg.payoffs import (
     American,
+    Asian,
     Barrier,
     Call,
     Digital,
@@ -125,3 +126,14 @@ def test_the_vix_follows_the_variance_of_the_month_after_it(black_scholes, schob
     result = greeks(schobel_zhu, VixCall(0), 0.25, n_paths=2**12)
     assert result.theta == pytest.approx(roll, rel=0.02)
     assert "rolls down" in result.to_frame().loc["theta", "holds_fixed"]
+
+
+def test_theta_brings_a_dividend_nearer(black_scholes):
+    def model(day):
+        return black_scholes().replace(market=Market(100, None, [1], [95], [1], 365, [(day, 5)]))
+
+    def price(step):
+        return model(0.1 + step).price(Asian(98), 0.25 + step, n_paths=2**13).value
+
+    theta = greeks(model(0.1), Asian(98), 0.25, n_paths=2**12).theta
+    assert theta == pytest.approx((price(-0.02) - price(0.02)) / 0.04, rel=0.03)
