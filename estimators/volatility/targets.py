@@ -45,6 +45,7 @@ class Targets:
         self.options = [Options(0.0, smile.maturity, smile.knots) for smile in quotes.smiles]
         self.vix_smiles = [] if vix is None else vix.options.smiles
         self.losses = [quotes.loss(loss).take(_rows(quotes.smiles))]
+        self._plain_loss = self.losses[0]
         self._places, self._has_skew = np.argsort(_rows(quotes.smiles)), False
         maps = [smile.spline for smile in quotes.smiles]
         guesses = [smile.market_at_knots for smile in quotes.smiles]
@@ -78,11 +79,14 @@ class Targets:
         self._bounds = np.maximum(1e-3 * prices, 1e-200), 0.999 * np.minimum(strikes, 1)
 
     def without_forward_skew(self) -> "Targets":
-        """The same values, with no weight on the gaps in forward skew."""
+        """The same values, with no weight on the gaps in forward skew.
+
+        The index has its first loss again: a p-norm would hold only the worst quotes.
+        """
         freed = copy(self)
+        freed.losses = [self._plain_loss, *self.losses[1:]]
         if self._has_skew:
-            index, skew, *vix = self.losses
-            freed.losses = [index, replace(skew, weight=1e-12 * skew.weight), *vix]
+            freed.losses[1] = replace(self.losses[1], weight=1e-12 * self.losses[1].weight)
         return freed
 
     def quoted(self, values: FloatArray) -> FloatArray:

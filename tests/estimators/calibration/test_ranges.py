@@ -88,3 +88,9 @@ def test_a_range_needs_a_fit_and_a_positive_tolerance(fitted):
         SigSurfaceCalibrator().price_range(CLIQUET, 0.5)
     with pytest.raises(ValueError, match="tolerance_bp must be a positive"):
         fitted.price_range(CLIQUET, 0.5, tolerance_bp=0)
+
+
+def test_a_fit_with_the_p_norm_has_a_range_on_both_sides():
+    fit = SigVolCalibrator(3, n_paths=2**12, loss="p_norm").fit(X, y)
+    found = fit.price_range(Cliquet(4, local_cap=0.03, global_floor=0), 0.5, n_paths=2**11)
+    assert found.low < found.value < found.high
