@@ -9,6 +9,7 @@ from sigalg._checks import as_seed, check_count, check_memory
 from sigalg._typing import FloatArray
 from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.terms import Day
 from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.units import as_maturity, on_calendar
 
@@ -51,7 +52,7 @@ def simulate_paths(
     ----------
     model : SigModel or SigVolModel
     times : array-like of shape (n_times,)
-        Increasing, in years; the first may be 0.
+        Increasing years, of which the first may be 0, or calendar dates.
     n_paths : int
     steps : int
         The fineness of the internal grid, which is never coarser than `times`.
@@ -67,6 +68,9 @@ def simulate_paths(
         Its volatility is None for a process with a sampler alone, whose covariance is unknown,
         and its vix is None for a model that has none.
     """
+    if (given := np.asarray(times)).dtype.kind in "OUM":
+        listed = np.atleast_1d(given if given.dtype.kind == "M" else np.array(times, dtype=object))
+        times = [as_maturity(model, t, "each time") if isinstance(t, Day) else t for t in listed]
     times = np.atleast_1d(np.asarray(times, dtype=float))
     if (last := times.max(initial=0.0)) > 0:
         as_maturity(model, float(last), "the last time")

@@ -47,6 +47,7 @@ def test_calendar_dates_are_the_years_of_the_market(black_scholes):
         (ForwardStart(np.datetime64("2024-02-01")), ForwardStart(30 / 365)),
     ]:
         assert model.price(dated, 0.5, n_paths=64) == model.price(timed, 0.5, n_paths=64)
+    assert model.simulate([0, "2024-02-01", 0.5], 1).times.tolist() == [0, 30 / 365, 0.5]
     with pytest.raises(ValueError, match="increasing"):
         model.price(Asian(100, dates=["2024-03-01", "2024-02-01"]), 0.5)
     with pytest.raises(ValueError, match="no calendar"):
