@@ -13,7 +13,7 @@ from sigalg import SigVolModel, read_quotes
 from sigalg._typing import FloatArray
 from sigalg.datasets import make_heston_surface
 from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
-from sigalg.market import implied_vol
+from sigalg.market import black_price, implied_vol
 from sigalg.payoffs import Paths
 from sigalg.pricing import forward_skew
 
@@ -39,6 +39,7 @@ def main() -> None:
     show_other_dynamics(fits[DAY, False][1][0])
     leave_out_expiries()
     fit_flat_surface()
+    replicate_variance(fits[DAY, True][1][0].model_)
     refit_next_day()
 
 
@@ -165,6 +166,36 @@ def fit_flat_surface() -> None:
     X = np.column_stack([maturity.ravel(), np.exp(0.8 * deviation * maturity**0.5).ravel()])
     error = SigVolCalibrator().fit(X, np.full(len(X), 0.8)).report_.mean_error_bp
     show("a flat 80% surface to two years", f"{error:.1f} bp", "<= 5", error <= 5)
+
+
+def replicate_variance(joint: SigVolModel) -> None:
+    """Variance swaps of three fits, beside the strip of all quoted options."""
+    quotes = read_quotes(DATA / "raw" / f"spx_{DAY}_vols.csv")
+    liquid, table = quotes.liquid(), quotes.table
+    times = [table.maturity[(table.maturity - tenor).abs().idxmin()] for tenor in (0.25, 1)]
+    strips = np.array([strip(table[table.maturity == time]) for time in times])
+    show("variance swaps of 3 and 12 months: the strip", in_points(strips**0.5))
+    seconds, whole = timed(partial(SigVolCalibrator().fit, quotes.X, quotes.y))
+    models = {
+        "the liquid quotes": SigVolCalibrator().fit(liquid.X, liquid.y).model_,
+        "those and VIX": joint,
+        "all quotes": whole.model_,
+    }
+    for name, model in models.items():
+        show(f"  fitted to {name}", in_points(model.variance_swap(np.array(times)) ** 0.5))
+    error = 1e4 * np.abs(whole.report_.fitted_vol - quotes.y)[table.liquid].mean()
+    show("    its error on the liquid ones", f"{error:.1f} bp, {seconds:.1f} s")
+
+
+def strip(smile: pd.DataFrame) -> float:
+    """The log contract; below the lowest strike, variance is linear in the log strike."""
+    smile, grid = smile.sort_values("moneyness"), np.linspace(-8, 1.5, 8000)
+    logs, variance = np.log(smile.moneyness.to_numpy()), smile.mid_vol.to_numpy() ** 2
+    slope = (variance[0] - np.interp(logs[0] + 0.25, logs, variance)) / 0.25
+    vols = np.sqrt(np.interp(grid, logs, variance) + slope * np.maximum(logs[0] - grid, 0))
+    maturity, strikes = smile.maturity.iloc[0], np.exp(grid)
+    prices = black_price(1.0, strikes, maturity, vols, strikes > 1)
+    return 2 / maturity * np.trapezoid(prices / strikes, grid)
 
 
 def refit_next_day() -> None:

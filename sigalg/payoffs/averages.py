@@ -147,6 +147,10 @@ class VarianceSwap(SmoothPayoff):
     def price_levels(self) -> dict[str, float]:
         return {}
 
+    def variance_strike(self) -> float | None:
+        is_plain = (self.dates, self.returns, self.cap) == (None, "log", None)
+        return self.strike if is_plain else None
+
     def __call__(self, paths: Paths) -> FloatArray:
         if np.any(paths.price[:, 0] <= 0):
             raise ValueError(

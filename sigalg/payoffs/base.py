@@ -144,6 +144,10 @@ class Payoff(ABC):
         """Return the level that decides the amount if even the first price has touched it."""
         return None
 
+    def variance_strike(self) -> float | None:
+        """Return K if the amount is meant to be the whole variance of the log price, less K."""
+        return None
+
     def value_bounds(self, forward: Paths) -> Bounds:
         """Return the bounds of the mean amount if prices are positive and admit no arbitrage.
 

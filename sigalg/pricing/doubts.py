@@ -4,7 +4,7 @@ import numpy as np
 
 from sigalg.algebra import TooLargeError
 from sigalg.interface import Model
-from sigalg.payoffs import Payoff, VarianceSwap
+from sigalg.payoffs import Payoff
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.units import discount, forward, forward_path
 
@@ -62,22 +62,20 @@ def doubts_about_price(
 def _lost_variance(model: Model, payoff: Payoff, maturity: float, result: PriceResult) -> list[str]:
     """Compare a plain daily swap with the continuous one, where the model has a formula for it."""
     exactly = getattr(model, "variance_swap", None) if model.has_vix else None
-    if exactly is None or not isinstance(payoff, VarianceSwap):
-        return []
-    if payoff != VarianceSwap(payoff.strike, floor=payoff.floor):
+    if exactly is None or (strike := payoff.variance_strike()) is None:
         return []
     try:
         whole = float(exactly(maturity))
     except TooLargeError:
         return []
     factor = float(discount(model, maturity))
-    found = result.value / factor + payoff.strike
+    found = result.value / factor + strike
     if found + 3 * result.stderr / factor >= (1 - _MOST_LOST_VARIANCE) * whole:
         return []
     return [
         f"this swap's fair strike is {found:.4g}, but the model's continuous one is {whole:.4g}: "
-        f"the rest is probably on paths that fall below the floor, {payoff.floor:g} of the spot, "
-        "where the swap stops counting; lower floor to count them"
+        "the rest is probably on rare paths that fall below the swap's floor; lower floor to count "
+        "them, and fit the far puts too (--all-quotes), since they decide how many there are"
     ]
 
 
