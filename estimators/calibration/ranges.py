@@ -12,7 +12,7 @@ from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.estimators.calibration.surface import Surface
 from sigalg.estimators.calibration.valley import Bearing, Valley, Walk
 
-_MAX_CHECKS = 3
+_MAX_CHECKS, _MAX_RETREATS = 3, 6  # the second, while no point has passed
 # Its few paths may flatter a walk, so it is first checked at a quarter of the allowance, or 4 legs.
 _FIRST_STRETCH, _MAX_FURTHER_LEGS = (0.25, 4), 10
 _AIM, _CLOSE_ENOUGH = 0.85, 0.7  # shares of the allowance
@@ -115,13 +115,13 @@ def _farthest(
     """The last point of the walk that is within the allowance when it is re-priced."""
     walk.extend(*_FIRST_STRETCH)
     distance, has_failed = walk.length, False
-    for number in range(1, _MAX_CHECKS + 1):
-        if distance <= good.distance:
+    for number in range(1, _MAX_RETREATS + 1):
+        if distance <= good.distance or (good.distance and number > _MAX_CHECKS):
             break
         found = check(walk, distance)
         if found.used > 1:
-            # Errors grow about in proportion to the way.
-            share = (_AIM - good.used) / (found.used - good.used)
+            # Errors grow about in proportion to the way, unless noise decides them.
+            share = min((_AIM - good.used) / (found.used - good.used), 0.5 if has_failed else 1)
             distance, has_failed = good.distance + share * (distance - good.distance), True
             continue
         good = found
@@ -129,4 +129,10 @@ def _farthest(
             break
         walk.extend(_AIM * walk.used / max(found.used, walk.used, 1e-9), _MAX_FURTHER_LEGS)
         distance = walk.length
+    if has_failed and not good.distance:
+        warnings.warn(
+            "on one side, every model that was tried fitted too much worse when it was re-priced, "
+            "so the range is too narrow; raise tolerance_bp, or fit with more n_paths",
+            stacklevel=5,
+        )
     return good
