@@ -11,7 +11,7 @@ docs: $(VENV)/.docs
 	$(BIN)/python -m mkdocs build
 
 test: $(VENV)/.development
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.development types layers
 	$(BIN)/ruff check .

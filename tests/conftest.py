@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -12,6 +13,10 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 # Dozens of tests start a process, and each would compile the package's source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# An idle BLAS thread would spin on the core that the other worker needs.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# sympy and numba keep millions of objects, which the collector would search again and again.
+gc.set_threshold(100_000)
 
 
 def pytest_make_parametrize_id(val, argname):
