@@ -34,6 +34,7 @@ class _Stage(NamedTuple):
     max_iter: int | None = None
     reuse: int = 1  # the iterations that share one Jacobian
     is_seeded: bool = False
+    needs_vix: bool = False  # two markets take longer to agree
 
 
 # Vanillas leave the dynamics loosely determined, and noise would choose among them. So a strong
@@ -43,6 +44,7 @@ _SEARCH = (
     _Stage("rough fit", 2**-7, moves_law=True, prior=5.0, damping=1e4, tolerance=0.06),
     _Stage("fitting", 2**-6, moves_law=True, tolerance=0.04),
     _Stage("fitting", anchor=2**-3, max_iter=6, reuse=2),
+    _Stage("fitting", anchor=2**-3, max_iter=6, reuse=2, needs_vix=True),
     _Stage("correcting", anchor=2**-2, trust=1e3, max_iter=3, reuse=3, is_seeded=True),
 )
 _WARM = (_Stage("fitting", anchor=2**-2, trust=300.0, damping=1e4, tolerance=0.1, reuse=2),)
@@ -73,7 +75,8 @@ class Fitting:
         """A warm start is also the centre of the prior."""
         self.x = self.coordinates.cold_start() if start is None else start
         self._centre = np.append(self.x, self.coordinates.law.vector)
-        stages = (*(_SEARCH if start is None else _WARM), _LAST)
+        search = [each for each in _SEARCH if self.targets.vix_smiles or not each.needs_vix]
+        stages = (*(search if start is None else _WARM), _LAST)
         for number, stage in enumerate(stages):
             progress(stage.name, 0.8 * number / len(stages))
             if not number or stage.paths != stages[number - 1].paths:
