@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from benchmarks import desk
 from benchmarks.common import DATA, has_data, isolated, show, timed
 from sigalg import SigModel, SigPayoff, get_process, word
 from sigalg.estimators import SigPayoffRegressor, SigSurfaceCalibrator
@@ -143,7 +142,6 @@ def main() -> None:
     coverage()
     memory()
     hedging()
-    desk.main()
     regressed_call()
     if has_data():
         control_variate()
