@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import block_diag
+from scipy.sparse import block_diag, coo_array
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.estimators.calibration.losses import Loss, LossValue
@@ -68,7 +68,7 @@ class Targets:
             self.losses.append(_vix_loss(vix.options, vix_weight).take(_rows(self.vix_smiles)))
             self.losses.append(_squares(vix.futures / 100, _FUTURE_UNIT, vix_weight))
 
-        self.to_quotes = block_diag(maps, format="csr")
+        self.to_quotes = block_diag(list(map(coo_array, maps)), format="csr")
         smiles = [(each.end - each.start, each.strikes) for each in self.options]
         smiles += [(smile.maturity, smile.knots) for smile in self.vix_smiles]
         strikes = np.concatenate([knots for _, knots in smiles])

@@ -69,7 +69,7 @@ def test_a_quoted_vanillas_range_is_a_few_basis_points_in_the_users_units(fitted
 
 def test_vix_quotes_narrow_the_range_and_stay_fitted():
     index, vix = (read_quotes(table) for table in make_index_chains(horizon=0.3))
-    calibrator = SigVolCalibrator(degree=3, n_paths=2**13)
+    calibrator = SigVolCalibrator(degree=5, n_paths=2**15)
     cliquet = Cliquet(3, local_cap=0.02, local_floor=-0.02, global_floor=0)
     alone = calibrator.fit(index.X, index.y).price_range(cliquet, 0.25, n_paths=2**13)
     joint = calibrator.fit(index.X, index.y, vix=vix).price_range(cliquet, 0.25, n_paths=2**13)

@@ -107,7 +107,7 @@ def test_a_bad_row_fails_alone_and_names_its_line(read, row, message):
         ("strike,price\n1,2", "columns payoff and maturity"),
         ("payoff,maturity\n", "got 0"),
         ("payoff,maturity,strike,Strike\ncall,1,1,2", "both give the strike"),
-        ('[{"payoff": "call"},\n]', "line 2"),
+        ('[{"payoff": "call"},\ncall]', "line 2"),
         ('{"rows":\n []}', "list of trades"),
     ],
 )
