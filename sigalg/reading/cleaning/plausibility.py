@@ -94,7 +94,7 @@ def check_own_volatilities(quotes: pd.DataFrame, stated: pd.Series, log: Log) ->
     # Over a few days, the count of hours and trading days matters as much.
     near = quotes[(deviations < 1) & (quotes.maturity > 5 / 365) & (stated[quotes.index] > 0.01)]
     own, theirs = near.mid_vol, stated[near.index]
-    if theirs.nunique() > 2 and abs(np.log(own / theirs).median()) > _VOL_GAP:
+    if theirs.nunique() > 2 and np.log(own / theirs).abs().median() > _VOL_GAP:
         log.warn(
             f"near the money the prices give volatilities of about {own.median():.1%}, but the "
             f"file's own are {theirs.median():.1%}; check {option('as_of')}, the expiries and the "
