@@ -17,8 +17,6 @@ from sigalg.cli.terms import Contract, PayoffName, build_payoff, term_flags, yea
 if TYPE_CHECKING:
     from sigalg.reading.options import ReadOptions
 
-_ENDS = ("low", "high")
-
 
 @built_by(reading_flags, "options")
 @built_by(FitFlags, "flags")
@@ -67,8 +65,8 @@ def price_range(
         )
     if out:
         out.mkdir(parents=True, exist_ok=True)
-        for end in _ENDS:
-            getattr(found, f"{end}_model").save(out / f"{end}.json")
+        found.low_model.save(out / "low.json")
+        found.high_model.save(out / "high.json")
     rows = {
         "low": {"price": found.low, "mean_error_bp": found.low_error_bp},
         "fit": {"price": found.value, "mean_error_bp": fit.report_.mean_error_bp},

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from sigalg.cli.flags import given
+
 if TYPE_CHECKING:
     from sigalg.payoffs import Payoff
 
@@ -67,7 +69,7 @@ def term_flags(
     cap: Annotated[float | None, Option(help="The most variance that a swap pays.")] = None,
 ) -> dict[str, Any]:
     """Return the terms that were given, as `make_payoff` takes them."""
-    terms = {name: value for name, value in locals().items() if value is not None}
+    terms = given(**locals())
     if put is not None:
         terms["kind"] = "put" if terms.pop("put") else "call"
     if start is not None:

@@ -1,6 +1,5 @@
 """The forward variance of a volatility model, and what follows from it."""
 
-import datetime as dt
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -19,6 +18,7 @@ from sigalg.calculus.float_system import as_float_time
 from sigalg.calculus.variance import DAYS_PER_YEAR, VIX_DAYS, VarianceCurve
 from sigalg.compiler.variance import Term, compile_variance
 from sigalg.models.base import SignatureModel
+from sigalg.payoffs.terms import Day
 
 # By the number of Gaussian factors, the nodes of the trapezoid rule along each.
 _NODES = {1: 401, 2: 121, 3: 41}
@@ -172,7 +172,7 @@ class VarianceFormulas(SignatureModel):
         return as_result(pieces[0][0], rounded=self._has_floats or has_floats(time))
 
     def _years(self, t: Any) -> Any:
-        is_date = isinstance(t, str | dt.date | np.datetime64)
+        is_date = isinstance(t, Day)
         return self.market.maturity_of(t) if is_date and self.market else t
 
     def _check_formula_size(self) -> None:

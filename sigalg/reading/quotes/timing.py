@@ -147,10 +147,12 @@ def _read_stamps(
 
 def _is_in_utc(table: Table, role: str, stamps: Stamps, exchange: Exchange) -> bool:
     """By the heading; or by US trades that fill New York's session as it falls in UTC."""
+    if squash(table.names[role]).endswith("utc"):
+        return True
+    if exchange != US or role != "last_trade":
+        return False
     hours = pd.Series((stamps - _days(stamps)) / np.timedelta64(1, "h")).dropna()
-    is_shifted = hours.between(13.5, 21.25).mean() > 0.9 and (hours > 17).mean() > 0.1
-    is_trade = exchange == US and role == "last_trade"
-    return squash(table.names[role]).endswith("utc") or bool(is_trade and is_shifted)
+    return bool(hours.between(13.5, 21.25).mean() > 0.9 and (hours > 17).mean() > 0.1)
 
 
 def _has_undated_trades(table: Table) -> bool:
