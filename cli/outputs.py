@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sigalg._files import write_atomically
+from sigalg._files import write_folder
 
 _SUMMARY = "summary.json"
 _TABLES = ("fitted.csv", "fitted_vix.csv", "summary.csv", _SUMMARY)
@@ -52,17 +52,14 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_result(folder: Path, result: Result, fingerprint: str | None = None) -> None:
-    """Replace each file whole. The summary comes last, and vouches for the others."""
-    folder.mkdir(parents=True, exist_ok=True)
+    """Replace all the files or none. The summary comes last, and vouches for the others."""
     # An earlier fit's VIX table would pass for this one's.
-    for name in (_whole_summary(folder) or {}).get("sha256", {}).keys() - result.files.keys():
-        if name in _TABLES:
-            (folder / name).unlink()
-    for name, content in result.files.items():
-        write_atomically(folder / name, content)
+    earlier = (_whole_summary(folder) or {}).get("sha256", {})
+    outdated = dict.fromkeys(name for name in earlier if name in _TABLES)
     digests = {name: digest(content) for name, content in result.files.items()}
     summary = result.summary | {"fingerprint": fingerprint, "sha256": digests}
-    write_atomically(folder / _SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    write_folder(folder, {**outdated, **result.files, _SUMMARY: text})
 
 
 def finished_summary(folder: Path, fingerprint: str) -> dict[str, Any] | None:
