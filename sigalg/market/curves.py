@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
 
-_OPTIONAL = ("dividends", "expiries", "hours_to_close", "horizon")
+_OPTIONAL = ("dividends", "expiries", "hours_to_close", "horizon", "assumptions")
 
 
 def as_date(value: object, name: str) -> dt.date:
@@ -54,6 +54,9 @@ class Market:
         From the time of the quotes to that day's close.
     horizon : float, optional
         The last maturity whose options are used, where the curves go further.
+    assumptions : mapping of str to str
+        By topic, a sentence on what the file did not give and what was assumed. `read_quotes`
+        has the topics "rate", "dividends", "forwards", "spot", "exercise", "time" and "calendar".
     """
 
     spot: float
@@ -66,6 +69,7 @@ class Market:
     expiries: Sequence[dt.date | None] = ()
     hours_to_close: float = 0.0
     horizon: float | None = field(default=None, compare=False)
+    assumptions: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("spot", "days_per_year"):
@@ -86,6 +90,7 @@ class Market:
             raise ValueError(f"maturities must increase, got {self.maturities}; sort them")
         self._settle_expiries()
         self._settle_dividends()
+        self._settle_assumptions()
 
     def _settle_expiries(self) -> None:
         if not isinstance(self.expiries, Sequence) or len(self.expiries) not in (
@@ -110,6 +115,14 @@ class Market:
                 f"dividends must leave a positive price, got {self.dividends} on a spot of "
                 f"{self.spot:g}; give them in the spot's units"
             )
+
+    def _settle_assumptions(self) -> None:
+        given = self.assumptions
+        if not isinstance(given, Mapping) or not all(
+            isinstance(text, str) for text in (*given, *given.values())
+        ):
+            raise ValueError(f"assumptions must map topics to sentences, got {given!r:.200}")
+        object.__setattr__(self, "assumptions", dict(given))
 
     @overload
     def forward(self, t: float) -> float: ...
@@ -156,7 +169,7 @@ class Market:
         return days / self.days_per_year
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as JSON types, and the last four only where they are set."""
+        """Return the fields as JSON types, and the last five only where they are set."""
         fields = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
         fields["as_of"] = self.as_of and self.as_of.isoformat()
         fields["dividends"] = [list(pair) for pair in self.dividends]

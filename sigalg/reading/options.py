@@ -76,10 +76,14 @@ class ReadOptions:
 
 @dataclass
 class Log:
-    """What was inferred, and what the user should check, each said once."""
+    """What was inferred, and what the user should check, each said once.
+
+    `assumptions` are what the file did not give. They go with the market into the model's file.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    assumptions: dict[str, str] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -88,6 +92,9 @@ class Log:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def assume(self, topic: str, text: str) -> None:
+        self.assumptions[topic] = text
 
 
 def option(name: str) -> str:

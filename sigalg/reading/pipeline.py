@@ -218,6 +218,7 @@ def load_quotes(
     rejected = rejected.reset_index(drop=True)
     exercise = "american" if implied.is_american else "european"
     notes, warnings = tuple(log.notes), tuple(log.warnings)
+    market = replace(market, assumptions=log.assumptions)
     return Quotes(table, market, rejected, arbitrage, notes, warnings, chain.underlying, exercise)
 
 

@@ -41,6 +41,7 @@ def find_market(
                 f"calls and puts at one strike to imply it; give {option('forwards')}"
             )
         log.warn(f"{n_unknown} future(s) are guessed from the others; give {option('forwards')}")
+        log.assume("forwards", f"the file lacks {n_unknown} future(s), guessed from the others")
     elif n_unknown and (not n_known or (n_known == 1 and curve.rate.notna().any())):
         t, dividend_yield = curve.index, curve.dividend_yield.ffill().bfill().fillna(0.0)
         rates = Market(1.0, None, t, discount, discount)
@@ -63,6 +64,7 @@ def find_market(
     if market.dividends and options.dividends is None:
         listed = ", ".join(f"{cash:.3g} near day {365 * t:.0f}" for t, cash in market.dividends)
         log.note(f"dividends: {listed}, as the forwards show; what else they lack is a yield")
+        log.assume("dividends", f"the file gives no dividends; the prices suggest {listed}")
     check_curves(market, chain.spot is not None and not chain.on_futures, log)
     return market, implied
 
@@ -118,6 +120,8 @@ def _find_discounts(
         rates = believable(implied.rates, log)
         sources["put-call parity"] = np.exp(-rates * rates.index)
     discount = _first_known(curve.index, sources, "discount factors", log)
+    if discount.isna().all():
+        log.assume("rate", "the file gives no interest rate, so prices are not discounted")
     if discount.isna().all() and (chain.in_prices or chain.underlying != "VIX"):
         # Volatilities are fitted without a rate, but the model's prices need one.
         tell = log.warn if chain.in_prices else log.note
@@ -167,6 +171,7 @@ def _find_spot(
         )
     if forward.empty:
         log.note("spot: none in the file, so prices are in units of the forward")
+        log.assume("spot", "the file gives no spot or forward, so both are taken to be 1")
         return 1.0
     # The carry over the first half year is steadier than that between two near expiries.
     near = forward.iloc[: max(2, int((forward.index <= 0.5).sum()))]
@@ -180,6 +185,7 @@ def _find_spot(
     spot = float(implied.spot or near.iloc[0] * factor)
     source = "the first future" if chain.on_futures else "extrapolated from the forwards"
     log.note(f"spot: {spot:.6g}, {source}")
+    log.assume("spot", f"the file gives no spot, so it is {spot:.6g}, {source}")
     return spot
 
 
@@ -202,6 +208,8 @@ def _explain_carry(
     lacking = [] if has_rate or curve.rate.notna().any() else ["rate"]
     lacking += [] if has_yield else ["dividend_yield"]
     text = f"forwards: {n_expiries} from the spot and rates, for want of put-call parity"
+    if not has_yield:
+        log.assume("dividends", "the file gives no dividends or forwards, so none are paid")
     if lacking:
         log.warn(f"{text}; zero is assumed for {' and '.join(map(option, lacking))}")
     log.note(text)

@@ -110,6 +110,8 @@ class Implied:
                 f"{self.rates.rate.median():.1%} is a guess; give {option('rate')}, and "
                 f"{option('dividends')} if you know them"
             )
+            guess = self.rates.rate.median()
+            log.assume("rate", f"the file gives no interest rate, and {guess:.1%} is a guess")
         if self._pairs.unexplained > _BAD and self._all_pairs.spread.median() > 0:
             log.warn(
                 "no rate and dividends were found that bring these American prices near put-call "
