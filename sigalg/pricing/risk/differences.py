@@ -11,8 +11,9 @@ from sigalg.payoffs import Paths, Payoff
 from sigalg.pricing.bumps import scaled, unknocked
 from sigalg.pricing.exercise import with_rule
 from sigalg.pricing.paths import monitoring_times
-from sigalg.pricing.results import Greeks
+from sigalg.pricing.risk.results import Greeks, expiry_dates
 from sigalg.pricing.risk.scenarios import Move, ageing, bump_scale, passing_time, spot_stencil
+from sigalg.pricing.risk.smile_moves import after_price_moves
 from sigalg.pricing.risk.volatilities import StaticHedge, StepVariances, expiry_weights, log_returns
 from sigalg.pricing.sampler import Sampler, amounts, outputs_for
 from sigalg.pricing.units import discount, forward
@@ -51,7 +52,22 @@ def simulate_greeks(model: Model, payoff: Payoff, maturity: float, sampler: Samp
             strict=True,
         )
     }
-    return Greeks(**figures, reads_vix=payoff.needs_vix)
+    if moved := after_price_moves(model, 0.05):
+        down, up = (
+            plan.sampler.average(
+                lambda _, paths: amounts([plan.payoff], paths),
+                each.replace(market=model.market) if model.market else each,
+                plan.times,
+                outputs_for(plan.payoff),
+            ).by_scramble[:, 0]
+            for each in moved
+        )
+        step = (moved[1].spot - moved[0].spot) / model.spot * plan.forward[0]
+        slopes = plan.discount * (up - down) / step + bool(model.market) * means.by_scramble[:, 1]
+        figures["hedge_delta"] = float(slopes.mean())
+        figures["hedge_delta_stderr"] = float(slopes.std() / np.sqrt(len(slopes) - 1))
+    dates = expiry_dates(model.market, plan.expiries.tolist())
+    return Greeks(**figures, reads_vix=payoff.needs_vix, expiry_dates=dates)
 
 
 class _Sample(NamedTuple):
