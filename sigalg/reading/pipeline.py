@@ -20,6 +20,7 @@ from sigalg.reading.cleaning.forwards import find_market
 from sigalg.reading.cleaning.plausibility import check_own_volatilities
 from sigalg.reading.cleaning.volatilities import add_volatilities
 from sigalg.reading.layout.search import find_table
+from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option
 from sigalg.reading.quotes.chain import read_chain
 
@@ -79,7 +80,7 @@ class Quotes:
 
     def liquid(self) -> "Quotes":
         """Keep the quotes from 7 days to 2.1 years with a delta between 2% and 98%."""
-        illiquid = self.table.assign(reason=_illiquidity(self.table))[~self.table.liquid]
+        illiquid = self.table.assign(reason=illiquidity(self.table))[~self.table.liquid]
         rejected = pd.concat([self.rejected, illiquid[self.rejected.columns]], ignore_index=True)
         table = self.table[self.table.liquid].reset_index(drop=True)
         market, last = self.market, table.maturity.max()
@@ -187,7 +188,13 @@ def load_quotes(
 ) -> Quotes:
     """Do the work of `read_quotes`, and leave it to the caller to show the warnings."""
     log = Log()
-    chain = read_chain(find_table(read_sheets(source, options, log), options, log), options, log)
+    table = find_table(read_sheets(source, options, log), options, log)
+    return quotes_of_table(table, options, log)
+
+
+def quotes_of_table(found: Table, options: ReadOptions, log: Log) -> Quotes:
+    """Interpret and clean a table that is found already; its cells may change."""
+    chain = read_chain(found, options, log)
     frame = chain.frame
     screen(chain, log)
     market, implied = find_market(chain, _survivors(frame, log), options, log)
@@ -210,7 +217,7 @@ def load_quotes(
         arbitrage = arbitrage[arbitrage.kind != "calendar"].reset_index(drop=True)
     drop_stale(frame)
     table = _survivors(frame, log)[_COLUMNS].reset_index(drop=True)
-    table["liquid"] = _illiquidity(table) == ""
+    table["liquid"] = illiquidity(table) == ""
     counts = arbitrage.kind.value_counts()
     found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
     log.note(f"arbitrage in the input: {found or 'none'}")
@@ -243,7 +250,8 @@ def _check_level(strike: pd.Series, market: Market) -> None:
         )
 
 
-def _illiquidity(table: pd.DataFrame) -> np.ndarray:
+def illiquidity(table: pd.DataFrame) -> np.ndarray:
+    """By row, why a quote is not liquid, or the empty text."""
     deviation = table.mid_vol * np.sqrt(table.maturity)
     delta = ndtr(deviation / 2 - np.log(table.moneyness) / deviation)
     tests = {

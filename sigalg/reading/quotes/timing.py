@@ -33,6 +33,12 @@ _LAST_MINUTES = np.timedelta64(15, "m")
 _OPTION, _TITLE, _TRADE = "the option", "the title", "the latest trade"
 
 
+class SeveralDaysError(ValueError):
+    """A table holds several days' quotes. `days` has each row's day, or NaT."""
+
+    days: Stamps
+
+
 @dataclass(frozen=True)
 class Timing:
     """By row: years to expiry, its day, the time stamps or NaT, and any reason to leave it out."""
@@ -193,7 +199,12 @@ def _quote_moment(
             reasons[(reasons == "") & (stamps["date"] > moment)] = "quoted later"
         return moment, _OPTION, reasons
     if several:
-        raise ValueError(f"the file has quotes of {listed}; choose one with {option('as_of')}")
+        error = SeveralDaysError(
+            f"the file has quotes of {listed}; choose one with {option('as_of')}, "
+            "or read them all with read_history"
+        )
+        error.days = _days(stamps["date"])
+        raise error
     for role, source in zip(
         _SOURCES, (quoted(table.names.get("date")), _TRADE, _TITLE), strict=True
     ):
