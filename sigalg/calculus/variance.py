@@ -1,11 +1,15 @@
 """Forward variance, the variance swap and the VIX, in floats, from a generator's matrix."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import block_array, csr_array, eye_array
 
-from sigalg._typing import FloatArray
+from sigalg._typing import BoolArray, FloatArray
 from sigalg.algebra.limits import check_size
+from sigalg.calculus.clock import variance_time
 from sigalg.calculus.monomials import Monomials
 
 VIX_DAYS, DAYS_PER_YEAR = 30, 365
@@ -15,6 +19,12 @@ VIX_WINDOW = VIX_DAYS / DAYS_PER_YEAR
 _TAYLOR_TERMS = 17
 _LARGEST_DENSE = 400
 _VALUES_AT_ONCE = 2**20
+
+
+def is_in_vix_window(event_time: float, times: float | FloatArray) -> BoolArray:
+    """Tell whether the VIX at `times` counts an event: one still to come, on day 30 at most."""
+    # An event on day 30 counts however the sum of the two times is rounded.
+    return np.asarray((times < event_time) & (event_time <= times + VIX_WINDOW + 1e-12))
 
 
 class Semigroup:
@@ -72,8 +82,18 @@ class Semigroup:
         return self._doublings[bit]
 
 
+class JumpVariance(NamedTuple):
+    """What a jump of the price by a factor J adds to two measures of variance."""
+
+    time: float
+    realised: float  # E[(log J)²], which a variance swap pays
+    log_contract: float  # -2 E[log J], which a strip of options holds, and so the VIX
+
+
 class VarianceCurve:
     """The conditional expectations of a variance that is a polynomial on each slice.
+
+    All times are calendar times; the semigroup and `variance` are per unit of variance time.
 
     Parameters
     ----------
@@ -82,29 +102,50 @@ class VarianceCurve:
     semigroup : Semigroup
     variance : ndarray of shape (n_slices, n_monomials)
     breaks : ndarray of shape (n_slices - 1,)
+    clock : ndarray of shape (n_slices,), optional
+        The rate of variance time, by default 1.
+    jumps : sequence of JumpVariance
     """
 
     def __init__(
-        self, monomials: Monomials, semigroup: Semigroup, variance: FloatArray, breaks: FloatArray
+        self,
+        monomials: Monomials,
+        semigroup: Semigroup,
+        variance: FloatArray,
+        breaks: FloatArray,
+        clock: FloatArray | None = None,
+        jumps: Sequence[JumpVariance] = (),
     ) -> None:
         self.monomials, self.semigroup = monomials, semigroup
         self.variance, self.breaks = variance, breaks
+        self.clock, self.jumps = np.ones(len(variance)) if clock is None else clock, jumps
+
+    def _variance_time(self, times: float | FloatArray) -> FloatArray:
+        return np.asarray(variance_time(times, self.breaks, self.clock))
 
     def forward_variance(self, times: FloatArray) -> FloatArray:
-        """Return the mean of the variance at each time."""
-        in_force = self.variance[np.searchsorted(self.breaks, times)]
-        return self.semigroup.expect(in_force, times)[:, 0]
+        """Return the mean of the variance at each time, the jumps apart."""
+        slices = np.searchsorted(self.breaks, times)
+        means = self.semigroup.expect(self.variance[slices], self._variance_time(times))[:, 0]
+        return self.clock[slices] * means
 
     def total_variance(self, times: FloatArray) -> FloatArray:
-        """Return the integral of the forward variance up to each time."""
+        """Return the mean of [log S] at each time: the forward variance's integral, and jumps."""
         nodes = np.union1d(times, [0.0, *self.breaks[self.breaks < times.max(initial=0)]])
         in_force = self.variance[np.searchsorted(self.breaks, nodes[1:])]
-        parts = self.semigroup.integrate(in_force, nodes[:-1], nodes[1:])[:, 0]
-        return np.append(0.0, parts.cumsum())[np.searchsorted(nodes, times)]
+        edges = self._variance_time(nodes)
+        parts = self.semigroup.integrate(in_force, edges[:-1], edges[1:])[:, 0]
+        total = np.append(0.0, parts.cumsum())[np.searchsorted(nodes, times)]
+        for jump in self.jumps:
+            total += jump.realised * (jump.time <= times)
+        return total
 
     def vix_squared(self, times: FloatArray) -> FloatArray:
         """Return (VIX / 100)² as a polynomial at each time, of shape (n_times, n_monomials)."""
-        edges = np.clip(np.r_[0.0, self.breaks, np.inf] - times[:, None], 0, VIX_WINDOW)
+        starts, ends = times[:, None], times[:, None] + VIX_WINDOW
+        # Where each slice begins and ends within each window, in variance time from its start.
+        in_window = np.clip(np.r_[0.0, self.breaks, np.inf], starts, ends)
+        edges = self._variance_time(in_window) - self._variance_time(starts)
         time, piece = np.nonzero(np.diff(edges))
         result = np.zeros((len(times), len(self.monomials)))
         size = max(1, _VALUES_AT_ONCE // len(self.monomials))
@@ -112,6 +153,8 @@ class VarianceCurve:
             i, j = time[first : first + size], piece[first : first + size]
             parts = self.semigroup.integrate(self.variance[j], edges[i, j], edges[i, j + 1])
             np.add.at(result, i, parts)
+        for jump in self.jumps:
+            result[:, 0] += jump.log_contract * is_in_vix_window(jump.time, times)
         return result / VIX_WINDOW
 
     def vix(self, squared: FloatArray, points: FloatArray) -> FloatArray:
@@ -123,6 +166,6 @@ class VarianceCurve:
         unit = np.eye(self.monomials.powers.shape[1] + 1, dtype=np.int64)[:, 1:]
         places = self.monomials.positions(unit[:, None] + unit)
         rows = np.equal.outer(places.ravel(), range(len(self.monomials))).astype(float)
-        moments = self.semigroup.expect(rows, time)[:, 0].reshape(places.shape)
+        moments = self.semigroup.expect(rows, self._variance_time(time))[:, 0].reshape(places.shape)
         mean = moments[0, 1:]
         return mean, moments[1:, 1:] - np.outer(mean, mean)

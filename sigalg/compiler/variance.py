@@ -1,5 +1,6 @@
 """The squared volatility of a numeric model, on monomials in the signature."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from sigalg.calculus.generator import Generator
 from sigalg.calculus.monomials import Monomials
 from sigalg.calculus.polynomials import ONE, Monomial, powers, product, unit
 from sigalg.calculus.system import REMEDY, MomentSystem
-from sigalg.calculus.variance import Semigroup, VarianceCurve
+from sigalg.calculus.variance import JumpVariance, Semigroup, VarianceCurve
 
 Term = tuple[Word, ...]
 """A product of coordinates of the signature."""
@@ -54,7 +55,12 @@ _structure = lru_cache(maxsize=8)(_Structure)
 
 
 def compile_variance(
-    process: Diffusion, terms: list[Term], coef: FloatArray, breaks: FloatArray
+    process: Diffusion,
+    terms: list[Term],
+    coef: FloatArray,
+    breaks: FloatArray,
+    clock: FloatArray | None = None,
+    jumps: Sequence[JumpVariance] = (),
 ) -> tuple[VarianceCurve, list[Word]]:
     """Compile σ² d[X¹]/dt, for σ = Σ coef[slice, k] terms[k].
 
@@ -67,5 +73,5 @@ def compile_variance(
     used = np.flatnonzero(coef.any(axis=0)).tolist() or [0]
     structure = _structure(process, tuple(terms[k] for k in used))
     variance = structure.monomials.multiply(structure.factors, *(coef[:, used] @ structure.sides))
-    curve = VarianceCurve(structure.monomials, structure.semigroup, variance, breaks)
+    curve = VarianceCurve(structure.monomials, structure.semigroup, variance, breaks, clock, jumps)
     return curve, structure.variables

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from sigalg.interface import Event
 from sigalg.models.formulas import expectation_symbol
 from sigalg.models.integral_form import ArbitrageError, IntegralForm
 from sigalg.models.model import GeneralSigModel, SigModel
@@ -13,6 +14,7 @@ from sigalg.models.volatility import SigVolModel
 __all__ = [
     "SDE",
     "ArbitrageError",
+    "Event",
     "GeneralSigModel",
     "IntegralForm",
     "SigModel",

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sigalg._checks import check_count, check_memory
 from sigalg._typing import FloatArray
@@ -14,7 +14,7 @@ from sigalg.algebra import Element, Word
 from sigalg.algebra.printing import Printable, word_symbol
 from sigalg.algebra.scalars import Expr, as_scalar, as_substitution, without_floats
 from sigalg.algebra.words import word_order
-from sigalg.interface import Model
+from sigalg.interface import Event, Model
 from sigalg.market.curves import Market
 from sigalg.models.coefficients import as_breaks, as_coefficients, as_floats_if_numeric, read_only
 from sigalg.models.display import as_latex, as_text
@@ -148,20 +148,38 @@ class SignatureModel(Model, Printable):
         return type(self)(**{**self.arguments(), **changes})
 
     def subs(self, *substitution: Any) -> Self:
-        """Put values for symbols in the coefficients, the spot, the breaks and the process."""
+        """Put values for symbols in the coefficients, the spot, the times and the process."""
         values = as_substitution(substitution)
-        parts = {"coef": self.exact_coef, "spot": self.exact_spot, "breaks": self.exact_breaks}
-        return self.replace(**substitute({**parts, "process": self.process}, values))
+        parts = {"spot": self.exact_spot, "breaks": self.exact_breaks, "process": self.process}
+        return self.replace(**substitute(parts | self._by_slice(slice(None)), values))
+
+    def with_breaks(self, breaks: ArrayLike) -> Self:
+        """Return the model on other slices, each with what is now in force at its middle.
+
+        If `breaks` holds the present ones, the price is the same.
+        """
+        edges = np.append(0.0, np.asarray(breaks, dtype=float))
+        middles = np.append((edges[:-1] + edges[1:]) / 2, np.inf)
+        return self.replace(breaks=breaks, **self._by_slice(np.searchsorted(self.breaks, middles)))
+
+    def _by_slice(self, slices: Any) -> dict[str, Any]:
+        """The arguments that have a row for each slice, at these rows."""
+        return {"coef": self.exact_coef[slices]}
 
     def restarted(self, price: float, history: FloatArray) -> Self:
         now = history[-1, 0]
         first = np.searchsorted(self.breaks, now + _SAME_TIME)
+        path = np.column_stack([self.variance_time(history[:, 0]), history[:, 1:]])
+        changes = self._by_slice(slice(first, None)) | self._contracted(self.coef[first:], path)
+        if self.events:
+            to_come = [event for event in self.events if event.time > now + _SAME_TIME]
+            changes["events"] = [Event(e.time - now, e.sizes, e.chances) for e in to_come]
         return self.replace(
             process=self.process.restarted(history[-1, 1:]),
             breaks=self.breaks[first:] - now,
             spot=price,
             market=None,
-            **self._contracted(self.coef[first:], history),
+            **changes,
         )
 
     @abstractmethod
@@ -192,9 +210,11 @@ class SignatureModel(Model, Printable):
         return hash(self._identity())
 
     def __repr__(self) -> str:
+        clock = "" if self.clock is None else ", with a clock"
+        events = f", n_events={len(self.events)}" if self.events else ""
         return (
             f"{type(self).__name__}({self.process!r}, order={self.order}, spot={self.spot}, "
-            f"n_slices={self.n_slices}, n_drivers={self.n_drivers})"
+            f"n_slices={self.n_slices}, n_drivers={self.n_drivers}{events}{clock})"
         )
 
     def __str__(self) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sigalg._typing import IntArray
 from sigalg.algebra.scalars import as_scalar
 from sigalg.algebra.words import Word, as_word
+from sigalg.interface import Event
 from sigalg.processes import Process
 
 _HIGHEST_POWER = 32
@@ -57,6 +58,35 @@ def as_breaks(breaks: Any) -> NDArray[Any]:
             f"breaks must be a list of positive, strictly increasing times, got {array.tolist()}"
         )
     return array
+
+
+def as_clock(clock: Any, n_slices: int) -> NDArray[Any]:
+    """Return a positive rate for each slice, as far as their symbols tell; None gives ones."""
+    if clock is None:
+        return read_only(np.full(n_slices, sp.S.One, dtype=object))
+    rates = np.atleast_1d(as_array("clock", clock))
+    if rates.shape != (n_slices,):
+        raise ValueError(
+            f"clock must have one rate for each of the {n_slices} slice(s), one more than there "
+            f"are breaks, got the shape {rates.shape}"
+        )
+    if any(r.is_positive is False if isinstance(r, sp.Expr) else r <= 0 for r in rates):
+        raise ValueError(
+            f"the rates of clock must be positive, got {rates.tolist()!s:.200}; give a closed "
+            "market a small one, such as 0.001"
+        )
+    return rates
+
+
+def as_events(events: Any) -> tuple[Event, ...]:
+    """Return events in the order of their times."""
+    listed = list(events) if isinstance(events, Iterable) else [] if events is None else [events]
+    if not all(isinstance(event, Event) for event in listed):
+        raise ValueError(
+            f"events must be a list of sigalg.models.Event(time, sizes, chances), got "
+            f"{events!r:.200}; to fit jumps on given dates, use SigVolCalibrator(events=...)"
+        )
+    return tuple(sorted(listed, key=lambda event: event.time))
 
 
 def as_coefficients(coef: Any, n_slices: int, n_columns: int, layout: str) -> NDArray[Any]:

@@ -22,9 +22,17 @@ def as_text(model: SignatureModel, digits: int) -> str:
         terms = "sigma1(x) dX1,  x = X - X(0)"
     change = "dS / S" if model.is_exponential else "dS"
     lines = [f"{change} = {terms},  S(0) = {_text(model.exact_spot)}", f"X = {model.process!r}"]
+    if model.clock is not None:
+        lines.append("Time in the signature, and X, run at the rate `clock` against the calendar")
     for j, interval in enumerate(_intervals(model, _text, "<=")):
         where = f" for {interval}" if interval else ""
+        if model.clock is not None:
+            where = f",  clock = {_text(_round(sp.sympify(model.clock[j]), digits))}{where}"
         lines += [f"sigma{k} = {_spell(model, k, j, digits, latex=False)}{where}" for k in drivers]
+    for event in model.events:
+        outcomes = zip(event.sizes, event.chances, strict=True)
+        law = ", ".join(f"{size:.{digits}g} (chance {w:.{digits}g})" for size, w in outcomes)
+        lines.append(f"At t = {event.time:.6g}, S is multiplied by {law}")
     return "\n".join(lines)
 
 
@@ -36,12 +44,25 @@ def as_latex(model: SignatureModel, digits: int) -> str:
         pairing = r"\sigma^{%d}(X_s - X_0)"
     scale = "S_s " * model.is_exponential
     terms = " + ".join(rf"\int_0^t {scale}{pairing % k} \, dX^{{{k}}}_s" for k in drivers)
+    if model.clock is not None:
+        terms = terms.replace("X}}_s", r"X}}_{\tau(s)}").replace("X_s", r"X_{\tau(s)}")
+        terms = terms.replace("dX^{1}_s", r"dX^{1}_{\tau(s)}")
+    if model.events:
+        terms += r" + \sum_{s \le t} S_{s-} (J_s - 1)"
     rows = [f"S_t &= {sp.latex(model.exact_spot)} + {terms}"]
     for j, interval in enumerate(_intervals(model, sp.latex, r"\le")):
         where = rf" \qquad ({interval})" if interval else ""
+        if model.clock is not None:
+            where = (
+                rf", \quad \tau' = {sp.latex(_round(sp.sympify(model.clock[j]), digits))}{where}"
+            )
         rows += [
             rf"\sigma^{{{k}}} &= {_spell(model, k, j, digits, latex=True)}{where}" for k in drivers
         ]
+    for event in model.events:
+        outcomes = zip(event.sizes, event.chances, strict=True)
+        law = r", \; ".join(rf"{size:.{digits}g} \; (p = {w:.{digits}g})" for size, w in outcomes)
+        rows.append(f"J_{{{event.time:.6g}}} &= {law}")
     return r"\begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}"
 
 

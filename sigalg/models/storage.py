@@ -1,11 +1,13 @@
 """Models as versioned JSON files; docs/model-format.md describes the format."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sigalg._files import write_atomically
+from sigalg.interface import Event
 from sigalg.market.curves import Market
 from sigalg.models.encoding import decode, encode
 from sigalg.registry.lookup import UnknownPluginError
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
     from sigalg.models.base import SignatureModel
 
 FORMAT = "sigalg-model"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 32_000_000
 
 # By kind of model: the fields that must be there, and those that may.
@@ -23,21 +25,24 @@ _FIELDS = {
     "price": ((*_COMMON, "order", "n_drivers"), ()),
     "volatility": (_COMMON, ("order", "words", "powers")),
 }
+_VOLATILITY_FROM_VERSION_3 = ("clock", "events")
 _MARKET_OF_VERSION_1 = {"spot", "as_of", "maturities", "forwards", "discounts", "days_per_year"}
+_MARKET_OF_VERSION_2 = {*_MARKET_OF_VERSION_1, "dividends", "expiries", "hours_to_close", "horizon"}
 
 
 def save(model: "SignatureModel", path: str | os.PathLike[str]) -> None:
     """Write `model` so that `path` holds either its old content or the whole model."""
     values = model.arguments() | {"coef": model.exact_coef}
     market = model.market and model.market.to_dict()
-    # The lowest version that holds the model, so that earlier releases read what they can.
-    is_old = model.kind == "price" and set(market or ()) <= _MARKET_OF_VERSION_1
-    header = {"version": 1} if is_old else {"version": 2, "model": model.kind}
+    version = _lowest_version(model, set(market or ()))
+    header = {"version": 1} if version == 1 else {"version": version, "model": model.kind}
+    events = {"events": list(map(dataclasses.asdict, values.pop("events")))} if model.events else {}
     try:
         document = {
             "format": FORMAT,
             **header,
             **{name: encode(value) for name, value in values.items() if name != "market"},
+            **events,
             "market": market,
         }
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
@@ -52,6 +57,13 @@ def save(model: "SignatureModel", path: str | os.PathLike[str]) -> None:
     except ValueError as error:
         raise ValueError(f"cannot save the model to {path}: {error}") from None
     write_atomically(path, content)
+
+
+def _lowest_version(model: "SignatureModel", market_fields: set[str]) -> int:
+    """The first version that holds the model, so that earlier releases read what they can."""
+    if model.clock is not None or model.events or not market_fields <= _MARKET_OF_VERSION_2:
+        return 3
+    return 1 if model.kind == "price" and market_fields <= _MARKET_OF_VERSION_1 else 2
 
 
 def read(
@@ -117,12 +129,26 @@ def _build(document: dict[str, Any], classes: Sequence[type["SignatureModel"]]) 
         missing.append(" or ".join(optional))
     if missing:
         raise ValueError(f"the file lacks {', '.join(missing)}; save the model again")
-    if unknown := sorted(document.keys() - {"format", *required, *optional}):
+    added = _VOLATILITY_FROM_VERSION_3 if version >= 3 and kind == "volatility" else ()
+    if unknown := sorted(document.keys() - {"format", *required, *optional, *added}):
         raise ValueError(
             f"a {kind} model in format version {version} has no fields {unknown!r:.200}; "
             "remove them"
         )
+    events = {"events": _read_events(document.pop("events"))} if "events" in document else {}
     return build(
+        **events,
         **{name: decode(value) for name, value in document.items() if name != "format"},
         market=None if market is None else Market.from_dict(market),
     )
+
+
+def _read_events(listed: Any) -> list[Event]:
+    names = {field.name for field in dataclasses.fields(Event)}
+    if not isinstance(listed, list) or not all(
+        isinstance(fields, dict) and fields.keys() == names for fields in listed
+    ):
+        raise ValueError(
+            f"events is a list, each with time, sizes and chances, got {listed!r:.200}"
+        )
+    return [Event(**fields) for fields in listed]

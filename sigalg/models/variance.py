@@ -7,15 +7,23 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word, word
 from sigalg.algebra.limits import check_size
 from sigalg.algebra.scalars import Expr, as_result, as_time, has_floats, multiply_out
 from sigalg.algebra.symmetric import symmetric_element
+from sigalg.calculus.clock import variance_time
 from sigalg.calculus.expectations import cancelling_total
 from sigalg.calculus.float_system import as_float_time
-from sigalg.calculus.variance import DAYS_PER_YEAR, VIX_DAYS, VarianceCurve
+from sigalg.calculus.variance import (
+    DAYS_PER_YEAR,
+    VIX_DAYS,
+    JumpVariance,
+    VarianceCurve,
+    is_in_vix_window,
+)
 from sigalg.compiler.variance import Term, compile_variance
 from sigalg.models.base import SignatureModel
 from sigalg.payoffs.terms import Day
@@ -31,8 +39,18 @@ class VarianceFormulas(SignatureModel):
 
     Every result is exact in sympy, and piecewise in a symbolic time if the model has slices. It
     is a float if it holds no symbol and some input is a float, or has no closed form. With a
-    market, a time may be a calendar date.
+    market, a time may be a calendar date. Times and variances are those of the calendar, and
+    an element is read on the signature of (variance time, X).
     """
+
+    exact_clock: NDArray[Any]
+
+    def variance_time(self, t: Any) -> Any:
+        """Return the time that the process has run by `t`: a time, a symbol or an array."""
+        t = self._years(t)
+        if not (isinstance(t, sp.Expr) or self._has_symbolic_times):
+            return super().variance_time(t)
+        return self._piecewise(as_time("t", t), self._exact_variance_time)
 
     @property
     @abstractmethod
@@ -45,51 +63,63 @@ class VarianceFormulas(SignatureModel):
 
     def instantaneous_variance(self, t: Any = 0) -> Element:
         """Return the element whose value is d[log S]/dt, on the slice in force at `t`."""
-        return self._variance_of(self._slice_at(t))
+        slice = self._slice_at(t)
+        return self._variance_of(slice) * self.exact_clock[slice]
 
     def forward_variance(self, t: Any) -> Any:
-        """Return the mean of the variance at `t`: a time, a symbol or an array of times."""
+        """Return the mean of the variance at `t`: a time, a symbol or an array of times.
+
+        The jumps of `events` have no rate, and so are not in it; `variance_swap` has them.
+        """
 
         def exactly(time: Expr, slice: int) -> Expr:
-            return self.process.expected_signature(self._variance_of(slice), time)
+            variance = self._variance_of(slice) * self.exact_clock[slice]
+            return self.process.expected_signature(variance, self._exact_variance_time(time, slice))
 
         return self._curve("t", t, exactly, VarianceCurve.forward_variance)
 
     def variance_swap(self, maturity: Any) -> Any:
         """Return the fair strike of a continuous variance swap, the mean of [log S]_T / T.
 
-        It is a variance, such as 0.04. The maturity is a time, a symbol or an array of times.
+        It is a variance, such as 0.04, and holds the squared log jump of each event. The maturity
+        is a time, a symbol or an array of times.
         """
         if np.any(np.asarray(maturity) == 0):
             raise ValueError(f"the maturity of a variance swap must be positive, got {maturity}")
 
         def exactly(time: Expr, slice: int) -> Expr:
-            edges = [sp.S.Zero, *self.exact_breaks[:slice], time]
+            edges = self._variance_times(sp.S.Zero, 0, time, slice)
             parts = [
                 sign * self.process.expected_signature(self._integral_of(j), edges[j + side])
                 for j in range(slice + 1)
                 for side, sign in enumerate((-1, 1))
             ]
-            return multiply_out(sp.Add(*parts) / time)
+            jumps = [
+                sp.Piecewise((jump.realised, time >= jump.time), (0, True)) for jump in self._jumps
+            ]
+            return multiply_out(sp.Add(*parts) / time) + sp.Add(*jumps) / time
 
         return self._curve("maturity", maturity, exactly, lambda c, t: c.total_variance(t) / t)
 
     def vix_squared(self, t: Any = 0) -> Element:
         """Return the element whose value on the signature at `t` is (VIX / 100)².
 
-        That is the conditional mean of the variance over the next 30 / 365 years.
+        That is the conditional mean of the variance over the next 30 / 365 calendar years. Like
+        the index, it values an event in that window by the log contract, at -2 E[log J].
         """
         time, window = as_time("t", self._years(t)), sp.Rational(VIX_DAYS, DAYS_PER_YEAR)
         first, last = self._slice_at(time), self._slice_at(time + window)
         if self._is_in_floats(time) and all(len(w) == 1 for w in self.variance_words):
             return symmetric_element(self._vix_monomials(float(time)))
-        edges = [sp.S.Zero, *(end - time for end in self.exact_breaks[first:last]), window]
+        now, *later = self._variance_times(time, first, time + window, last)
+        edges = [sp.S.Zero, *(sp.expand(edge - now) for edge in later)]
         ahead = self.process.conditional_expected_signature
-        return cancelling_total(
+        continuous = cancelling_total(
             sign / window * ahead(integral, edges[j + side])
             for j, integral in enumerate(map(self._integral_of, range(first, last + 1)))
             for side, sign in enumerate((-1, 1))
         )
+        return continuous + self._log_contract_of_jumps(time) / window * word()
 
     def vix_future(self, t: Any) -> float:
         """Return the mean of the VIX at `t`, in points; at 0, today's VIX.
@@ -124,7 +154,33 @@ class VarianceFormulas(SignatureModel):
     @cached_property
     def _compiled(self) -> tuple[VarianceCurve, list[Word]]:
         self.replace(spot=1).check_numeric()
-        return compile_variance(self.process, self._products, self.coef, self.breaks)
+        return compile_variance(
+            self.process, self._products, self.coef, self.breaks, self.clock, self._jumps
+        )
+
+    @cached_property
+    def _jumps(self) -> list[JumpVariance]:
+        return [JumpVariance(e.time, e.log_moment(2), -2 * e.log_moment(1)) for e in self.events]
+
+    def _log_contract_of_jumps(self, time: Expr) -> float:
+        """What the events add to the total variance of the VIX's window."""
+        if self.events and not time.is_number:
+            raise ValueError(
+                f"the VIX of a model with events depends on which are still to come, so it needs "
+                f"a number for the time, got {time}; or use model.replace(events=())"
+            )
+        return sum(j.log_contract for j in self._jumps if is_in_vix_window(j.time, float(time)))
+
+    def _exact_variance_time(self, time: Expr, slice: int) -> Expr:
+        if self.clock is None:
+            return time
+        return sp.sympify(variance_time(time, self.exact_breaks, self.exact_clock, slice))
+
+    def _variance_times(self, start: Expr, first: int, end: Expr, last: int) -> list[Expr]:
+        """Those of `start`, on the slice `first`, of the breaks that follow, and of `end`."""
+        ends = enumerate([*self.exact_breaks[first:last], end], first)
+        later = [self._exact_variance_time(time, slice) for slice, time in ends]
+        return [self._exact_variance_time(start, first), *later]
 
     def _vix_monomials(self, time: float) -> dict[Word, float]:
         """The squared VIX by sorted word, if its variables are single letters."""
@@ -164,6 +220,10 @@ class VarianceFormulas(SignatureModel):
         if self._is_in_floats(time):
             return float(in_floats(self.variance_curve, np.array([float(time)]))[0])
         self._check_formula_size()
+        return self._piecewise(time, exactly)
+
+    def _piecewise(self, time: Expr, exactly: Callable[[Expr, int], Expr]) -> Any:
+        """Join the formulas of the slices on which `time` may fall."""
         conditions = [*(sp.Le(time, end) for end in self.exact_breaks), sp.true]
         conditions = conditions[: conditions.index(sp.true) + 1]
         pieces = [(exactly(time, j), c) for j, c in enumerate(conditions) if c is not sp.false]
@@ -199,8 +259,14 @@ class VarianceFormulas(SignatureModel):
         return passed.count(sp.true)
 
     def _is_in_floats(self, time: Expr) -> bool:
-        is_numeric = time.is_number and not self._constants and self.breaks.dtype != object
+        is_numeric = time.is_number and not self._constants and not self._has_symbolic_times
         return is_numeric and (self._has_floats or has_floats(time)) and self.has_vix
+
+    @cached_property
+    def _has_symbolic_times(self) -> bool:
+        return self.breaks.dtype == object or (
+            self.clock is not None and self.clock.dtype == object
+        )
 
     @cached_property
     def _constants(self) -> set[Expr]:
@@ -209,9 +275,13 @@ class VarianceFormulas(SignatureModel):
 
     @cached_property
     def _has_floats(self) -> bool:
-        return self.process.has_floats or any(
-            has_floats(*array.flat) if array.dtype == object else array.size
-            for array in (self.exact_coef, self.exact_breaks)
+        return (
+            self.process.has_floats
+            or bool(self.events)
+            or any(
+                has_floats(*array.flat) if array.dtype == object else array.size
+                for array in (self.exact_coef, self.exact_breaks, self.exact_clock)
+            )
         )
 
 

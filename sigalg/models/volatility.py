@@ -1,7 +1,7 @@
 """The signature volatility model."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import product
 from math import comb
 from typing import Any, NamedTuple, Self
@@ -16,13 +16,21 @@ from sigalg.algebra import Element, Word, word, words_up_to
 from sigalg.algebra.scalars import Expr
 from sigalg.algebra.symmetric import multiplicity, symmetric_element, symmetric_words
 from sigalg.algebra.words import count_anagrams, count_words, word_order
+from sigalg.calculus.clock import slice_starts
 from sigalg.calculus.float_system import as_float_time
 from sigalg.calculus.monomials import Monomials
 from sigalg.compiler.variance import Term
-from sigalg.interface import Engine, Outputs, Stepping
+from sigalg.interface import Engine, Event, Outputs, Stepping
 from sigalg.market.curves import Market
 from sigalg.models.base import contract
-from sigalg.models.coefficients import as_powers, as_words, read_only
+from sigalg.models.coefficients import (
+    as_clock,
+    as_events,
+    as_floats_if_numeric,
+    as_powers,
+    as_words,
+    read_only,
+)
 from sigalg.models.martingale import martingale_verdict
 from sigalg.models.variance import VarianceFormulas
 from sigalg.processes import Process
@@ -43,6 +51,8 @@ class SigVolModel(VarianceFormulas):
     """The price with dS / S = <coef(t), signature of (t, X)> dX¹. Immutable.
 
     At most one of `order`, `volatility`, `words` and `powers` says what the volatility holds.
+    Time and X run on the `clock`, and the price jumps at the `events`. The model is that of
+    Cuchiero, Gazzani, Möller and Svaluto-Ferro (arXiv 2301.13235).
 
     Parameters
     ----------
@@ -52,8 +62,8 @@ class SigVolModel(VarianceFormulas):
         The volatility is linear in all words shorter than this.
     coef : array-like of shape (n_slices, n_terms), optional
         Numbers or sympy expressions. One slice may be given flat. By default they are `symbols`.
-    spot : positive number or sympy expression
-    breaks : array-like of shape (n_slices - 1,)
+    spot : positive number or sympy expression, default 1
+    breaks : array-like of shape (n_slices - 1,), default none
         Slice j is in force from ``breaks[j - 1]``, excluded, to ``breaks[j]``.
     market : Market, optional
         Forwards and discount factors, which put prices in the user's units.
@@ -62,6 +72,11 @@ class SigVolModel(VarianceFormulas):
     words : sequence of words, length n_terms
     powers : array-like of int, shape (n_terms, dimension)
         See `from_polynomial`.
+    clock : array-like of shape (n_slices,), optional
+        How fast variance time runs against the calendar on each slice: slowly over a weekend,
+        say. At t, the model is `in_variance_time` at ``variance_time(t)``. By default 1.
+    events : sequence of Event, default none
+        Jumps of the price at known times.
 
     Examples
     --------
@@ -91,10 +106,15 @@ class SigVolModel(VarianceFormulas):
         volatility: Element | Sequence[Element] | None = None,
         words: Sequence[Sequence[int]] | None = None,
         powers: Any = None,
+        clock: Any = None,
+        events: Sequence[Event] = (),
     ) -> None:
         super().__init__(process, spot, breaks, 1, market)
         if self.exact_spot.is_positive is False:
             raise ValueError(f"the spot of an exponential must be positive, got {spot}")
+        self.exact_clock = as_clock(clock, self.n_slices)
+        self.clock = None if clock is None else as_floats_if_numeric(self.exact_clock)
+        self.events = as_events(events)
         layouts = dict(zip(_LAYOUTS, (order, volatility, words, powers), strict=True))
         if len(given := [name for name, value in layouts.items() if value is not None]) > 1:
             raise ValueError(f"give one of {', '.join(_LAYOUTS)}, got {' and '.join(given)}")
@@ -132,9 +152,22 @@ class SigVolModel(VarianceFormulas):
             The monomials, in X_t - X_0.
         coef : array-like of shape (n_slices, n_terms)
         **options
-            `breaks`, `spot` and `market`.
+            `breaks`, `spot`, `market`, `clock` and `events`.
         """
         return cls(process, powers=powers, coef=coef, **options)
+
+    def in_variance_time(self) -> Self:
+        """Return the model with no clock and no events, whose breaks are in variance time.
+
+        It has no market either, if there was a clock: forwards go by the calendar.
+        """
+        if self.clock is None:
+            return self.replace(events=()) if self.events else self
+        if self._has_symbolic_times:
+            starts = slice_starts(self.exact_breaks, self.exact_clock)
+        else:
+            starts = slice_starts(self.breaks, self.clock)
+        return self.replace(breaks=starts[1:], clock=None, events=(), market=None)
 
     @cached_property
     def words(self) -> list[Word]:
@@ -179,7 +212,10 @@ class SigVolModel(VarianceFormulas):
         return PolynomialForm(read_only(np.array(powers)), read_only(coef))
 
     def volatility(self, t: Any = 0) -> Element:
-        """Return the volatility in force at time `t`; at a break, that of the slice that ends."""
+        """Return the volatility in force at time `t`; at a break, that of the slice that ends.
+
+        It is per year of variance time; `instantaneous_variance` is per calendar year.
+        """
         return self._volatility_of(self._slice_at(t))
 
     def _volatility_of(self, slice: int) -> Element:
@@ -220,10 +256,15 @@ class SigVolModel(VarianceFormulas):
         return stepping._replace(refinement=max(stepping.refinement, 1 + (self.order > 1)))
 
     def engine(self, grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type) -> Engine:
-        from sigalg.simulation.exponential import exponential_engine, polynomial_engine
+        from sigalg.simulation.exponential import Vix, exponential_engine
+        from sigalg.simulation.log_price import step_factors, step_signature
 
-        build = polynomial_engine if self._has_polynomial_kernel else exponential_engine
-        return build(self, grid, times, outputs, dtype)
+        if self._has_polynomial_kernel and self.polynomial:
+            stepper = partial(step_factors, self.process, *self.polynomial)
+        else:
+            stepper = partial(step_signature, self.process, self.terms, self.coef)
+        vix = Vix(self.variance_curve, self.variance_words) if outputs.vix else None
+        return exponential_engine(self, stepper, vix, grid, times, outputs, dtype)
 
     @cached_property
     def _has_polynomial_kernel(self) -> bool:
@@ -239,6 +280,14 @@ class SigVolModel(VarianceFormulas):
             dropped = [*_LAYOUTS, "coef"] if "volatility" in changes else _LAYOUTS
             changes = dict.fromkeys(dropped) | changes
         return super().replace(**changes)
+
+    def arguments(self) -> dict[str, Any]:
+        clock = {} if self.clock is None else {"clock": self.exact_clock}
+        return super().arguments() | clock | ({"events": self.events} if self.events else {})
+
+    def _by_slice(self, slices: Any) -> dict[str, Any]:
+        clock = None if self.clock is None else self.exact_clock[slices]
+        return super()._by_slice(slices) | {"clock": clock}
 
     def _layout(self) -> dict[str, Any]:
         if self.powers is not None:
@@ -257,7 +306,8 @@ class SigVolModel(VarianceFormulas):
     def _identity(self) -> tuple[Any, ...]:
         columns = zip(self._products, map(tuple, self.coef.T), strict=True)
         terms = frozenset((tuple(filter(None, p)), c) for p, c in columns if any(c))
-        return self.process, self.spot, tuple(self.breaks), terms
+        rates = (1.0,) * self.n_slices if self.clock is None else tuple(self.clock)
+        return self.process, self.spot, tuple(self.breaks), terms, rates, self.events
 
 
 @lru_cache(maxsize=16)

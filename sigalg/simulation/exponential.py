@@ -1,124 +1,97 @@
-"""The engines of a price that is the stochastic exponential of a signature model."""
+"""The engine of a price that is a stochastic exponential, on a clock and with dated jumps.
 
-from functools import lru_cache
-from typing import TYPE_CHECKING
+    log(S_t / S_0) = ∫ σ dX¹ - ½ ∫ σ² d[X¹] + Σ log J,
+
+where the integrals run up to the variance time of t, and the sum is over the events up to t.
+Stepping the logarithm, and not S, keeps the price positive whatever the step. The integrals come
+from one of the two steppers in `log_price`; this file adds what is common to them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
-from sigalg.algebra import Element, word
-from sigalg.compiler.linear import LinearMap
-from sigalg.interface import Engine, Outputs
-from sigalg.processes import Process
+from sigalg.algebra import Word
+from sigalg.calculus.variance import VarianceCurve
+from sigalg.interface import Engine, Model, Outputs
 from sigalg.signatures.lanes import LANES
-from sigalg.simulation import readouts
-from sigalg.simulation.dynamics import Dynamics, cholesky
-from sigalg.simulation.polynomial import Factors, Walk
-from sigalg.simulation.schemes import Scheme, scheme_for
-from sigalg.simulation.tape import Readout, Tape
+from sigalg.simulation.jumps import Jumps
+from sigalg.simulation.log_price import Request, Stepper
 
-if TYPE_CHECKING:
-    from sigalg.models import SigVolModel
+# An engine gives the price less the spot, from which a price below 1e-16 of the spot comes back
+# as 0. At this floor, 1e-13 of the spot, it keeps three digits, and no payoff can tell.
+_LOWEST_LOG_PRICE = -30.0
+
+
+class Vix(NamedTuple):
+    """The forward variance as a polynomial in some coordinates of the signature."""
+
+    curve: VarianceCurve
+    variables: Sequence[Word]
+
+    def levels(self, squared: FloatArray, values: FloatArray) -> FloatArray:
+        """The VIX (n_blocks, LANES) at one time, from the variables (n_blocks, n, LANES)."""
+        points = values.transpose(1, 0, 2).reshape(len(self.variables), -1)
+        return self.curve.vix(squared, points.astype(float, copy=False)).reshape(-1, LANES)
 
 
 def exponential_engine(
-    model: "SigVolModel", grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type
+    model: Model,
+    stepper: Stepper,
+    vix: Vix | None,
+    grid: FloatArray,
+    times: FloatArray,
+    outputs: Outputs,
+    dtype: type,
 ) -> Engine:
-    """Step the signature: ∫σ dB is linear in it, and the kernel squares σ at every step."""
-    scheme, n_slices = scheme_for(model.process, 1), model.n_slices
-    terms, integrals = _compile(scheme, model.terms)
-    sigma = Readout(terms.words, csr_array(model.coef @ terms.matrix), n_slices)
-    wanted = [Readout(integrals.words, csr_array(model.coef @ integrals.matrix), n_slices, True)]
-    if outputs.volatility:
-        wanted.append(sigma)
-    if outputs.state:
-        wanted.append(readouts.state(scheme))
-    # The variables of the VIX follow the outputs, and an empty column keeps its place.
-    variables = [word(*letters) for letters in model.variance_words] if outputs.vix else []
-    if extra := [*[Element()] * outputs.vix, *outputs.elements, *variables]:
-        wanted.append(readouts.elements(scheme, extra))
-    tape = Tape(scheme, grid, times, wanted, model.breaks, dtype, compensated=sigma)
-    width = tape.width - len(variables)
-    squares = model.variance_curve.vix_squared(times) if outputs.vix else ()
+    """Return `Model.engine`, given the model's `stepper` and, if it is an output, its `vix`."""
+    log_price_and_more = _in_variance_time(model, stepper, vix, grid, times, outputs, dtype)
+    jumps = Jumps(model.events, times)
+    root_rates = np.sqrt(model.clock_rate(times))[:, None]
+    squares = vix.curve.vix_squared(times) if vix else ()
+    width = sum(outputs.widths(model).values())
+    vix_column = width - len(outputs.elements) - 1
 
     def run(normals: FloatArray) -> FloatArray:
-        values = tape.run(normals)
+        values = log_price_and_more(normals)  # (n_blocks, n_times, n_columns, LANES)
+        log_price = values[:, :, 0]
+        if model.events:
+            log_price += jumps.log_factors(normals[:, -len(model.events) :])
+        np.maximum(log_price, _LOWEST_LOG_PRICE, out=log_price)
         if outputs.volatility:
-            values[:, :, 1] *= model.spot * np.exp(values[:, :, 0])
-        values[:, :, 0] = model.spot * np.expm1(values[:, :, 0])
-        for i, squared in enumerate(squares):
-            points = values[:, i, width:].transpose(1, 0, 2).reshape(len(variables), -1)
-            vix = model.variance_curve.vix(squared, points.astype(float, copy=False))
-            values[:, i, width - len(outputs.elements) - 1] = vix.reshape(-1, LANES)
-        return values[:, :, :width]
+            values[:, :, 1] *= model.spot * root_rates * np.exp(log_price)
+        values[:, :, 0] = model.spot * np.expm1(log_price)
+        if vix is None:
+            return values
+        # The variables of the VIX are the last columns, and make way for it.
+        levels = [vix.levels(row, values[:, i, width - 1 :]) for i, row in enumerate(squares)]
+        return np.insert(values[:, :, : width - 1], vix_column, np.stack(levels, axis=1), axis=2)
 
     return run
 
 
-def polynomial_engine(
-    model: "SigVolModel", grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type
+def _in_variance_time(
+    model: Model,
+    stepper: Stepper,
+    vix: Vix | None,
+    grid: FloatArray,
+    times: FloatArray,
+    outputs: Outputs,
+    dtype: type,
 ) -> Engine:
-    """Step Gaussian factors alone, for a volatility that is a polynomial in them."""
-    assert model.polynomial is not None
-    process, (powers, given) = model.process, model.polynomial
-    variables = tuple(np.flatnonzero(powers.any(axis=0)).tolist()) or (0,)
-    with_state = outputs.volatility or outputs.state or outputs.vix
-    factors, carried = _factors(process, variables, int(powers.sum(axis=1).max()), with_state)
-    driver_size = float(process.covariance[0, 0]) ** 0.5
-    coef = (
-        driver_size * given @ factors.to_kernel[factors.monomials.positions(powers[:, variables])]
-    )
-    walk = Walk(factors, grid, times, model.breaks, dtype)
-    to_increments = factors.basis[np.argsort(carried)]
-    initial = np.array(process.initial, dtype=float)[:, None]
-    squares = model.variance_curve.vix_squared(times) if outputs.vix else np.empty(0)
-    if outputs.elements:
-        scheme = scheme_for(process, 1)
-        wanted = [readouts.elements(scheme, outputs.elements)]
-        tape = Tape(scheme, grid, times, wanted, model.breaks, dtype)
-
-    def vix(increments: FloatArray) -> FloatArray:
-        points = increments[:, :, [letter - 1 for (letter,) in model.variance_words]]
-        points = points.transpose(1, 2, 0, 3).reshape(len(times), points.shape[2], -1)
-        levels = np.array(list(map(model.variance_curve.vix, squares, points)))
-        return levels.reshape(len(times), -1, 1, LANES).transpose(1, 0, 2, 3)
+    """The stepper's engine, which knows no calendar and no events."""
+    # Two times that differ in their last bit may fall together in variance time.
+    nodes, first_node = np.unique(model.variance_time(grid), return_index=True)
+    instants, instant_of_time = np.unique(model.variance_time(times), return_inverse=True)
+    breaks, variables = model.variance_time(model.breaks), vix.variables if vix else ()
+    engine = stepper(Request(nodes, instants, breaks, outputs, variables, dtype))
+    n_noises = model.stepping.n_noises
+    rows = np.ravel(n_noises * (first_node[1:, None] - 1) + np.arange(n_noises))
 
     def run(normals: FloatArray) -> FloatArray:
-        values = walk.run(normals, coef, with_state)
-        columns = [model.spot * np.expm1(values[:, :, :1])]
-        if outputs.volatility:
-            columns.append(model.spot / driver_size * np.exp(values[:, :, :1]) * values[:, :, 1:2])
-        if outputs.state or outputs.vix:
-            increments = to_increments @ values[:, :, 2:]
-            columns += [initial + increments] if outputs.state else []
-            columns += [vix(increments)] if outputs.vix else []
-        if outputs.elements:
-            columns.append(tape.run(normals))
-        return np.concatenate(columns, axis=2, dtype=dtype)
+        values = engine(normals if len(rows) == normals.shape[1] else normals.take(rows, axis=1))
+        return values if len(instants) == len(times) else values.take(instant_of_time, axis=1)
 
     return run
-
-
-@lru_cache(maxsize=16)
-def _factors(
-    process: Process, variables: tuple[int, ...], degree: int, with_others: bool
-) -> tuple[Factors, list[int]]:
-    """The increments of the `variables`, then of other coordinates if they are needed."""
-    dynamics = Dynamics(process)
-    others = [i for i in range(process.dimension) if i not in variables]
-    carried = [
-        *variables,
-        *others * bool(with_others or dynamics.slope[variables, :][:, others].any()),
-    ]
-    loadings = cholesky(dynamics.covariance(dynamics.initial))[:, :, 0]
-    loadings = loadings[carried][:, loadings.diagonal() > 0]
-    intercept = (dynamics.intercept + dynamics.slope @ dynamics.initial)[carried, 0]
-    slope = dynamics.slope[carried][:, carried]
-    return Factors(intercept, slope, loadings, len(variables), degree), carried
-
-
-@lru_cache(maxsize=16)
-def _compile(scheme: Scheme, terms: tuple[Element, ...]) -> tuple[LinearMap, LinearMap]:
-    """The terms of the volatility, and their Itô integrals."""
-    return scheme.compile(list(terms)), scheme.compile([scheme.ito_word(t, 1) for t in terms])

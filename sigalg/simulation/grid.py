@@ -6,8 +6,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
+from sigalg.interface import Model
 
 MAX_STEPS = 1_000_000
+
+
+def calendar_grid(model: Model, times: FloatArray, floor: float, steps: int) -> FloatArray:
+    """The calendar times of a `time_grid` in the model's variance time, where `floor` is too.
+
+    It holds the positive `times`, and the model's breaks before the last of them.
+    """
+    nodes = np.union1d(times, [0.0, *model.breaks[model.breaks < times[-1]]])
+    variance_nodes = model.variance_time(nodes)
+    grid = time_grid(variance_nodes, floor, steps, model.stepping.fastest_rate)
+    if np.array_equal(nodes, variance_nodes):
+        return grid
+    # The clock is linear between nodes, which are put back as they came, free of rounding.
+    between = np.setdiff1d(grid, variance_nodes)
+    return np.union1d(nodes, np.interp(between, variance_nodes, nodes))
+
+
+def calendar_time(model: Model, variance_time: float) -> float:
+    """Invert `model.variance_time`."""
+    if model.clock is None:
+        return variance_time
+    starts = np.append(0.0, model.breaks)
+    variance_starts = model.variance_time(starts)
+    slice = np.searchsorted(variance_starts, variance_time, side="right") - 1
+    return float(starts[slice] + (variance_time - variance_starts[slice]) / model.clock[slice])
 
 
 def time_grid(nodes: ArrayLike, floor: float, steps: int, fastest_rate: float = 0.0) -> FloatArray:

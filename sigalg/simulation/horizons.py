@@ -5,7 +5,7 @@ the best Sobol dimensions and the importance sampling spent on its time scale. A
 thus depend on the model alone, not on which other maturities are asked for.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sigalg._typing import FloatArray, IntArray
 from sigalg.interface import Model, Outputs, Stepping
 from sigalg.signatures.lanes import LANES
 from sigalg.simulation import sobol
-from sigalg.simulation.grid import time_grid
+from sigalg.simulation.grid import calendar_grid, calendar_time
 from sigalg.simulation.noise import Bridge, SobolNoise, blocks_per_chunk
 
 _RATIO = 2.0
@@ -35,9 +35,16 @@ Chunk = tuple[SobolNoise, int, int]  # the noise, its first block and the number
 class WeightedNoise:
     """Sobol normals on a grid, widened to reach far strikes at its end. `key` tells grids apart."""
 
-    def __init__(self, grid: FloatArray, stepping: Stepping, key: int, widen: bool = True) -> None:
+    def __init__(
+        self,
+        grid: FloatArray,
+        stepping: Stepping,
+        key: int,
+        widen: bool = True,
+        event_times: Sequence[float] = (),
+    ) -> None:
         self._stepping, self._n_steps, self._key = stepping, len(grid) - 1, key
-        self._bridge = Bridge(grid, stepping.n_noises)
+        self._bridge = Bridge(grid, stepping.n_noises, event_times)
         self._spread = tuple(
             level[min(k, 1)] for level in _SPREAD * widen for k in range(stepping.n_noises)
         )
@@ -61,13 +68,14 @@ class Horizon:
     def __init__(
         self, model: Model, rung: int, times: FloatArray, outputs: Outputs, steps: int
     ) -> None:
-        end, breaks, stepping = _BASE * _RATIO**rung, model.breaks, model.stepping
-        grid = time_grid(
-            np.append(breaks[breaks < end], end), end / _RATIO, steps, stepping.fastest_rate
-        )
+        end = _BASE * _RATIO**rung
+        grid = calendar_grid(model, np.array([calendar_time(model, end)]), end / _RATIO, steps)
         self._engine = model.engine(grid, times, outputs, np.float32)
         self._n_outputs = len(times) * sum(outputs.widths(model).values())
-        self._noise = WeightedNoise(grid, stepping, rung + 2**12)
+        event_times = model.variance_time([event.time for event in model.events])
+        self._noise = WeightedNoise(
+            model.variance_time(grid), model.stepping, rung + 2**12, event_times=event_times
+        )
 
     def chunks(
         self, n_paths: int, seed: tuple[int, ...], count_outputs: bool = False

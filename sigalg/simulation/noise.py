@@ -1,6 +1,7 @@
 """The standard normals that drive a simulation."""
 
 import heapq
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -28,7 +29,7 @@ def blocks_per_chunk(stepping: Stepping, n_steps: int, n_outputs: int, dtype: ty
 
 class Noise(Protocol):
     def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
-        """Normals (n_blocks, n_steps * n_noises, LANES), step-major, and the paths' weights."""
+        """An engine's normals, (n_blocks, n_rows, LANES), and the paths' weights."""
 
 
 class PseudoNoise:
@@ -51,11 +52,16 @@ class Bridge:
 
     Splitting an interval rotates its standardised increment with a new normal into the
     increments of its halves. Each interval lives in the row of its first step.
+
+    The `grid` and `event_times` are in variance time. Each event has a row after those of the
+    steps. A jump can carry as much variance as the whole path, so the events within the grid take
+    turns with the bridge's first levels for the best dimensions.
     """
 
-    def __init__(self, grid: FloatArray, n_noises: int) -> None:
+    def __init__(self, grid: FloatArray, n_noises: int, event_times: Sequence[float] = ()) -> None:
         self.n_noises = n_noises
-        self.n_rows = (len(grid) - 1) * n_noises
+        n_step_rows = (len(grid) - 1) * n_noises
+        self.n_rows = n_step_rows + len(event_times)
         if self.n_rows > sobol.MAX_DIMENSION:
             raise ValueError(
                 f"Sobol points have at most {sobol.MAX_DIMENSION} dimensions, but {len(grid) - 1} "
@@ -70,14 +76,19 @@ class Bridge:
                 offsets = np.abs(grid[low + 1 : high] - (grid[low] + grid[high]) / 2)
                 middle = low + 1 + int(offsets.argmin())
                 splits.append((low, middle))
-                shares.append((grid[middle] - grid[low]) / (grid[high] - grid[low]))
+                length = grid[high] - grid[low]
+                shares.append((grid[middle] - grid[low]) / length if length else 0.5)
                 heapq.heappush(longest, (grid[low] - grid[middle], low, middle))
                 heapq.heappush(longest, (grid[middle] - grid[high], middle, high))
         pairs = np.array(splits, dtype=np.int64).reshape(-1, 1, 2)
         self.pairs = (pairs * n_noises + np.arange(n_noises)[:, None]).reshape(-1, 2)
         share = np.repeat(np.array(shares, dtype=float), n_noises)
         self.rotations = np.sqrt(np.column_stack([share, 1 - share]))
-        self.row_of_dimension = np.concatenate([np.arange(n_noises), self.pairs[:, 1]])
+        self.row_of_level = np.concatenate([np.arange(n_noises), self.pairs[:, 1]])
+        events = np.arange(len(event_times))
+        after = np.where(np.less_equal(event_times, grid[-1]), (events + 1) * n_noises, n_step_rows)
+        places = np.minimum(after, n_step_rows)
+        self.row_of_dimension = np.insert(self.row_of_level, places, n_step_rows + events)
 
 
 class SobolNoise:
@@ -96,7 +107,7 @@ class SobolNoise:
         dtype: type = np.float64,
     ) -> None:
         self._bridge = bridge
-        self._spread: FloatArray = np.array(spread[: bridge.n_rows], dtype=dtype)
+        self._spread: FloatArray = np.array(spread[: len(bridge.row_of_level)], dtype=dtype)
         numbers = sobol.direction_numbers(bridge.n_rows, n_paths)
         self._numbers = np.ascontiguousarray(numbers[np.argsort(bridge.row_of_dimension)])
         self._keys = np.random.default_rng(seed).integers(
@@ -110,7 +121,7 @@ class SobolNoise:
         sobol.sobol_normals(self._numbers, self._keys, first_block, normals)
         _build_bridge(
             normals,
-            bridge.row_of_dimension,
+            bridge.row_of_level,
             self._spread,
             bridge.pairs,
             bridge.rotations,

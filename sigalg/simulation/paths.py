@@ -15,7 +15,7 @@ from sigalg.interface import Model, Outputs
 from sigalg.signatures.lanes import LANES
 from sigalg.signatures.runtime import in_threads
 from sigalg.simulation import sobol
-from sigalg.simulation.grid import time_grid
+from sigalg.simulation.grid import calendar_grid
 from sigalg.simulation.noise import Bridge, Noise, PseudoNoise, SobolNoise, blocks_per_chunk
 
 
@@ -74,7 +74,7 @@ def simulate(
     n_paths, n_scrambles : int
         The paths are shared evenly among the scrambles. Powers of two suit Sobol points best.
     steps : int
-        A time step at t is at most max(t, first positive time) / steps.
+        A time step at t is at most max(t, first positive time) / steps, all in variance time.
     sampling : {"sobol", "pseudo"}
     volatility, features, state, vix : bool
         Whether to fill these fields of each `Batch`.
@@ -94,16 +94,19 @@ def simulate(
         )
     if features and not model.is_linear:
         raise ValueError(f"features need a price that is linear in coef, got {model!r}")
-    stepping, breaks = model.stepping, model.breaks
+    stepping = model.stepping
     later = instants[instants > 0] if instants[-1] > 0 else np.ones(1)
-    nodes = np.append(later, breaks[breaks < later[-1]])
-    grid = time_grid(nodes, later[0], check_count("steps", steps), stepping.fastest_rate)
+    grid = calendar_grid(model, later, model.variance_time(later[0]), check_count("steps", steps))
+    n_normals = (len(grid) - 1) * stepping.n_noises + len(model.events)
     outputs = Outputs(volatility, state, vix, features, tuple(elements))
     widths = outputs.widths(model)
     n_outputs = len(instants) * sum(widths.values())
     check_memory(200 * LANES * n_outputs, "these outputs", "ask for fewer times")
     engine = model.engine(grid, instants, outputs, np.float64)
-    bridge = Bridge(grid, stepping.n_noises) if sampling == "sobol" else None
+    bridge = None
+    if sampling == "sobol":
+        event_times = model.variance_time([event.time for event in model.events])
+        bridge = Bridge(model.variance_time(grid), stepping.n_noises, event_times)
     chunk = blocks_per_chunk(stepping, len(grid) - 1, n_outputs, np.float64) * LANES
 
     def split() -> Iterator[_Piece]:
@@ -112,9 +115,7 @@ def simulate(
             for run, start in enumerate(range(0, share, sobol.MAX_POINTS)):
                 size, key = min(share - start, sobol.MAX_POINTS), (seed, scramble, run)
                 noise: Noise = (
-                    SobolNoise(bridge, size, key)
-                    if bridge
-                    else PseudoNoise((len(grid) - 1) * stepping.n_noises, key)
+                    SobolNoise(bridge, size, key) if bridge else PseudoNoise(n_normals, key)
                 )
                 for first in range(0, size, chunk):
                     yield _Piece(scramble, noise, first, min(size - first, chunk))

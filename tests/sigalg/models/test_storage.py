@@ -36,6 +36,32 @@ def test_a_file_of_format_version_1_still_loads():
     )
 
 
+def test_a_file_of_format_version_3_loads_and_is_written_again(path):
+    sample = SAMPLE.with_name("format_v3.json")
+    model = sigalg.load(sample)
+    # A year of its calendar is a year of Schöbel and Zhu's model, whose variance swap is known.
+    jump = (np.log(0.92) ** 2 + np.log(1.08) ** 2) / 2
+    assert model.variance_swap(1.0) == pytest.approx(0.0452482 + jump, abs=1e-7)
+    model.save(path)
+    assert path.read_text() == sample.read_text()
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"version": 2}, "no fields.*clock.*events"),
+        ({"clock": [1]}, "one rate for each"),
+        ({"events": [{"time": 0.5}]}, "each with time, sizes and chances"),
+        ({"events": [{"time": 0.5, "sizes": [2], "chances": [1]}]}, "mean 1"),
+        ({"events": [{"time": "0.5", "sizes": [1], "chances": [1]}]}, "number of years"),
+    ],
+)
+def test_a_bad_clock_or_event_in_a_file_is_refused(path, fields, message):
+    path.write_text(json.dumps(json.loads(SAMPLE.with_name("format_v3.json").read_text()) | fields))
+    with pytest.raises(ValueError, match=message):
+        sigalg.load(path)
+
+
 @pytest.mark.parametrize(("dividends", "version"), [((), 1), ([(0.5, 2.0)], 2)])
 def test_a_file_has_the_lowest_version_that_holds_it(path, dividends, version):
     model = sigalg.load(SAMPLE)
@@ -101,7 +127,7 @@ WIDE = {"pow": [{"add": [{"symbol": name} for name in "abcdefgh"]}, 40]}
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"version": 3}, "version 3, newer.*upgrade"),
+        ({"version": 4}, "version 4, newer.*upgrade"),
         ({"version": 2}, "model must be 'price' or 'volatility'"),
         ({"version": 2, "model": "volatility"}, "no fields.*n_drivers"),
         ({"version": "1"}, "positive integer"),

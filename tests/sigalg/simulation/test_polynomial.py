@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,8 @@ from sigalg.calculus.monomials import Monomials
 from sigalg.interface import Outputs
 from sigalg.signatures.lanes import LANES
 from sigalg.simulation import simulate
-from sigalg.simulation.exponential import exponential_engine, polynomial_engine
+from sigalg.simulation.exponential import Vix, exponential_engine
+from sigalg.simulation.log_price import step_signature
 
 POWERS = [[0, 0, 0], [0, 1, 0], [0, 0, 1], [0, 2, 0], [0, 1, 1], [0, 3, 0]]
 COEF = [[0.2, -0.05, -0.04, 0.01, 0.01, -0.002], [0.25, -0.06, -0.02, 0.02, 0.0, -0.003]]
@@ -37,10 +40,10 @@ def test_the_paths_are_those_of_the_signature_on_the_same_noise(rho):
         Outputs(True, True, True, False, (word(2, 1),)),
     )
     normals = np.random.default_rng(0).standard_normal((2, 1600 * model.stepping.n_noises, LANES))
-    ours, by_words = (
-        engine(model, grid, times, outputs, np.float64)(normals)
-        for engine in (polynomial_engine, exponential_engine)
-    )
+    ours = model.engine(grid, times, outputs, np.float64)(normals)
+    stepper = partial(step_signature, model.process, model.terms, model.coef)
+    vix = Vix(model.variance_curve, model.variance_words)
+    by_words = exponential_engine(model, stepper, vix, grid, times, outputs, np.float64)(normals)
     assert ours[:, :, :2] == pytest.approx(by_words[:, :, :2], abs=3e-3)
     assert ours[:, :, 2:] == pytest.approx(by_words[:, :, 2:], abs=1e-3)
 
