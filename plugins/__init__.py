@@ -1,5 +1,6 @@
-"""The built-in processes and pricers, found through the same entry point as anyone else's."""
+"""The built-in processes, pricers and payoffs, found through the same entry point as any."""
 
+from sigalg import payoffs
 from sigalg.plugins.brownian import Brownian
 from sigalg.plugins.control_variate import ControlVariate
 from sigalg.plugins.exact import Exact
@@ -28,3 +29,22 @@ def sigalg_processes() -> list[type[Process]]:
 @hookimpl
 def sigalg_pricers() -> list[type[Pricer]]:
     return [Exact, MonteCarlo, ControlVariate]
+
+
+@hookimpl
+def sigalg_payoffs() -> list[type[payoffs.Payoff]]:
+    return [
+        payoffs.Call,
+        payoffs.Put,
+        payoffs.Digital,
+        payoffs.American,
+        payoffs.Asian,
+        payoffs.Lookback,
+        payoffs.Barrier,
+        payoffs.ForwardStart,
+        payoffs.VarianceSwap,
+        payoffs.Cliquet,
+        payoffs.Autocall,
+        payoffs.VixCall,
+        payoffs.VixPut,
+    ]

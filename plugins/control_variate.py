@@ -1,7 +1,7 @@
 """Monte Carlo with a sig-payoff as control variate."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +18,9 @@ from sigalg.pricing.estimates import AmountRange, Estimate
 from sigalg.pricing.formulas import as_linear, move_variances
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.pricer import Pricer, out_of_the_money
+from sigalg.pricing.results import PriceResult
 from sigalg.pricing.sampler import amounts, outputs_for
+from sigalg.pricing.units import discount
 
 if TYPE_CHECKING:
     from sigalg.simulation import Batch
@@ -55,6 +57,15 @@ class ControlVariate(MonteCarlo):
         super().__post_init__()
         if check_count("degree", self.degree, 2) > _MAX_DEGREE:
             raise ValueError(f"degree must be at most {_MAX_DEGREE}, got {self.degree}")
+
+    def price(self, model: Model, payoff: Payoff, maturity: float) -> PriceResult:
+        result = super().price(model, payoff, maturity)
+        if result.note is None:
+            return result
+        # The note's chances come from plain paths, and its value from controlled ones.
+        controlled = self._estimate(model, [payoff], maturity).checked()
+        factor = float(discount(model, maturity))
+        return replace(PriceResult.of(controlled, factor), note=result.note)
 
     # Each trade has a control of its own, on its own dates.
     price_many = Pricer.price_many

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from sigalg.pricing.bumps import SpotBump
 from sigalg.pricing.estimates import N_SCRAMBLES, Estimate, without_grid_bias
 from sigalg.pricing.exercise import price_with_bound, with_rule
 from sigalg.pricing.gradient import CoefficientBumps
+from sigalg.pricing.notes import note_columns, note_in, note_statistics
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.risk import simulate_greeks
 from sigalg.pricing.sampler import Sampler, amounts, outputs_for
@@ -64,8 +65,15 @@ class MonteCarlo(Pricer):
     def price(self, model: Model, payoff: Payoff, maturity: float) -> PriceResult:
         if payoff.is_exercisable:
             return price_with_bound(model, payoff, maturity, self.sampler)
-        result = self._estimate(model, [payoff], maturity).checked()
-        return PriceResult.of(result, float(discount(model, maturity)))
+        factor = float(discount(model, maturity))
+        if note_in(payoff) is None:
+            return PriceResult.of(self._estimate(model, [payoff], maturity).checked(), factor)
+        times, outputs = monitoring_times(model, payoff, maturity), outputs_for(payoff)
+        means = self.sampler.average_amounts(
+            lambda _, paths: note_columns(payoff, paths), model, times, outputs
+        )
+        note = note_statistics(payoff, maturity, factor, means.checked())
+        return replace(PriceResult.of(means, factor), note=note)
 
     def price_many(
         self, model: Model, contracts: Sequence[Contract], progress: Callable[[float], None]

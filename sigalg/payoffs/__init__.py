@@ -6,6 +6,7 @@ from sigalg.payoffs.base import Paths, Payoff
 from sigalg.payoffs.european import Call, Digital, Put, VixCall, VixPut
 from sigalg.payoffs.extremes import Barrier, Lookback
 from sigalg.payoffs.function import PathFunction
+from sigalg.payoffs.levels import Level
 from sigalg.payoffs.sig_payoff import SigPayoff
 from sigalg.payoffs.structured import Autocall, Cliquet
 
@@ -18,6 +19,7 @@ __all__ = [
     "Cliquet",
     "Digital",
     "ForwardStart",
+    "Level",
     "Lookback",
     "PathFunction",
     "Paths",

@@ -8,6 +8,7 @@ import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.payoffs.base import Bounds, Paths, SmoothPayoff, fixings, intrinsic, option_bounds
+from sigalg.payoffs.levels import Level, store_level
 from sigalg.payoffs.terms import (
     Dates,
     Day,
@@ -15,6 +16,7 @@ from sigalg.payoffs.terms import (
     check_choice,
     check_date,
     store_dates,
+    store_flag,
     store_number,
 )
 
@@ -23,21 +25,32 @@ from sigalg.payoffs.terms import (
 class Asian(SmoothPayoff):
     """A call, put or forward on the arithmetic average of the price.
 
+    With A the mean of the fixings, or (1/T) ∫ S dt, a call pays max(A - strike, 0).
+
     Parameters
     ----------
-    strike : float
-    kind : {"call", "put", "forward"}
+    strike : float or str
+        A price, or a share of the initial one, as "95%".
+    kind : {"call", "put", "forward"}, default "call"
     dates : int or sequence of float or date, optional
         A number of evenly spaced fixings that end at maturity, or a list.
         By default the average is continuous.
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 0.5, 1]), np.array([[100.0, 90.0, 120.0]]))
+    >>> Asian(100, dates=2)(paths)
+    array([5.])
     """
 
-    strike: float
+    name = "asian"
+
+    strike: Level
     kind: Literal["call", "put", "forward"] = "call"
     dates: Dates = None
 
     def __post_init__(self) -> None:
-        store_number(self, "strike")
+        store_level(self, "strike")
         check_choice("kind", self.kind, ("call", "put", "forward"))
         store_dates(self)
 
@@ -48,6 +61,10 @@ class Asian(SmoothPayoff):
     @property
     def continuous(self) -> bool:
         return self.dates is None
+
+    @property
+    def reads_first_price(self) -> bool:
+        return self.continuous
 
     def value_bounds(self, forward: Paths) -> Bounds:
         if self.affine:
@@ -69,8 +86,25 @@ class Asian(SmoothPayoff):
 class ForwardStart(SmoothPayoff):
     """A call or put whose strike is set to `moneyness` times the price at the time `start`.
 
-    It takes no ratio of prices, so it is defined on paths below zero too.
+    A call pays max(S_T - moneyness S_start, 0). It takes no ratio of prices, so it is defined on
+    paths below zero too.
+
+    Parameters
+    ----------
+    start : float or date
+        When the strike is set.
+    moneyness : float, default 1
+        The strike over the price at the start.
+    kind : {"call", "put"}, default "call"
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 0.5, 1]), np.array([[100.0, 90.0, 120.0]]))
+    >>> ForwardStart(0.5)(paths)
+    array([30.])
     """
+
+    name = "forward-start"
 
     start: float | Day
     moneyness: float = 1.0
@@ -85,6 +119,10 @@ class ForwardStart(SmoothPayoff):
                 f"{self.moneyness!r}; divide a percentage by 100"
             )
 
+    @property
+    def reads_first_price(self) -> bool:
+        return False
+
     def in_years(self, years: Callable[[Day], float]) -> Self:
         return replace(self, start=years(self.start)) if isinstance(self.start, Day) else self
 
@@ -95,7 +133,7 @@ class ForwardStart(SmoothPayoff):
         if (start := as_years(self.start)) >= maturity:
             raise ValueError(
                 f"start must come before the maturity {maturity:g}, got {start:g}; "
-                "both are in years from today"
+                "both are in years"
             )
         return np.array([0.0, start, maturity])
 
@@ -107,29 +145,41 @@ class ForwardStart(SmoothPayoff):
 class VarianceSwap(SmoothPayoff):
     """Pays the annualised sum of squared returns, less the strike.
 
-    Logarithms need a positive price, and the model's can reach zero. So with log returns a
-    path that falls to `floor` times its first price stops there: the return down to the floor
-    counts, and later returns are zero.
+    That is (1/T) Σ log(S_i / S_{i-1})² - strike. Logarithms need a positive price, and the
+    model's can reach zero. So with log returns a path that falls to `floor` times its first price
+    stops there: the return down to the floor counts, and later returns are zero.
 
     Parameters
     ----------
-    strike : float
+    strike : float, default 0
         A variance: 0.04 for a volatility of 20%.
     dates : int or sequence of float or date, optional
         A number of evenly spaced fixings, or a list. By default 252 a year.
-    returns : {"log", "absolute"}
+    returns : {"log", "absolute"}, default "log"
         "absolute" divides each change by the first price, and needs no floor.
-    floor : float
-        Between 0 and 1.
+    floor : float, default 0.05
+        The share of the first price at which a path stops, between 0 and 1.
     cap : float, optional
         The most variance that is paid.
+    count_dividends : bool, default False
+        Whether the drop at a cash dividend is a return. If not, returns are those of the price
+        less the dividends to come, whose variance is the one that options imply.
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 0.5, 1]), np.array([[100.0, 110.0, 110.0]]))
+    >>> VarianceSwap(dates=2, returns="absolute")(paths)
+    array([0.01])
     """
+
+    name = "variance-swap"
 
     strike: float = 0.0
     dates: Dates = None
     returns: Literal["log", "absolute"] = "log"
     floor: float = 0.05
     cap: float | None = None
+    count_dividends: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= store_number(self, "strike") < 5:
@@ -142,6 +192,7 @@ class VarianceSwap(SmoothPayoff):
         if self.cap is not None:
             store_number(self, "cap", positive=True)
         check_choice("returns", self.returns, ("log", "absolute"))
+        store_flag(self, "count_dividends")
         store_dates(self)
 
     def price_levels(self) -> dict[str, float]:
@@ -157,6 +208,8 @@ class VarianceSwap(SmoothPayoff):
                 f"returns need a positive first price, got {paths.price[:, 0].min():g}; "
                 "give the model a positive spot"
             )
+        if not self.count_dividends:
+            paths = replace(paths, price=paths.risky_price())
         level = fixings(paths, self.dates) / paths.price[:, :1]
         if self.returns == "log":
             fallen = level.min(axis=1) <= self.floor

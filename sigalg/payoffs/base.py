@@ -1,96 +1,48 @@
-"""What a payoff sees, and what it must tell a pricer."""
+"""What a payoff must tell a pricer."""
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sigalg._typing import FloatArray
+from sigalg.payoffs.levels import in_money, percent_levels
+from sigalg.payoffs.paths import Paths as Paths
 from sigalg.payoffs.terms import Dates, Day, check_dates, continuous_times, schedule
+from sigalg.registry.hooks import PayoffKind
 
 Bounds = tuple[float, float]
 
-_BY_PATH = ("price", "volatility", "state", "vix")
-_BY_TIME = ("times", "discount", "forward")
+
+class Decision(NamedTuple):
+    """The fixing after which no other past one matters, and what it did, as in "knocked out"."""
+
+    column: int
+    outcome: str
 
 
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Price paths, in the user's units.
-
-    Attributes
-    ----------
-    times : ndarray of shape (n_times,)
-        Years, from 0.
-    price : ndarray of shape (n_paths, n_times)
-    volatility : ndarray of shape (n_paths, n_times) or None
-        Absolute volatility, the square root of d[price]/dt. Divide by `price` for Black's.
-    state : ndarray of shape (n_paths, n_times, dimension) or None
-        The primary process.
-    seed : int
-        For a payoff that draws random numbers of its own.
-    vix : ndarray of shape (n_paths, n_times) or None
-        In points.
-    discount : ndarray of shape (n_times,) or None
-        Today's value of 1 paid at each time. None stands for no interest.
-    forward : ndarray of shape (n_times,) or None
-        The mean of the price, up to a constant factor. None stands for a flat curve.
-    """
-
-    times: FloatArray
-    price: FloatArray
-    volatility: FloatArray | None = None
-    state: FloatArray | None = None
-    seed: int = 0
-    vix: FloatArray | None = None
-    discount: FloatArray | None = None
-    forward: FloatArray | None = None
-
-    def arrays(self) -> dict[str, Any]:
-        """Return the fields that are there and have a row for each path, by name."""
-        return {name: a for name in _BY_PATH if (a := getattr(self, name)) is not None}
-
-    def select(self, rows: Any) -> "Paths":
-        """Return some of the paths, given a slice, indices or a mask."""
-        return replace(self, **{name: a[rows] for name, a in self.arrays().items()})
-
-    def at(self, columns: Any) -> "Paths":
-        """Return the paths at some of their times, given a slice, indices or a mask."""
-        arrays = {name: a[:, columns] for name, a in self.arrays().items()}
-        curves = {n: c[columns] for n in _BY_TIME if (c := getattr(self, n)) is not None}
-        return replace(self, **arrays, **curves)
-
-    def growth(self) -> FloatArray:
-        """Return what 1 paid at each time has grown to by the last, shape (n_times,)."""
-        if self.discount is None:
-            return np.ones(len(self.times))
-        return np.asarray(self.discount / self.discount[-1])
-
-    def known_volatility(self) -> FloatArray:
-        """Return `volatility`, or refuse paths that lack it."""
-        if self.volatility is None:
-            raise ValueError("a continuously monitored payoff needs paths with their volatility")
-        return self.volatility
-
-    def step_variance(self) -> FloatArray:
-        """Quadratic variation over each step by the trapezoid rule, (n_paths, n_times - 1)."""
-        rate = self.known_volatility() ** 2
-        variance: FloatArray = rate[:, 1:] + rate[:, :-1]
-        variance *= np.diff(self.times) / 2
-        return variance
-
-
-class Payoff(ABC):
+class Payoff(ABC, PayoffKind):
     """Base class of payoffs: an amount at maturity, as a function of the price path.
 
     A subclass implements `__call__`. All else that a pricer asks has a default that is safe. One
     that pays earlier multiplies each payment by ``paths.growth()`` at its date, so that
-    discounting from the maturity discounts it from that date.
+    discounting from the maturity discounts it from that date. Time 0 is the trade's first day, so
+    the same code serves a trade that has begun. To be registered, it sets `name`.
+
+    Examples
+    --------
+    >>> class Range(Payoff):
+    ...     dates = 2
+    ...     def __call__(self, paths):
+    ...         return np.ptp(paths.price, axis=1)
+    >>> Range()(Paths(np.array([0, 0.5, 1]), np.array([[100.0, 90.0, 120.0]])))
+    array([30.])
     """
+
+    name: ClassVar[str]
 
     dates: Dates = None
     """A number of evenly spaced dates, their times or calendar dates, or None for 252 a year."""
@@ -104,6 +56,22 @@ class Payoff(ABC):
     def continuous(self) -> bool:
         """Whether the payoff watches the whole path, and so accepts any grid of times."""
         return False
+
+    @property
+    def daily(self) -> bool:
+        """Whether the payoff reads every close, however many there are."""
+        has_own_times = type(self).observation_times is not Payoff.observation_times
+        return self.dates is None and not (self.terminal or self.continuous or has_own_times)
+
+    @property
+    def reads_past(self) -> bool:
+        """Whether a trade that has begun needs its fixings."""
+        return True
+
+    @property
+    def reads_first_price(self) -> bool:
+        """Whether those include the fixing of the trade date."""
+        return self.reads_past
 
     @property
     def affine(self) -> bool:
@@ -141,7 +109,7 @@ class Payoff(ABC):
         return {name: float(value) for name, value in terms.items() if isinstance(value, Real)}
 
     def knock_level(self) -> float | None:
-        """Return the level that decides the amount if even the first price has touched it."""
+        """Return the level, if any, at which the value kinks or jumps as today's price nears it."""
         return None
 
     def variance_strike(self) -> float | None:
@@ -170,6 +138,24 @@ class Payoff(ABC):
         times = [years(date) if isinstance(date, Day) else date for date in dates]
         object.__setattr__(placed, "dates", check_dates(times))
         return placed
+
+    @property
+    def needs_initial(self) -> bool:
+        """Whether `struck` has anything to set."""
+        return bool(percent_levels(self))
+
+    def struck(self, initial: float) -> Self:
+        """Return the payoff with levels such as "70%" in money, where no bump moves them."""
+        if not (levels := percent_levels(self)):
+            return self
+        struck = copy.copy(self)
+        for name, level in levels.items():
+            object.__setattr__(struck, name, in_money(level, initial))
+        return struck
+
+    def decided(self, past: Paths) -> Decision | None:
+        """Say whether the first fixings, as one path, have ended or knocked the trade."""
+        return None
 
     def exercise_values(self, paths: Paths) -> FloatArray:
         """Return what exercise pays at each time, (n_paths, n_times); 0 where it is not allowed."""

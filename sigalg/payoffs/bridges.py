@@ -10,27 +10,33 @@ _OUT_OF_REACH = 37.0
 
 
 @kernel
-def untouched(
+def touch_chances(
     price: FloatArray,
     volatility: FloatArray,
     lengths: FloatArray,
+    weights: FloatArray,
     barrier: float,
     side: float,
     out: FloatArray,
 ) -> None:
-    """Write the chance that each path kept ``side * (price - barrier)`` positive."""
+    """Write the chance that each path kept ``side * (price - barrier)`` positive, in row 0.
+
+    Row 1 gets the chances of a first touch by each time, weighted and summed.
+    """
     for i in range(len(price)):
-        chance, before = 1.0, side * (price[i, 0] - barrier)
+        before = side * (price[i, 0] - barrier)
+        chance, touched = (1.0, 0.0) if before > 0 else (0.0, weights[0])
         for k in range(len(lengths)):
-            after = side * (price[i, k + 1] - barrier)
-            if before <= 0 or after <= 0:
-                chance = 0.0
+            if chance == 0:
                 break
+            after = side * (price[i, k + 1] - barrier)
             twice_variance = (volatility[i, k] ** 2 + volatility[i, k + 1] ** 2) * lengths[k]
-            if 4 * before * after < _OUT_OF_REACH * twice_variance:
-                chance *= 1 - np.exp(-4 * before * after / twice_variance)
+            if after <= 0 or 4 * before * after < _OUT_OF_REACH * twice_variance:
+                touch = 1.0 if after <= 0 else np.exp(-4 * before * after / twice_variance)
+                touched += chance * touch * weights[k + 1]
+                chance *= 1 - touch
             before = after
-        out[i] = chance * (before > 0)
+        out[0, i], out[1, i] = chance, touched
 
 
 @kernel

@@ -11,9 +11,10 @@ from typing import Literal
 
 import numpy as np
 
-from sigalg._typing import FloatArray
+from sigalg._typing import BoolArray, FloatArray
 from sigalg.payoffs.base import (
     Bounds,
+    Decision,
     Paths,
     Payoff,
     SmoothPayoff,
@@ -21,6 +22,7 @@ from sigalg.payoffs.base import (
     intrinsic,
     option_bounds,
 )
+from sigalg.payoffs.levels import Level, store_level
 from sigalg.payoffs.terms import Dates, check_choice, store_dates, store_number
 
 KNOCKS = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
@@ -46,56 +48,102 @@ class _Monitored(Payoff):
 class Barrier(_Monitored):
     """A call or put that is knocked out, or in, when the price touches the barrier.
 
+    A down-and-out call pays max(S_T - strike, 0) if min S > barrier, and otherwise the rebate.
+
     Parameters
     ----------
-    strike, barrier : float
-        A barrier that the first price has already passed counts as touched.
+    strike, barrier : float or str
+        A price, or a share of the initial one, as "70%".
     knock : {"down-and-out", "down-and-in", "up-and-out", "up-and-in"}
-    kind : {"call", "put"}
+    kind : {"call", "put"}, default "call"
     dates : int or sequence of float or date, optional
-        A number of evenly spaced monitoring dates, or a list. By default
-        monitoring is continuous, by the bridge's probability of touching between steps.
-    rebate : float
-        Paid at maturity in place of an option that was knocked out, or never in.
+        A number of evenly spaced monitoring dates, or a list; only those are watched. By default
+        monitoring is continuous, from the first price on.
+    rebate : float, default 0
+        Paid in place of an option that was knocked out, or never in.
+    rebate_at : {"maturity", "touch"}, default "maturity"
+        When a knock-out pays its rebate.
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 0.5, 1]), np.array([[100.0, 90.0, 120.0]]))
+    >>> Barrier(100, 95, "down-and-in", dates=2)(paths)
+    array([20.])
     """
 
-    strike: float
-    barrier: float
+    name = "barrier"
+
+    strike: Level
+    barrier: Level
     knock: Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in"]
     kind: Literal["call", "put"] = "call"
     dates: Dates = None
     rebate: float = 0.0
+    rebate_at: Literal["maturity", "touch"] = "maturity"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("strike", "barrier", "rebate"):
-            store_number(self, name)
+        store_level(self, "strike")
+        store_level(self, "barrier")
+        store_number(self, "rebate")
         check_choice("knock", self.knock, KNOCKS)
+        check_choice("rebate_at", self.rebate_at, ("maturity", "touch"))
+        if self.rebate_at == "touch" and self.knock.endswith("in"):
+            raise ValueError(
+                f"a {self.knock} option pays its rebate if there was no touch, so at maturity; "
+                "leave out rebate_at"
+            )
+
+    @property
+    def reads_first_price(self) -> bool:
+        return self.continuous
+
+    @property
+    def _side(self) -> float:
+        return 1.0 if self.knock.startswith("down") else -1.0
 
     def knock_level(self) -> float:
-        return self.barrier
+        return float(self.barrier)
+
+    def decided(self, past: Paths) -> Decision | None:
+        touches = self._touches(past)[0]
+        outcome = "knocked out" if self.knock.endswith("out") else "knocked in"
+        return Decision(int(touches.argmax()), outcome) if touches.any() else None
 
     def value_bounds(self, forward: Paths) -> Bounds:
         _, option = option_bounds(self.kind, forward.price[0, -1], self.strike)
-        return min(self.rebate, 0.0), option + max(self.rebate, 0.0)
+        rebate = self.rebate * float(self._rebate_growth(forward).max())
+        return min(rebate, 0.0), option + max(rebate, 0.0)
 
     def __call__(self, paths: Paths) -> FloatArray:
-        untouched = self._untouched(paths)
-        alive = untouched if self.knock.endswith("out") else 1 - untouched
+        untouched, touched = self._chances(paths)
         option = intrinsic(self.kind, paths.price[:, -1], self.strike)
-        return alive * option + (1 - alive) * self.rebate
+        if self.knock.endswith("out"):
+            return untouched * option + touched * self.rebate
+        return touched * option + untouched * self.rebate
 
-    def _untouched(self, paths: Paths) -> FloatArray:
-        """The probability, given the simulated prices, that the barrier was not touched."""
-        side = 1.0 if self.knock.startswith("down") else -1.0
+    def _rebate_growth(self, paths: Paths) -> FloatArray:
+        return paths.growth() if self.rebate_at == "touch" else np.ones(len(paths.times))
+
+    def _touches(self, paths: Paths) -> BoolArray:
+        """Which of the given prices are watched, and at or past the barrier."""
+        watched = fixings(paths, self.dates)
+        touches: BoolArray = watched <= self.barrier if self._side > 0 else watched >= self.barrier
+        touches[:, 0] &= self.continuous
+        return touches
+
+    def _chances(self, paths: Paths) -> tuple[FloatArray, FloatArray]:
+        """Given the prices: the chance of no touch, and that of one times `_rebate_growth`."""
+        growth = self._rebate_growth(paths)
         if self.dates is not None:
-            nearest = _extreme(fixings(paths, self.dates), highest=side < 0)
-            return np.asarray(side * (nearest - self.barrier) > 0, dtype=float)
-        from sigalg.payoffs.bridges import untouched
+            touches = self._touches(paths)
+            touched = touches.any(axis=1)
+            return 1.0 - touched, touched * growth[touches.argmax(axis=1)]
+        from sigalg.payoffs.bridges import touch_chances
 
-        chances = np.empty(len(paths.price))
-        untouched(*_steps(paths), self.barrier, side, chances)
-        return chances
+        chances = np.empty((2, len(paths.price)))
+        touch_chances(*_steps(paths), growth, self.barrier, self._side, chances)
+        return chances[0], chances[1]
 
 
 @dataclass(frozen=True)
@@ -104,23 +152,31 @@ class Lookback(_Monitored, SmoothPayoff):
 
     Parameters
     ----------
-    strike : float, optional
+    strike : float or str, optional
         With a strike, a call pays max(highest - strike, 0) and a put max(strike - lowest, 0).
         Without, a call pays S_T - lowest and a put highest - S_T.
-    kind : {"call", "put"}
+    kind : {"call", "put"}, default "call"
     dates : int or sequence of float or date, optional
         A number of evenly spaced monitoring dates, or a list. By default
         monitoring is continuous, by drawing each step's extreme from the bridge's law.
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 0.5, 1]), np.array([[100.0, 90.0, 120.0]]))
+    >>> Lookback(dates=2)(paths)
+    array([30.])
     """
 
-    strike: float | None = None
+    name = "lookback"
+
+    strike: Level | None = None
     kind: Literal["call", "put"] = "call"
     dates: Dates = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.strike is not None:
-            store_number(self, "strike")
+            store_level(self, "strike")
 
     def value_bounds(self, forward: Paths) -> Bounds:
         if self.kind == "put":
@@ -157,7 +213,10 @@ def _steps(paths: Paths) -> tuple[FloatArray, FloatArray, FloatArray]:
             f"price and volatility must have the shape (n_paths, {len(paths.times)}), got "
             f"{price.shape} and {volatility.shape}"
         )
-    return price, volatility, np.diff(np.asarray(paths.times, float))
+    lengths = np.diff(np.asarray(paths.times, float))
+    # The past is its fixings alone. Under theta, the step that joins it to today has a length.
+    lengths[: paths.n_fixed] = 0
+    return price, volatility, lengths
 
 
 @lru_cache(maxsize=1)

@@ -103,6 +103,13 @@ def store_number(payoff: object, name: str, *, positive: bool = False) -> float:
     return number
 
 
+def store_flag(payoff: object, name: str) -> None:
+    """Check that a field of a frozen payoff is True or False."""
+    if not isinstance(value := getattr(payoff, name), bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    object.__setattr__(payoff, name, bool(value))
+
+
 def store_dates(payoff: Any, *, required: bool = False) -> None:
     """Check the field `dates` of a frozen payoff, and keep a list as a tuple."""
     if required and payoff.dates is None:

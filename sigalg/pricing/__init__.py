@@ -4,7 +4,8 @@ from sigalg.pricing.api import greeks, price, sensitivities
 from sigalg.pricing.hedging import conditional_price, hedge_ratio
 from sigalg.pricing.paths import monitoring_times, simulate_paths
 from sigalg.pricing.pricer import Pricer
-from sigalg.pricing.results import Greeks, PriceResult, Sensitivities
+from sigalg.pricing.results import PriceResult, Sensitivities
+from sigalg.pricing.risk import Greeks
 from sigalg.pricing.smile_dynamics import (
     TermStructure,
     forward_skew,

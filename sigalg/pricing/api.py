@@ -1,15 +1,21 @@
 """Prices and sensitivities, by any pricer."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import as_payoff
+from sigalg.payoffs.running import Settled, history_of
+from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.doubts import doubts_about_price, doubts_about_terms
 from sigalg.pricing.pricer import Pricer
-from sigalg.pricing.results import Greeks, PriceResult, Sensitivities
-from sigalg.pricing.units import as_maturity, on_calendar
+from sigalg.pricing.results import PriceResult, Sensitivities
+from sigalg.pricing.risk import Greeks, with_skew_stickiness
+from sigalg.pricing.units import forward
 from sigalg.registry import get_pricer
 
 
@@ -18,6 +24,9 @@ def price(
     payoff: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
+    *,
+    trade_date: Any = None,
+    fixings: Any = None,
     **options: Any,
 ) -> PriceResult:
     """Price a payoff, discounted and in the units of the model's market, if it has one.
@@ -36,8 +45,10 @@ def price(
     **options
         For the pricer, such as `n_paths` and `random_state`.
     """
-    contract = check_contract(model, payoff, maturity)
+    contract = check_contract(model, payoff, maturity, trade_date, fixings)
     chosen = as_pricer(pricer, options)
+    if isinstance(settled := contract[0], Settled):
+        return PriceResult(settled.value, 0.0, 0.0, status=settled.status)
     if not isinstance(result := chosen.price(model, *contract), PriceResult):
         raise ValueError(
             f"a pricer returns a PriceResult, but {type(chosen).__name__} gave {result!r}; "
@@ -45,19 +56,29 @@ def price(
         )
     for doubt in doubts_about_price(model, *contract, result):
         warnings.warn(doubt, stacklevel=2)
-    return result
+    history = history_of(contract[0])
+    return result if history is None else replace(result, status=history.status)
 
 
 def greeks(
-    model: Model, payoff: Any, maturity: Any, pricer: str | Pricer = "monte_carlo", **options: Any
+    model: Model,
+    payoff: Any,
+    maturity: Any,
+    pricer: str | Pricer = "monte_carlo",
+    *,
+    trade_date: Any = None,
+    fixings: Any = None,
+    skew_stickiness: Any = None,
+    **options: Any,
 ) -> Greeks:
     """Return delta, gamma, vega, vega by expiry, theta and rho, with their standard errors.
 
     The arguments are those of `price`. Vega is to the implied volatilities of the model's market,
     for which the model's own stand, so neither the quotes nor a new fit are needed.
     """
-    contract = check_contract(model, payoff, maturity)
+    contract = check_contract(model, payoff, maturity, trade_date, fixings)
     result = as_pricer(pricer, options).greeks(model, *contract)
+    result = with_skew_stickiness(result, model, skew_stickiness)
     value = PriceResult(result.price, result.price_stderr)
     for doubt in doubts_about_price(model, *contract, value):
         warnings.warn(doubt, stacklevel=2)
@@ -71,13 +92,18 @@ def sensitivities(
     pricer: str | Pricer = "monte_carlo",
     *,
     coef: bool = True,
+    trade_date: Any = None,
+    fixings: Any = None,
     **options: Any,
 ) -> Sensitivities:
     """Differentiate `price`, which has the same arguments, in the spot and each coefficient.
 
     `coef=False` gives the spot's alone, which is far quicker for a model with many slices.
     """
-    contract, chosen = check_contract(model, payoff, maturity), as_pricer(pricer, options)
+    contract = check_contract(model, payoff, maturity, trade_date, fixings)
+    chosen = as_pricer(pricer, options)
+    if isinstance(contract[0], Settled):
+        return Sensitivities(0.0, 0.0, *(np.zeros((2, *model.coef.shape)) if coef else ()))
     gradient = chosen.gradient(model, *contract) if coef else (None, None)
     return Sensitivities(*chosen.delta(model, *contract), *gradient)
 
@@ -95,24 +121,35 @@ def as_pricer(pricer: str | Pricer, options: dict[str, Any]) -> Pricer:
     return pricer.with_options(**options)
 
 
-def check_contract(model: Model, payoff: Any, maturity: Any) -> tuple[Payoff, float]:
+def check_contract(
+    model: Model, payoff: Any, maturity: Any, trade_date: Any = None, fixings: Any = None
+) -> tuple[Payoff, float]:
     """Return `as_contract`, and warn the caller's caller of terms that look mistaken."""
-    contract, years = as_contract(model, payoff, maturity)
+    contract, years = as_contract(model, payoff, maturity, trade_date, fixings)
+    is_new = trade_date is None and history_of(contract) is None
+    if is_new and fixings is not None and contract.reads_past:
+        raise ValueError(
+            f"fixings were given, but nothing says when {contract!r} began; give its trade_date, "
+            "or for a new trade no fixings"
+        )
     for doubt in doubts_about_terms(model, contract, years):
         warnings.warn(doubt, stacklevel=3)
     return contract, years
 
 
-def as_contract(model: Model, payoff: Any, maturity: Any) -> tuple[Payoff, float]:
-    """Return a `Payoff` that `model` can price, with its dates in years, and its maturity."""
+def as_contract(
+    model: Model, payoff: Any, maturity: Any, trade_date: Any = None, fixings: Any = None
+) -> tuple[Payoff, float]:
+    """Return a `Payoff` that `model` can price, with times from today, and its maturity."""
     model.check_numeric()
     if model.market is not None and model.spot <= 0:
         raise ValueError(f"a model with a market needs a positive spot, got {model.spot:g}")
-    contract = on_calendar(model, as_payoff(payoff))
+    contract = as_payoff(payoff)
     if contract.needs_vix and not model.has_vix:
         raise ValueError(
             f"{contract!r} needs a model with a VIX, which is a SigVolModel on a polynomial "
             f"process, got a {type(model).__name__}; fit one with SigVolCalibrator or "
             "sigalg calibrate --model volatility"
         )
-    return contract, as_maturity(model, maturity)
+    spot = float(forward(model, 0.0))
+    return as_of_today(contract, maturity, model.market, spot, trade_date, fixings)

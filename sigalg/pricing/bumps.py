@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrowed
 from sigalg.pricing.units import unit
 
 if TYPE_CHECKING:
@@ -28,19 +29,16 @@ def short_of_knock(payoff: Payoff, price: float, step: float) -> float:
 
 
 def scaled(paths: Paths, ratio: float | FloatArray) -> Paths:
-    """Multiply the price, and its absolute volatility with it."""
+    """Multiply the price, and its absolute volatility with it. An escrow stays as it is."""
     volatility = None if paths.volatility is None else ratio * paths.volatility
-    return replace(paths, price=ratio * paths.price, volatility=volatility)
+    price = ratio * paths.risky_price()
+    if paths.escrow is not None:
+        price += paths.escrow
+    return replace(paths, price=price, volatility=volatility)
 
 
 def unknocked(payoff: Payoff, bumped: Paths, spot: float) -> Paths:
-    """Undo today's part of a bump in place, if it could knock a payoff that has dates.
-
-    The jumps on its later dates need a wide bump, which must not decide it today.
-    """
-    if payoff.knock_level() is not None and not payoff.continuous:
-        bumped.price[:, 0] = spot
-    return bumped
+    return escrowed(bumped)
 
 
 class SpotBump:
@@ -60,5 +58,5 @@ class SpotBump:
     def _bumped(self, paths: Paths, step: float) -> Paths:
         spot = paths.price[0, 0]
         if self._model.market is None and not self._model.is_exponential:
-            return unknocked(self._payoff, replace(paths, price=paths.price + step), spot)
-        return unknocked(self._payoff, scaled(paths, 1 + step / spot), spot)
+            return replace(paths, price=paths.price + step)
+        return escrowed(scaled(paths, 1 + step / spot))

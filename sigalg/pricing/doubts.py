@@ -5,6 +5,7 @@ import numpy as np
 from sigalg.algebra import TooLargeError
 from sigalg.interface import Model
 from sigalg.payoffs import Payoff
+from sigalg.payoffs.running import Settled, history_of
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.units import discount, forward, forward_path
 
@@ -16,7 +17,15 @@ _MOST_LOST_VARIANCE = 0.03
 
 
 def doubts_about_terms(model: Model, payoff: Payoff, maturity: float) -> list[str]:
-    """Return a sentence for each level of the payoff that is probably in other units."""
+    """Return a sentence for each level of the payoff that is probably in other units.
+
+    Those that its past calls for come first.
+    """
+    history = history_of(payoff)
+    return [*(history.remarks if history else ()), *_other_units(model, payoff, maturity)]
+
+
+def _other_units(model: Model, payoff: Payoff, maturity: float) -> list[str]:
     if model.market is not None:
         return far_levels(
             payoff, model.market.forward(maturity), "multiply a moneyness by the forward"
@@ -52,6 +61,8 @@ def doubts_about_price(
     model: Model, payoff: Payoff, maturity: float, result: PriceResult
 ) -> list[str]:
     """Return a sentence, with the cause and the remedy, for each fault of a price."""
+    if isinstance(payoff, Settled):
+        return []
     return [
         *_outside_bounds(model, payoff, maturity, result),
         *_wide_bracket(model, result),

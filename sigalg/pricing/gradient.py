@@ -14,6 +14,7 @@ from sigalg._typing import FloatArray
 from sigalg.algebra import word
 from sigalg.interface import Engine, Model, Outputs, Stepping
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrowed
 from sigalg.pricing.bumps import price_move
 from sigalg.pricing.formulas import as_linear
 from sigalg.pricing.paths import monitoring_times
@@ -113,8 +114,11 @@ class CoefficientBumps:
         slopes = np.zeros((self._steps.size, len(batch.price)))
         for row, (index, step) in enumerate(np.ndenumerate(self._steps)):
             up, down = (self._bumped(batch, paths, observed, index, h) for h in (step, -step))
-            slopes[row] = (self._payoff(up) - self._payoff(down)) / (2 * step)
+            slopes[row] = (self._pay(up) - self._pay(down)) / (2 * step)
         return slopes.T
+
+    def _pay(self, paths: Paths) -> FloatArray:
+        return self._payoff(escrowed(paths))
 
     def _shifted(self, observed: Paths, shift: FloatArray) -> Paths:
         if self._model.is_exponential:
@@ -125,8 +129,7 @@ class CoefficientBumps:
         """The slope in the move up to each date, times what each coefficient adds to that move."""
         moves = self._move * np.triu(np.ones((len(self._columns),) * 2))[1:]
         changes = [
-            self._payoff(self._shifted(observed, move))
-            - self._payoff(self._shifted(observed, -move))
+            self._pay(self._shifted(observed, move)) - self._pay(self._shifted(observed, -move))
             for move in moves
         ]
         by_step = np.repeat(

@@ -9,6 +9,7 @@ from sigalg._checks import as_seed, check_count, check_memory
 from sigalg._typing import FloatArray
 from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrowed
 from sigalg.payoffs.terms import Day
 from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.units import as_maturity, on_calendar
@@ -81,4 +82,7 @@ def simulate_paths(
     )
     outputs = Outputs(volatility=model.process.has_formulas, state=True, vix=vix and model.has_vix)
     sampler = Sampler(n_paths, as_seed(random_state), steps, sampling, n_scrambles=1)
-    return sampler.collect(model, times, outputs)
+    # The law of cash dividends reads the first price.
+    cash = model.market is not None and model.market.dividends and (np.diff(times) > 0).all()
+    paths = sampler.collect(model, np.union1d(0.0, times) if cash else times, outputs)
+    return escrowed(paths).at(slice(-len(times), None))

@@ -11,8 +11,9 @@ import sympy as sp
 from sigalg._typing import FloatArray
 from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import dividends_paid, escrowed
 from sigalg.pricing.estimates import N_SCRAMBLES, AmountRange, Estimate, estimate, without_grid_bias
-from sigalg.pricing.units import unit
+from sigalg.pricing.units import forward, unit
 from sigalg.processes import Process
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class Sampler:
         settings: dict[str, Any] = vars(self) | outputs._asdict() | {"steps": refine * self.steps}
         scale, columns = unit(model, times), np.searchsorted(recorded, times)
         discount = None if model.market is None else model.market.discount(times)
+        curves = discount, forward(model, times), dividends_paid(model.market, times)
         for index, batch in enumerate(simulate(model, recorded, **settings)):
             if len(recorded) > len(times):
                 kept = {n: getattr(batch, n).take(columns, axis=1) for n in outputs.widths(model)}
@@ -68,7 +70,7 @@ class Sampler:
             if outputs.volatility:
                 sigma = scale * total_volatility(process, batch.volatility, state)
             vix, seed = batch.vix[..., 0] if outputs.vix else None, self.seed << 32 | index
-            yield batch, Paths(times, scale * batch.price, sigma, state, seed, vix, discount, scale)
+            yield batch, Paths(times, scale * batch.price, sigma, state, seed, vix, *curves)
 
     def collect(self, model: Model, times: FloatArray, outputs: Outputs) -> Paths:
         """Return all paths at once."""
@@ -109,6 +111,7 @@ def outputs_for(*payoffs: Payoff) -> Outputs:
 
 def amounts(payoffs: Sequence[Payoff], paths: Paths) -> FloatArray:
     """Return what each payoff pays on each path, shape (n_paths, n_payoffs)."""
+    paths = escrowed(paths)
     columns = [np.asarray(payoff(paths), dtype=float) for payoff in payoffs]
     if columns[0].shape != paths.price.shape[:1]:
         raise ValueError(

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Model
+from sigalg.market.curves import Market
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import dividends_paid
 from sigalg.payoffs.terms import Day, check_number
 
 _MAX_YEARS = 50
@@ -39,28 +41,30 @@ def forward_path(model: Model, times: FloatArray) -> Paths:
 
 
 def shift_spot(model: Model, change: float) -> Model:
-    """Move the spot: with a market all forwards in proportion, and otherwise `spot` alone."""
+    """Move the spot, and with a market all forwards. Cash dividends stay as they are."""
     if (market := model.market) is None:
         return model.replace(spot=model.spot + change)
-    ratio = 1 + change / market.spot
-    moved = dataclasses.replace(
-        market,
-        spot=market.spot + change,
-        forwards=[ratio * value for value in market.forwards],
-        dividends=[(time, ratio * cash) for time, cash in market.dividends],
-    )
+    paid = dividends_paid(market, market.maturities)
+    risky = market.spot - (0.0 if paid is None else paid)
+    forwards = np.multiply(market.forwards, 1 + change / risky)
+    moved = dataclasses.replace(market, spot=market.spot + change, forwards=forwards.tolist())
     return model.replace(market=moved)
 
 
 def as_maturity(model: Model, maturity: Any, name: str = "maturity") -> float:
     """Return years, from years or from a date."""
+    return years_to(model.market, maturity, name)
+
+
+def years_to(market: Market | None, maturity: Any, name: str = "maturity") -> float:
+    """As `as_maturity`, from the market alone."""
     if isinstance(maturity, Day):
-        if model.market is None:
+        if market is None:
             raise ValueError(
                 f"this model has no market and so no calendar; give {name} as a number of "
                 f"years, got {maturity!r}"
             )
-        years = model.market.maturity_of(maturity)  # type: ignore[arg-type]
+        years = market.maturity_of(maturity)  # type: ignore[arg-type]
         remedy = f"check the year of {maturity}"
     else:
         years, remedy = check_number(name, maturity, positive=True), "divide days by 365"

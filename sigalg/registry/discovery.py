@@ -12,8 +12,9 @@ import pluggy
 import sigalg.registry.hooks as hooks
 
 DISABLE_VARIABLE = "SIGALG_DISABLE_PLUGINS"
-_BASES = {"process": hooks.ProcessKind, "pricer": hooks.PricerKind}
-_HOOKS = {"process": "sigalg_processes", "pricer": "sigalg_pricers"}
+_BASES = {"process": hooks.ProcessKind, "pricer": hooks.PricerKind, "payoff": hooks.PayoffKind}
+_HOOKS = {"process": "sigalg_processes", "pricer": "sigalg_pricers", "payoff": "sigalg_payoffs"}
+KINDS = tuple(_BASES)
 
 
 class PluginWarning(UserWarning):
@@ -22,13 +23,13 @@ class PluginWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Entry:
-    """One registered process or pricer.
+    """One registered process, pricer or payoff.
 
     Attributes
     ----------
-    kind : {"process", "pricer"}
+    kind : {"process", "pricer", "payoff"}
     name : str
-        What `get_process` or `get_pricer` takes.
+        What `get_process`, `get_pricer` or `get_payoff` takes.
     factory : type
         The class.
     origin : str
@@ -68,7 +69,7 @@ def installed_entries() -> list[Entry]:
 
 
 def entries_of(plugin: Any, origin: str) -> list[Entry]:
-    """Return what a process class, a pricer class, or an object with hooks provides."""
+    """Return what a process, pricer or payoff class, or an object with hooks provides."""
     for kind, base in _BASES.items():
         if isinstance(plugin, type) and issubclass(plugin, base):
             return [_entry(kind, plugin, origin)]
@@ -80,12 +81,12 @@ def entries_of(plugin: Any, origin: str) -> list[Entry]:
         manager.check_pending()
     except pluggy.PluginValidationError as error:
         raise ValueError(
-            f"{str(error).splitlines()[0]}; the hooks are {' and '.join(_HOOKS.values())}, "
+            f"{str(error).splitlines()[0]}; the hooks are {', '.join(_HOOKS.values())}, "
             "without arguments"
         ) from None
     if not manager.get_hookcallers(plugin):
         raise ValueError(
-            "a plugin is a Process subclass, a Pricer subclass, or a module or object with "
+            "a plugin is a Process, Pricer or Payoff subclass, or a module or object with "
             f"{' or '.join(_HOOKS.values())} marked @hookimpl, got {plugin!r}"
         )
     return [

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
+    from sigalg.payoffs import Payoff
     from sigalg.pricing import Pricer
     from sigalg.processes import Process
 
@@ -23,6 +24,10 @@ class PricerKind:
     """Likewise for a `Pricer`."""
 
 
+class PayoffKind:
+    """Likewise for a `Payoff`."""
+
+
 @_hookspec
 def sigalg_processes() -> "Iterable[type[Process]]":
     """Return the `Process` subclasses that the plugin adds, each with its own `name`."""
@@ -32,4 +37,10 @@ def sigalg_processes() -> "Iterable[type[Process]]":
 @_hookspec
 def sigalg_pricers() -> "Iterable[type[Pricer]]":
     """Return the `Pricer` subclasses that the plugin adds, each with its own `name`."""
+    return ()
+
+
+@_hookspec
+def sigalg_payoffs() -> "Iterable[type[Payoff]]":
+    """Return the `Payoff` subclasses that the plugin adds, each with its own `name`."""
     return ()

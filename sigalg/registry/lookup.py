@@ -1,4 +1,4 @@
-"""Find processes and pricers by name."""
+"""Find processes, pricers and payoffs by name."""
 
 import difflib
 import inspect
@@ -6,9 +6,10 @@ import threading
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from sigalg.registry.discovery import DISABLE_VARIABLE, Entry, entries_of, installed_entries
+from sigalg.registry.discovery import DISABLE_VARIABLE, KINDS, Entry, entries_of, installed_entries
 
 if TYPE_CHECKING:
+    from sigalg.payoffs import Payoff
     from sigalg.pricing import Pricer
     from sigalg.processes import Process
 
@@ -21,11 +22,11 @@ _discovering = False
 
 
 class UnknownPluginError(ValueError):
-    """No process or pricer has the name asked for."""
+    """No process, pricer or payoff has the name asked for."""
 
 
 def list_plugins() -> list[Entry]:
-    """Return every process and pricer, with its kind, name, class and origin."""
+    """Return every process, pricer and payoff, with its kind, name, class and origin."""
     global _discovering
     with _lock:
         entries = [entry for _, provided in _registered for entry in provided]
@@ -36,7 +37,7 @@ def list_plugins() -> list[Entry]:
                 entries += _installed()
             finally:
                 _discovering = False
-    return sorted(entries, key=lambda entry: (entry.kind != "process", entry.name))
+    return sorted(entries, key=lambda entry: (KINDS.index(entry.kind), entry.name))
 
 
 def get_process(name: str, /, **parameters: Any) -> "Process":
@@ -49,13 +50,18 @@ def get_pricer(name: str, /, **options: Any) -> "Pricer":
     return cast("Pricer", _build("pricer", name, options))
 
 
+def get_payoff(name: str, /, **terms: Any) -> "Payoff":
+    """Build the payoff registered as `name`."""
+    return cast("Payoff", _build("payoff", name, terms))
+
+
 def register(plugin: T) -> T:
     """Add a plugin to the running interpreter, and return it, so that this can decorate a class.
 
     Parameters
     ----------
     plugin : type, module or object
-        A `Process` subclass, a `Pricer` subclass, or anything with `@hookimpl` functions.
+        A `Process`, `Pricer` or `Payoff` subclass, or anything with `@hookimpl` functions.
     """
     module = plugin.__name__ if inspect.ismodule(plugin) else getattr(plugin, "__module__", "?")
     entries = entries_of(plugin, f"{module} (registered at run time)")

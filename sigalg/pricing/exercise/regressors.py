@@ -120,7 +120,7 @@ class Gauge:
         y = np.log(remaining + 0.1 * remaining.mean(axis=1, keepdims=True) + 1e-6)
         weights = np.array([least_squares(a @ a.T, a @ b) for a, b in zip(x, y, strict=True)])
         money = strike * np.exp(y.mean(axis=1, keepdims=True))
-        pace = np.sqrt(np.mean(np.diff(paths.price) ** 2, axis=0))[:, None] + 1e-9 * strike
+        pace = np.sqrt(np.mean(np.diff(paths.risky_price()) ** 2, axis=0))[:, None] + 1e-9 * strike
         noises = Noises.fit(process, paths) if process.has_formulas else None
         return cls(paths.times, strike, money, pace, centre, scale, weights[..., None], noises)
 
@@ -130,7 +130,8 @@ class Gauge:
         price = _by_step(paths.price)
         distance = (price[:-1] - self.strike) / (self.money * deviation)
         carry = 1.0 if paths.forward is None else (paths.forward[1:] / paths.forward[:-1])[:, None]
-        gain = (price[1:] - carry * price[:-1]) / self.pace
+        risky = price if paths.escrow is None else price - paths.escrow[:, None]
+        gain = (risky[1:] - carry * risky[:-1]) / self.pace
         if self.noises is None:
             return Place(distance, deviation, x, gain, np.zeros_like(gain), x[:, :0])
         local = _by_step(paths.known_volatility())[:-1] * np.sqrt(np.diff(paths.times))[:, None]

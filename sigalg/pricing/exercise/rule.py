@@ -14,6 +14,7 @@ from sigalg._checks import check_memory
 from sigalg._typing import FloatArray, IntArray
 from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrowed
 from sigalg.payoffs.terms import filled_in
 from sigalg.pricing.bumps import scaled
 from sigalg.pricing.exercise.regressors import Gauge, Place, least_squares, remaining_deviation
@@ -79,6 +80,7 @@ class Exercised(Payoff):
 
     def with_regret(self, paths: Paths) -> FloatArray:
         """Return the amounts, and what hindsight would add to them, shape (n_paths, 2)."""
+        paths = escrowed(paths)
         size = max(1, _POINTS_PER_BLOCK // len(paths.times))
         blocks = (paths.select(slice(i, i + size)) for i in range(0, len(paths.price), size))
         return np.vstack([self._with_regret(block) for block in blocks])
@@ -130,7 +132,7 @@ def with_rule(
         "give fewer dates",
     )
     outputs = Outputs(volatility=model.process.has_formulas, state=True)
-    paths = training.collect(model, times, outputs)
+    paths = escrowed(training.collect(model, times, outputs))
     draws = np.random.default_rng(training.seed).standard_normal((training.n_paths, 1))
     paths = scaled(paths, np.exp(_DISPERSION * np.median(remaining_deviation(paths)[0]) * draws))
     strike = payoff.price_levels().get("strike", float(np.abs(paths.price[:, 0]).mean()))

@@ -1,0 +1,91 @@
+"""What a payoff sees."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+
+_BY_PATH = ("price", "volatility", "state", "vix")
+_BY_TIME = ("times", "discount", "forward", "dividends", "escrow")
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Price paths, in the user's units.
+
+    Attributes
+    ----------
+    times : ndarray of shape (n_times,)
+        Years, from 0.
+    price : ndarray of shape (n_paths, n_times)
+    volatility : ndarray of shape (n_paths, n_times) or None
+        Absolute volatility, the square root of d[price]/dt. Divide by `price` for Black's.
+    state : ndarray of shape (n_paths, n_times, dimension) or None
+        The primary process.
+    seed : int
+        For a payoff that draws random numbers of its own.
+    vix : ndarray of shape (n_paths, n_times) or None
+        In points.
+    discount : ndarray of shape (n_times,) or None
+        Today's value of 1 paid at each time. None stands for no interest.
+    forward : ndarray of shape (n_times,) or None
+        The mean of the price, less `escrow`. None stands for a flat curve.
+    dividends : ndarray of shape (n_times,) or None
+        Today's value of the cash dividends paid by each time, on paths that a pricer has yet to
+        put under their law with `sigalg.payoffs.dividends.escrowed`.
+    escrow : ndarray of shape (n_times,) or None
+        The part of each price that is cash still to be paid out, and so bears no risk.
+    n_fixed : int
+        How many of the first times are a running trade's past, where nothing is bridged.
+    """
+
+    times: FloatArray
+    price: FloatArray
+    volatility: FloatArray | None = None
+    state: FloatArray | None = None
+    seed: int = 0
+    vix: FloatArray | None = None
+    discount: FloatArray | None = None
+    forward: FloatArray | None = None
+    dividends: FloatArray | None = None
+    escrow: FloatArray | None = None
+    n_fixed: int = 0
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the fields that are there and have a row for each path, by name."""
+        return {name: a for name in _BY_PATH if (a := getattr(self, name)) is not None}
+
+    def select(self, rows: Any) -> "Paths":
+        """Return some of the paths, given a slice, indices or a mask."""
+        return replace(self, **{name: a[rows] for name, a in self.arrays().items()})
+
+    def at(self, columns: Any) -> "Paths":
+        """Return the paths at some of their times, given a slice, indices or a mask."""
+        arrays = {name: a[:, columns] for name, a in self.arrays().items()}
+        curves = {n: c[columns] for n in _BY_TIME if (c := getattr(self, n)) is not None}
+        return replace(self, **arrays, **curves)
+
+    def growth(self) -> FloatArray:
+        """Return what 1 paid at each time has grown to by the last, shape (n_times,)."""
+        if self.discount is None:
+            return np.ones(len(self.times))
+        return np.asarray(self.discount / self.discount[-1])
+
+    def risky_price(self) -> FloatArray:
+        """Return the price less its `escrow`."""
+        return self.price if self.escrow is None else self.price - self.escrow
+
+    def known_volatility(self) -> FloatArray:
+        """Return `volatility`, or refuse paths that lack it."""
+        if self.volatility is None:
+            raise ValueError("a continuously monitored payoff needs paths with their volatility")
+        return self.volatility
+
+    def step_variance(self) -> FloatArray:
+        """Quadratic variation over each step by the trapezoid rule, (n_paths, n_times - 1)."""
+        rate = self.known_volatility() ** 2
+        variance: FloatArray = rate[:, 1:] + rate[:, :-1]
+        variance *= np.diff(self.times) / 2
+        return variance
