@@ -88,7 +88,8 @@ class MonteCarlo(Pricer):
             if len(group) > 1:
                 with suppress(ValueError):
                     members = [contracts[i] for i in group]
-                    shared = price_together(model, members, self.sampler, report)
+                    sampler = replace(self.sampler, is_quiet=True)
+                    shared = price_together(model, members, sampler, report)
             # What fails in company is priced alone, which gives its own error if it has one.
             for i, result in zip(group, shared, strict=True):
                 results[i] = result or super().price_many(model, [contracts[i]], lambda _: None)[0]

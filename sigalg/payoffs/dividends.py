@@ -29,6 +29,14 @@ def dividends_paid(market: Market | None, times: ArrayLike) -> FloatArray | None
     return np.asarray(np.greater_equal.outer(times, days) @ (cash * market.discount(days)))
 
 
+def escrow_until(market: Market | None, times: ArrayLike, maturity: float) -> FloatArray:
+    """Return D at times up to the maturity."""
+    paid, total = dividends_paid(market, times), dividends_paid(market, maturity)
+    if market is None or paid is None or total is None:
+        return np.zeros(np.shape(times))
+    return np.asarray((total - paid) / market.discount(times))
+
+
 def escrowed(paths: Paths) -> Paths:
     """Return paths under the law, up to their last time. Doing so twice changes nothing.
 

@@ -95,7 +95,8 @@ def price_signature(paths: Paths, words: Sequence[Word], running: bool = False) 
     points = np.empty((n_paths, 3 * n_times - 2, 2 + has_variation))
     clocks = {TIME: paths.times[None]}
     if has_variation:
-        clocks[VARIATION] = np.cumsum(np.pad(paths.step_variance(), [(0, 0), (1, 0)]), axis=1)
+        variances = paths.step_variance() + paths.jump_variance()
+        clocks[VARIATION] = np.cumsum(np.pad(variances, [(0, 0), (1, 0)]), axis=1)
     for letter, values in {**clocks, PRICE: paths.price}.items():
         before, after = values[:, :-1], values[:, 1:]
         if letter != PRICE:

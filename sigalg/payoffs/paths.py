@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sigalg._typing import FloatArray
+from sigalg._typing import BoolArray, FloatArray
 
 _BY_PATH = ("price", "volatility", "state", "vix")
-_BY_TIME = ("times", "discount", "forward", "dividends", "escrow")
+_BY_TIME = ("times", "discount", "forward", "dividends", "escrow", "is_event")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class Paths:
         put under their law with `sigalg.payoffs.dividends.escrowed`.
     escrow : ndarray of shape (n_times,) or None
         The part of each price that is cash still to be paid out, and so bears no risk.
+    is_event : ndarray of shape (n_times,) or None
+        Whether the price jumps at each time, from the one just before it.
     n_fixed : int
         How many of the first times are a running trade's past, where nothing is bridged.
     """
@@ -51,6 +53,7 @@ class Paths:
     forward: FloatArray | None = None
     dividends: FloatArray | None = None
     escrow: FloatArray | None = None
+    is_event: BoolArray | None = None
     n_fixed: int = 0
 
     def arrays(self) -> dict[str, Any]:
@@ -89,3 +92,7 @@ class Paths:
         variance: FloatArray = rate[:, 1:] + rate[:, :-1]
         variance *= np.diff(self.times) / 2
         return variance
+
+    def jump_variance(self) -> FloatArray | float:
+        """What events add to `step_variance`: the square of each jump."""
+        return 0.0 if self.is_event is None else np.diff(self.price) ** 2 * self.is_event[1:]

@@ -96,6 +96,8 @@ class Running(Wrapper):
             n_fixed=len(past.times),
             **arrays,
         )
+        if future.is_event is not None:
+            whole = replace(whole, is_event=np.pad(future.is_event, (len(past.times), 0)))
         if paths.escrow is None:
             return whole
         # An escrow in proportion to the fixings leaves their returns as they were.

@@ -11,7 +11,7 @@ from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import as_payoff
 from sigalg.payoffs.running import Settled, history_of
 from sigalg.pricing.contracts import as_of_today
-from sigalg.pricing.doubts import doubts_about_price, doubts_about_terms
+from sigalg.pricing.doubts import doubts_about_initial, doubts_about_price, doubts_about_terms
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
 from sigalg.pricing.risk import Greeks, with_skew_stickiness
@@ -132,7 +132,10 @@ def check_contract(
             f"fixings were given, but nothing says when {contract!r} began; give its trade_date, "
             "or for a new trade no fixings"
         )
-    for doubt in doubts_about_terms(model, contract, years):
+    doubts = doubts_about_terms(model, contract, years)
+    if is_new:
+        doubts += doubts_about_initial(payoff, float(forward(model, 0.0)))
+    for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return contract, years
 

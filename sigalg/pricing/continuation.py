@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrow_until
 from sigalg.pricing.bumps import short_of_knock
 from sigalg.pricing.past import SAME_TIME, Past, join
 from sigalg.pricing.paths import monitoring_times
@@ -47,19 +49,34 @@ class Continuation:
         past = Past.of(self.model, payoff, paths, observed[seen])
         # A payoff that watches the whole path also sees the hedge's bump at once.
         later = np.append([now] * payoff.continuous, observed[~seen])
-        own = paths.price[:, -1] / unit(self.model, now)
+        scale, escrow = self._law(now)
+        own = (paths.price[:, -1] - escrow) / scale
+        # The caller divides a hedge by the unit, which exceeds the scale while cash is due.
+        per_unit = unit(self.model, now) / scale if hedge else 1.0
         if seen.all():
             return np.zeros(len(own)) if hedge else self._expired(past)
         if payoff.affine:
-            return self._affine(past, later, own, hedge)
+            return per_unit * self._affine(past, later, own, hedge)
         if hedge:
-            return np.array([self._slope(past.row(i), later, x) for i, x in enumerate(own)])
+            return per_unit * np.array(
+                [self._slope(past.row(i), later, x) for i, x in enumerate(own)]
+            )
         return np.array([self._value(past.row(i), later, x) for i, x in enumerate(own)])
+
+    def _law(self, times: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """The price is the first of these times the model's own, plus the second."""
+        escrow = escrow_until(self.model.market, times, self.maturity)
+        return unit(self.model, times) - escrow / (self.model.spot or 1.0), escrow
 
     def _pay(self, paths: Paths, now: float) -> FloatArray:
         """What is paid from `now` on: an earlier payment counts for nothing."""
         worth = discount(self.model, paths.times) * (paths.times >= now - SAME_TIME)
-        return amounts([self.payoff], replace(paths, discount=worth))
+        # An event's time comes twice if it is now, and has its jump only at the first.
+        is_event = np.isin(paths.times, [event.time for event in self.model.events])
+        is_event[1:] &= np.diff(paths.times) > 0
+        _, escrow = self._law(paths.times)
+        whole = replace(paths, discount=worth, escrow=escrow if escrow.any() else None)
+        return amounts([self.payoff], replace(whole, is_event=is_event if is_event.any() else None))
 
     def _expired(self, past: Past) -> FloatArray:
         if past.is_whole or self.payoff.affine:
@@ -71,8 +88,10 @@ class Continuation:
     def _affine(self, past: Past, later: FloatArray, own: FloatArray, hedge: bool) -> FloatArray:
         """An affine payoff's mean is its amount on the mean path, along which S stands still."""
 
+        scale, escrow = self._law(later)
+
         def value(level: FloatArray) -> FloatArray:
-            future = Paths(later, np.outer(level, unit(self.model, later)))
+            future = Paths(later, np.outer(level, scale) + escrow)
             return self._pay(join(past.straight(), future), past.now)[:, 0]
 
         return value(own + 1) - value(own) if hedge else value(own)
@@ -81,13 +100,15 @@ class Continuation:
         self, past: Past, later: FloatArray, own: float, move: FloatArray | None = None
     ) -> float:
         """The mean from the price `own`, after a further `move` of (t, X) if there is one."""
-        history, scale = past.history(), unit(self.model, later)
+        history, (scale, escrow) = past.history(), self._law(later)
         if move is not None:
             history = np.vstack([history, history[-1] + move])
 
         def pay(_: object, ahead: Paths) -> FloatArray:
             sigma = None if ahead.volatility is None else scale * ahead.volatility
-            future = replace(ahead, times=later, price=scale * ahead.price, volatility=sigma)
+            future = replace(
+                ahead, times=later, price=scale * ahead.price + escrow, volatility=sigma
+            )
             return self._pay(join(past.filled(len(ahead.price), ahead.seed), future), past.now)
 
         restarted, outputs = self.model.restarted(own, history), outputs_for(self.payoff)
@@ -106,10 +127,11 @@ class Continuation:
             return 0.0
         step = _SHARE * np.sqrt(variance * (self.maturity - past.now))
         if self.payoff.continuous:
-            scale = float(unit(self.model, past.now))
-            step = short_of_knock(self.payoff, scale * own, scale * step) / scale
+            scale, escrow = map(float, self._law(past.now))
+            step = short_of_knock(self.payoff, scale * own + escrow, scale * step) / scale
+        # The integrands are per calendar year, and the covariance per year of variance time.
+        slope = exposure / variance * np.sqrt(restarted.clock_rate(0.0))
         up, down = (
-            self._value(past, later, own + h, np.append(0, h * exposure / variance))
-            for h in (step, -step)
+            self._value(past, later, own + h, np.append(0, h * slope)) for h in (step, -step)
         )
         return float((up - down) / (2 * step))

@@ -4,8 +4,9 @@ import numpy as np
 
 from sigalg.algebra import TooLargeError
 from sigalg.interface import Model
-from sigalg.payoffs import Payoff
+from sigalg.payoffs import American, Asian, Autocall, Payoff
 from sigalg.payoffs.running import Settled, history_of
+from sigalg.payoffs.wrapper import layers
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.units import discount, forward, forward_path
 
@@ -14,15 +15,66 @@ _FAR_FROM_FORWARD = 20
 _SLACK = 1e-3
 _WIDEST_BRACKET = 0.05
 _MOST_LOST_VARIANCE = 0.03
+_HIGHEST_NEW_TRIGGER = 1.2
+# Up to this many years, a rate or a yield that is off by 5% moves a price by under 0.1%.
+_BRIEF = 0.02
+_REMEDIES = {
+    "rate": "the rate (--rate)",
+    "dividends": "the dividends (--dividend or --dividend-yield)",
+    "forwards": "the forwards (--forward)",
+}
 
 
 def doubts_about_terms(model: Model, payoff: Payoff, maturity: float) -> list[str]:
-    """Return a sentence for each level of the payoff that is probably in other units.
-
-    Those that its past calls for come first.
-    """
+    """Return a sentence for each doubt about a trade's past, its levels and its market."""
     history = history_of(payoff)
-    return [*(history.remarks if history else ()), *_other_units(model, payoff, maturity)]
+    return [
+        *(history.remarks if history else ()),
+        *_other_units(model, payoff, maturity),
+        *_assumptions(model, payoff, maturity),
+    ]
+
+
+def doubts_about_initial(payoff: Payoff, spot: float) -> list[str]:
+    """Return a sentence for a note, given as new, whose levels say that it began at another price."""
+    if not (isinstance(payoff, Autocall) and payoff.initial is None and spot > 0):
+        return []
+    levels = payoff.price_levels()
+    trigger, barrier = levels.get("trigger", spot), levels.get("barrier", 0.0)
+    if barrier <= spot and trigger <= _HIGHEST_NEW_TRIGGER * spot:
+        return []
+    return [
+        f"the note's loss counts from today's spot {spot:g}, but its trigger or barrier suggests "
+        "that it was struck higher; give initial, or trade_date and fixings"
+    ]
+
+
+def doubts_about_model(model: Model, payoff: Payoff) -> list[str]:
+    """Return a sentence if the price model is used for what turns on the smiles of later months."""
+    contract = layers(payoff)[-1]
+    # Today's smiles all but settle the prices of these.
+    is_plain = contract.terminal or contract.affine or isinstance(contract, American | Asian)
+    if is_plain or not model.is_linear or model.market is None or isinstance(payoff, Settled):
+        return []
+    return [
+        f"this {type(contract).__name__} turns on the skew in later months, which fades in the "
+        "price model, so its price may be off by more than any error shown; calibrate with "
+        "--model volatility"
+    ]
+
+
+def _assumptions(model: Model, payoff: Payoff, maturity: float) -> list[str]:
+    """What the market's file did not give, where that moves this price."""
+    assumed = model.market.assumptions if model.market else {}
+    topics = list(_REMEDIES) if maturity > _BRIEF else ["dividends"] * payoff.is_exercisable
+    if payoff.needs_vix:
+        topics = [topic for topic in topics if topic == "rate"]
+    size = {"rate": f"each 1% of interest moves a payment at maturity by {maturity:.2g}%, so "}
+    return [
+        f"{assumed[topic]}; {size.get(topic, '')}read the quotes again with {_REMEDIES[topic]}"
+        for topic in topics
+        if topic in assumed
+    ]
 
 
 def _other_units(model: Model, payoff: Payoff, maturity: float) -> list[str]:

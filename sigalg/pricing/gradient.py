@@ -38,7 +38,7 @@ class _Linearised(Model):
     is_linear = True
 
     def __init__(self, model: Model) -> None:
-        for name in ("process", "spot", "market", "n_drivers", "breaks", "coef"):
+        for name in ("process", "spot", "market", "n_drivers", "breaks", "coef", "clock", "events"):
             setattr(self, name, getattr(model, name))
         self._model = model
         self._bumped = [

@@ -20,8 +20,16 @@ _JUST_AFTER = 1 + 1e-9
 def monitoring_times(model: Model, payoff: Payoff, maturity: float) -> FloatArray:
     """Return the times at which to simulate `model` for `payoff`.
 
-    These are its `observation_times`. The price drops at a dividend, so a continuous payoff also
-    gets both sides of each. Likewise for each break, where the volatility jumps, if it reads that.
+    These are its `observation_times`. The price drops at a dividend and jumps at an event, so a
+    continuous payoff also gets both sides of each. Likewise for each break, where the volatility
+    jumps, if it reads that.
+
+    Examples
+    --------
+    >>> from sigalg import SigModel, get_process
+    >>> from sigalg.payoffs import Asian
+    >>> monitoring_times(SigModel(get_process("brownian"), 1, [0.2]), Asian(1, dates=2), 1.0)
+    array([0. , 0.5, 1. ])
     """
     times = on_calendar(model, payoff).observation_times(maturity)
     return with_jumps(model, times, payoff.needs_volatility) if payoff.continuous else times
@@ -34,6 +42,7 @@ def with_jumps(model: Model, times: FloatArray, of_volatility: bool) -> FloatArr
         np.outer(drops, [1 / _JUST_AFTER, 1]),
         np.outer(model.breaks, [1, _JUST_AFTER]) if of_volatility else [],
     )
+    sides = np.append(sides, [(event.just_before, event.time) for event in model.events])
     return np.union1d(times, sides[sides < times[-1]])
 
 

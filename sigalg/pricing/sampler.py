@@ -14,6 +14,7 @@ from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.dividends import dividends_paid, escrowed
 from sigalg.pricing.estimates import N_SCRAMBLES, AmountRange, Estimate, estimate, without_grid_bias
 from sigalg.pricing.units import forward, unit
+from sigalg.pricing.work import Progress, check_work
 from sigalg.processes import Process
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Sampler:
     steps: int = 16
     sampling: str = "sobol"
     n_scrambles: int = N_SCRAMBLES
+    # For a caller that reports its own progress.
+    is_quiet: bool = False
 
     def apart(self, n_paths: int, stream: int = 1) -> "Sampler":
         """Return a sampler of one scramble, independent of this one and of other streams."""
@@ -59,9 +62,16 @@ class Sampler:
         if refine > 1:
             recorded = np.union1d(times, np.linspace(dates[:-1], dates[1:], refine, endpoint=False))
         settings: dict[str, Any] = vars(self) | outputs._asdict() | {"steps": refine * self.steps}
+        del settings["is_quiet"]
         scale, columns = unit(model, times), np.searchsorted(recorded, times)
         discount = None if model.market is None else model.market.discount(times)
-        curves = discount, forward(model, times), dividends_paid(model.market, times)
+        is_event = np.isin(times, [event.time for event in model.events]) if model.events else None
+        curves: dict[str, Any] = {
+            "discount": discount,
+            "forward": forward(model, times),
+            "dividends": dividends_paid(model.market, times),
+            "is_event": is_event,
+        }
         for index, batch in enumerate(simulate(model, recorded, **settings)):
             if len(recorded) > len(times):
                 kept = {n: getattr(batch, n).take(columns, axis=1) for n in outputs.widths(model)}
@@ -70,7 +80,7 @@ class Sampler:
             if outputs.volatility:
                 sigma = scale * total_volatility(process, batch.volatility, state)
             vix, seed = batch.vix[..., 0] if outputs.vix else None, self.seed << 32 | index
-            yield batch, Paths(times, scale * batch.price, sigma, state, seed, vix, *curves)
+            yield batch, Paths(times, scale * batch.price, sigma, state, seed, vix, **curves)
 
     def collect(self, model: Model, times: FloatArray, outputs: Outputs) -> Paths:
         """Return all paths at once."""
@@ -82,13 +92,25 @@ class Sampler:
         self, function: PathValues, model: Model, times: FloatArray, outputs: Outputs
     ) -> Estimate:
         """Estimate the means of `function`, without the bias of the time grid."""
+        progress = Progress(self.n_paths * self.check_size(model, times))
+
+        def values(refine: int, seed: int) -> Iterator[tuple[int, FloatArray]]:
+            for batch, paths in replace(self, seed=seed).draw(model, times, outputs, refine):
+                yield batch.scramble, function(batch, paths)
+                if not self.is_quiet:
+                    progress.advance(refine * len(paths.price))
 
         def run(refine: int, seed: int) -> Estimate:
-            batches = replace(self, seed=seed).draw(model, times, outputs, refine)
-            values = ((batch.scramble, function(batch, paths)) for batch, paths in batches)
-            return estimate(values, self.n_scrambles)
+            return estimate(values(refine, seed), self.n_scrambles)
 
         return without_grid_bias(model, run, self.seed)
+
+    def check_size(self, model: Model, times: FloatArray) -> int:
+        """Refuse too much work; return its size in passes over the coarser of the two grids."""
+        refinement = model.stepping.refinement
+        n_passes = 1 if refinement == 1 else 1 + refinement
+        check_work(self.n_paths, n_passes * max(len(times) - 1, self.steps))
+        return n_passes
 
     def average_amounts(
         self, function: PathValues, model: Model, times: FloatArray, outputs: Outputs

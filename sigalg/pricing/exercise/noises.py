@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from sigalg._typing import FloatArray
+from sigalg.interface import Model
 from sigalg.payoffs import Paths
 from sigalg.pricing.sampler import covariance_at, evaluate_at
 from sigalg.processes import Process
@@ -21,6 +22,7 @@ class Noises:
     Attributes
     ----------
     lengths : ndarray of shape (n_steps, 1)
+        In variance time, on which the process runs.
     slope : ndarray of shape (dimension, dimension)
         That of the drift, at the start.
     decay : ndarray of shape (n_steps, dimension, dimension)
@@ -36,15 +38,16 @@ class Noises:
     rates: FloatArray
 
     @classmethod
-    def fit(cls, process: Process, paths: Paths) -> "Noises":
+    def fit(cls, model: Model, paths: Paths) -> "Noises":
         from sigalg.simulation.dynamics import Dynamics
 
+        process, times = model.process, model.variance_time(paths.times)
         slope, n = Dynamics(process).slope, process.dimension
-        lengths = np.diff(paths.times)[:, None]
+        lengths = np.diff(times)[:, None]
         generator = np.block([[slope, np.eye(n)], [np.zeros((n, 2 * n))]])
         decay = expm(generator * lengths[:, None])[:, :n, n:]
         squares = np.diff(np.asarray(paths.state)[:256], axis=1) ** 2
-        rates = squares.mean(axis=0).sum(axis=0) / paths.times[-1]
+        rates = squares.mean(axis=0).sum(axis=0) / times[-1]
         return cls(process, lengths, slope, decay, rates)
 
     def __call__(self, state: FloatArray) -> tuple[FloatArray, FloatArray]:

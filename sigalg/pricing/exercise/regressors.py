@@ -16,9 +16,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from sigalg._typing import FloatArray
+from sigalg.interface import Model
 from sigalg.payoffs import Paths
 from sigalg.pricing.exercise.noises import Noises
-from sigalg.processes import Process
 
 _N_SPLINES = 12
 _TABLE_SIZE = 2**13
@@ -37,7 +37,10 @@ def least_squares(gram: FloatArray, moments: FloatArray) -> FloatArray:
 
 def remaining_deviation(paths: Paths) -> FloatArray:
     """Return the root of the relative variance that each path has to come."""
-    steps = np.diff(paths.price) ** 2 if paths.volatility is None else paths.step_variance()
+    if paths.volatility is None:
+        steps = np.diff(paths.price) ** 2
+    else:
+        steps = paths.step_variance() + paths.jump_variance()
     steps /= _level(paths)[:, :-1] ** 2
     return np.asarray(np.sqrt(np.cumsum(steps.T[::-1], axis=0)[::-1]))
 
@@ -112,7 +115,7 @@ class Gauge:
     noises: Noises | None
 
     @classmethod
-    def fit(cls, process: Process, strike: float, paths: Paths) -> "Gauge":
+    def fit(cls, model: Model, strike: float, paths: Paths) -> "Gauge":
         x, remaining = _features(paths.times, paths), remaining_deviation(paths)
         centre, spread = x.mean(axis=2, keepdims=True), x.std(axis=2, keepdims=True)
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9)
@@ -121,7 +124,7 @@ class Gauge:
         weights = np.array([least_squares(a @ a.T, a @ b) for a, b in zip(x, y, strict=True)])
         money = strike * np.exp(y.mean(axis=1, keepdims=True))
         pace = np.sqrt(np.mean(np.diff(paths.risky_price()) ** 2, axis=0))[:, None] + 1e-9 * strike
-        noises = Noises.fit(process, paths) if process.has_formulas else None
+        noises = Noises.fit(model, paths) if model.process.has_formulas else None
         return cls(paths.times, strike, money, pace, centre, scale, weights[..., None], noises)
 
     def __call__(self, paths: Paths) -> Place:

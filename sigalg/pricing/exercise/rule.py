@@ -18,7 +18,7 @@ from sigalg.payoffs.dividends import escrowed
 from sigalg.payoffs.terms import filled_in
 from sigalg.pricing.bumps import scaled
 from sigalg.pricing.exercise.regressors import Gauge, Place, least_squares, remaining_deviation
-from sigalg.pricing.paths import monitoring_times
+from sigalg.pricing.paths import monitoring_times, with_jumps
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.sampler import Sampler, outputs_for
 from sigalg.pricing.units import discount, forward_path
@@ -125,7 +125,11 @@ def with_rule(
         )
     n_paths = max(sampler.n_paths // _PATHS_SAVED, _FEWEST_PATHS)
     training = sampler.apart(min(n_paths, _MOST_TRAINING_PATHS), stream=2)
-    times, columns = filled_in(monitoring_times(model, payoff, maturity), maturity / _FEWEST_STEPS)
+    dates = monitoring_times(model, payoff, maturity)
+    # A jump gets a step of its own, in which it is hedged.
+    times = with_jumps(model, filled_in(dates, maturity / _FEWEST_STEPS)[0], of_volatility=False)
+    columns = np.searchsorted(times, dates)
+    sampler.check_size(model, times)
     check_memory(
         32 * training.n_paths * len(times) * (model.process.dimension + 2) ** 2,
         f"a rule for exercise on {len(times):,} dates",
@@ -136,7 +140,7 @@ def with_rule(
     draws = np.random.default_rng(training.seed).standard_normal((training.n_paths, 1))
     paths = scaled(paths, np.exp(_DISPERSION * np.median(remaining_deviation(paths)[0]) * draws))
     strike = payoff.price_levels().get("strike", float(np.abs(paths.price[:, 0]).mean()))
-    gauge = Gauge.fit(model.process, strike, paths.select(slice(_FEWEST_PATHS)))
+    gauge = Gauge.fit(model, strike, paths.select(slice(_FEWEST_PATHS)))
     growth = paths.growth()[:, None]
     waiting, hedge = _regress(gauge(paths), growth * _exercise_values(payoff, columns, paths))
     fresh = replace(sampler, n_paths=min(n_paths, sampler.n_paths))
