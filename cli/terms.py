@@ -31,7 +31,7 @@ class Contract(StrEnum):
     vix_put = "vix-put"
 
 
-PayoffName = Annotated[Contract, Argument(metavar="[PAYOFF]", help=", ".join(Contract))]
+PayoffName = Annotated[str, Argument(metavar="[PAYOFF]", help="Its name.")]
 
 
 def term_flags(
@@ -84,7 +84,7 @@ def build_payoff(name: Contract, terms: dict[str, Any]) -> "Payoff":
     """An error names the flag that is missing or of no use."""
     from sigalg.payoffs.catalogue import make_payoff
 
-    return make_payoff(name.value, terms, _as_flag)
+    return make_payoff(str(name), terms, _as_flag)
 
 
 def _as_flag(term: str) -> str:
