@@ -73,16 +73,25 @@ def text_sheet(text: str, log: Log) -> Sheet:
 
 def _separator(lines: list[str]) -> str:
     """The separator that gives the most rows one width; a comma may be a decimal mark instead."""
-
-    def agreement(separator: str) -> float:
-        widths = Counter(len(next(csv.reader([line], delimiter=separator))) for line in filled)
-        return max((count for width, count in widths.items() if width > 1), default=0)
-
     filled = [line for line in lines if line.strip()]
-    scores = {separator: agreement(separator) for separator in "\t;|,"}
-    if best := max(scores.values()):
-        return next(separator for separator, score in scores.items() if score >= 0.6 * best)
-    return " " if agreement(" ") else ","
+    rows = {separator: _agreeing(filled, separator) for separator in "\t;|,"}
+    if not (most := max(map(len, rows.values()))):
+        return " " if _agreeing(filled, " ") else ","
+    likely = {separator: own for separator, own in rows.items() if len(own) >= 0.6 * most}
+
+    def is_inside_cells(own: set[int]) -> bool:
+        """Bars in symbols, or semicolons in lists, split the rows but not the header above them."""
+        start = {min(own) - 1, min(own)}
+        return any(start <= other and len(other) >= len(own) for other in likely.values())
+
+    return next(separator for separator, own in likely.items() if not is_inside_cells(own))
+
+
+def _agreeing(lines: list[str], separator: str) -> set[int]:
+    """The numbers of the lines that are split into the commonest width."""
+    widths = [len(next(csv.reader([line], delimiter=separator))) for line in lines]
+    usual = Counter(width for width in widths if width > 1).most_common(1)
+    return {i for i, width in enumerate(widths) if usual and width == usual[0][0]}
 
 
 def unwrapped(sheet: Sheet) -> Sheet:

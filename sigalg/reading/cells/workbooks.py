@@ -26,6 +26,11 @@ from sigalg.reading.options import option, quoted
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A row costs about as much time and memory as this many cells, even if empty.
 _CELLS_A_ROW = 10
+# The text of a cell whose formula no spreadsheet has calculated. It must not pass for empty.
+UNSAVED = "a formula with no saved result"
+_FORMULA_WITHOUT_VALUE = re.compile(
+    rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)(?!\s*<(?:\w+:)?v>[^<])"
+)
 
 
 class _Page(NamedTuple):
@@ -68,24 +73,34 @@ def _xlsx_pages(content: bytes) -> Iterator[_Page]:
     from openpyxl import load_workbook
     from openpyxl.utils.escape import unescape
 
-    def text(cell: Any) -> str:
+    def text(cell: Any, as_written: Any = None) -> str:
         if isinstance(value := cell.value, str):
             return str(unescape(value))
+        # A result that is the empty text has the type "str".
+        if value is None and as_written and as_written.data_type == "f" and cell.data_type != "str":
+            return UNSAVED
         return "" if value is None else _value_text(value, cell.number_format)
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         # zipfile never unpacks more than a member declares, but XML entities could.
         if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
             raise OverflowError(f"the workbook unpacks to {size / 1e6:,.0f} MB")
-        if any(b"<!ENTITY" in archive.read(n) for n in archive.namelist() if "media/" not in n):
-            raise ValueError("it declares XML entities, which no spreadsheet does")
-    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    if not book.worksheets:
+        parts = [archive.read(name) for name in archive.namelist() if "media/" not in name]
+    if any(b"<!ENTITY" in part for part in parts):
+        raise ValueError("it declares XML entities, which no spreadsheet does")
+    # openpyxl shows results or formulas, so only a second pass tells a missing result from a blank.
+    views = [True, False] if any(map(_FORMULA_WITHOUT_VALUE.search, parts)) else [True]
+    books = [
+        load_workbook(io.BytesIO(content), read_only=True, data_only=view, keep_links=False)
+        for view in views
+    ]
+    if not books[0].worksheets:
         raise ValueError("it has no worksheet")
-    for page in book.worksheets:
-        page.reset_dimensions()  # many programs state them wrongly
-        rows = (map(text, row) for row in page.iter_rows())
-        yield _Page(page.title, page.sheet_state != "visible", rows)
+    for pages in zip(*(book.worksheets for book in books), strict=True):
+        for page in pages:
+            page.reset_dimensions()  # many programs state them wrongly
+        rows = (map(text, *row) for row in zip(*(p.iter_rows() for p in pages), strict=True))
+        yield _Page(pages[0].title, pages[0].sheet_state != "visible", rows)
 
 
 def _xls_pages(content: bytes) -> Iterator[_Page]:

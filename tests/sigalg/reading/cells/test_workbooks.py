@@ -1,10 +1,12 @@
 import io
+import re
 import zipfile
 
 import openpyxl
 import pytest
 
 from sigalg.reading.cells import workbooks
+from sigalg.reading.cells.workbooks import UNSAVED, workbook_sheets
 
 HEADER = ["years", "moneyness", "iv"]
 
@@ -87,3 +89,15 @@ def test_damaged_and_huge_workbooks_are_refused(read, monkeypatch, old, new, mes
     monkeypatch.setattr(workbooks, "MAX_CELLS", 10_000)
     with pytest.raises(ValueError, match=message):
         read(edited(book_of(Vols=[HEADER, [1, 1, 0.2]]), old, new))
+
+
+def test_a_formula_with_no_saved_result_is_not_an_empty_cell():
+    book, written, saved = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    book.active.append(["=-5*100", None, "=2+2", '=""', "end"])
+    book.save(written)
+    with zipfile.ZipFile(written) as source, zipfile.ZipFile(saved, "w") as target:
+        for name in source.namelist():
+            part = re.sub(rb"(2\+2</f>)<v ?(/>|></v>)", rb"\1<v>4</v>", source.read(name))
+            target.writestr(name, part.replace(b'<c r="D1"', b'<c r="D1" t="str"'))
+    (sheet,) = workbook_sheets(saved.getvalue(), None)
+    assert list(sheet.cells[0]) == [UNSAVED, "", "4", "", "end"]
