@@ -6,23 +6,21 @@ cluster needs no shared folder, and a worker that dies leaves nothing half writt
 
 import gc
 import sys
-import threading
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import joblib
 import pandas as pd
 
 from sigalg import __version__
 from sigalg._files import write_atomically
+from sigalg._workers import Failure, Workers
+from sigalg.cli.drawing import DrawingProcess
 from sigalg.cli.job import Recipe, fit
 from sigalg.cli.outputs import Result, as_csv, digest, finished_summary, write_result
-from sigalg.cli.studio import Studio
 from sigalg.cli.terminal import printable, progress_bar, show_table, show_warnings
 from sigalg.cli.vix import partner
 from sigalg.cli.wording import Rows, figure
@@ -31,8 +29,6 @@ from sigalg.reading.cells.sources import read_bytes
 _COLUMNS = ["as_of", "n_quotes", "mean_error_bp", "max_error_bp", "share_below_zero", "seconds"]
 _COLUMNS += ["error", "verdict"]
 _VIX_COLUMNS = ["file", "mean_error_points", "max_future_error"]
-# A fit uses all of its process's cores, so a threaded worker runs one at a time.
-_ONE_FIT = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -43,17 +39,13 @@ class Task:
     vix: tuple[str, bytes] | None = None
 
 
-Outcome = tuple[Path, Result | str]
-
-
 def run_batch(
     paths: list[Path],
     out: Path,
     recipe: Recipe,
     *,
     vix: list[Path],
-    jobs: int,
-    scheduler: str | None,
+    workers: Workers,
     force: bool,
 ) -> bool:
     """Fit each file into a folder of its own, print the summary, and tell whether all went well."""
@@ -81,7 +73,7 @@ def run_batch(
             else:
                 yield task
 
-    outcomes = _on_cluster(tasks(), scheduler) if scheduler else _on_processes(tasks(), jobs)
+    outcomes = workers.run((task.path, partial(attempt, task)) for task in tasks())
     with progress_bar() as progress:
         progress(f"{len(folders)} files", 0.0)
         for path, outcome in outcomes:
@@ -98,23 +90,17 @@ def run_batch(
     return all(row["status"] != "failed" for row in ordered)
 
 
-def attempt(task: Task) -> Outcome:
-    """Run one task; whatever goes wrong is that file's result."""
+def attempt(task: Task) -> Result:
     try:
-        with _ONE_FIT:
-            day = task.recipe.read(task.path.name, task.content, task.vix)
-            return task.path, fit(day, task.recipe, Studio())
-    except (ValueError, OSError) as error:
-        return task.path, str(error)
-    except Exception as error:
-        return task.path, f"{type(error).__name__}: {error}"
+        day = task.recipe.read(task.path.name, task.content, task.vix)
+        return fit(day, task.recipe, DrawingProcess())
     finally:
         gc.collect()  # figures hold their pixels in cycles, and the command seldom collects
 
 
-def _record(outcome: Result | str, folder: Path, fingerprint: str) -> dict[str, Any]:
-    if isinstance(outcome, str):
-        return {"status": "failed", "error": outcome}
+def _record(outcome: Result | Failure, folder: Path, fingerprint: str) -> dict[str, Any]:
+    if isinstance(outcome, Failure):
+        return {"status": "failed", "error": outcome.reason}
     try:
         write_result(folder, outcome, fingerprint)
     except OSError as error:
@@ -139,67 +125,6 @@ def _recipe_digest(recipe: Recipe) -> str:
     if start := settings.get("initial_model"):
         settings["initial_model"] = (repr(start), start.coef.tolist(), start.breaks.tolist())
     return digest(repr((__version__, replace(recipe, settings=settings))).encode())
-
-
-def _on_processes(tasks: Iterator[Task], jobs: int) -> Iterator[Outcome]:
-    running: dict[Path, Task] = {}
-
-    def calls() -> Iterator[Any]:
-        for task in tasks:
-            running[task.path] = task
-            yield joblib.delayed(attempt)(task)
-
-    while True:
-        pool = joblib.Parallel(jobs, batch_size=1, return_as="generator_unordered")
-        try:
-            for path, outcome in pool(calls()):
-                del running[path]
-                yield path, outcome
-            return
-        except BrokenProcessPool:
-            # One death takes the pool down. Alone, only the file that caused it fails again.
-            while running:
-                yield _alone(running.popitem()[1])
-
-
-def _alone(task: Task) -> Outcome:
-    try:
-        outcome: Outcome = joblib.Parallel(2)([joblib.delayed(attempt)(task)])[0]
-    except BrokenProcessPool:
-        return task.path, "its process died, perhaps for want of memory; try fewer --paths"
-    return outcome
-
-
-def _on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Outcome]:
-    try:
-        import distributed
-    except ImportError:
-        raise ImportError(
-            "--scheduler needs dask.distributed; install it with `pip install distributed`"
-        ) from None
-
-    with distributed.Client(address, timeout=15, set_as_default=False) as client:
-        paths: dict[Any, Path] = {}
-        finished = distributed.as_completed(loop=client.loop)
-
-        def fill_queue() -> None:
-            # Two tasks a worker keep it busy without holding every file in memory.
-            for task in islice(tasks, max(0, 2 * len(client.nthreads()) + 2 - len(paths))):
-                future = client.submit(attempt, task, pure=False)
-                paths[future] = task.path
-                finished.add(future)
-
-        if not client.nthreads():
-            show_warnings([f"the scheduler at {address} has no workers yet; waiting for one"])
-        fill_queue()
-        for future in finished:
-            path = paths.pop(future)
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = path, f"the cluster could not run it: {type(error).__name__}: {error}"
-            yield outcome
-            fill_queue()
 
 
 def _show(rows: list[dict[str, Any]], out: Path) -> None:

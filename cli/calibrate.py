@@ -1,6 +1,5 @@
 """`sigalg calibrate`."""
 
-import os
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -8,17 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from sigalg.cli.fitting import FitFlags, Out
+from sigalg.cli.drawing import DrawingProcess, drawing_process
+from sigalg.cli.fitting import FitFlags, Jobs, Out, Scheduler, count_jobs
 from sigalg.cli.flags import built_by
 from sigalg.cli.reading import reading_flags
-from sigalg.cli.studio import Studio, open_studio
 from sigalg.cli.terminal import show_day
 
 if TYPE_CHECKING:
     from sigalg.reading.options import ReadOptions
-
-# Each job holds its own paths in memory.
-_DEFAULT_JOBS = 4
 
 
 @built_by(reading_flags, "options")
@@ -28,12 +24,8 @@ def calibrate(
     options: "ReadOptions",
     flags: FitFlags,
     out: Out = Path("out"),
-    jobs: Annotated[
-        int | None, Option(min=1, help="Files fitted at once. [default: one a core, up to 4]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run the batch on this dask scheduler.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     force: Annotated[bool, Option("--force", help="Refit files that a batch has done.")] = False,
 ) -> None:
     """Fit a signature model to each file; write the model, a report and the fitted quotes.
@@ -42,7 +34,7 @@ def calibrate(
     skips those that are done.
     """
     vix, is_batch = flags.vix_files(len(files)), len(files) > 1 or scheduler is not None
-    with nullcontext(Studio()) if is_batch else open_studio() as studio:
+    with nullcontext(DrawingProcess()) if is_batch else drawing_process() as drawing:
         from sigalg.cli.job import fit_and_show
         from sigalg.cli.outputs import check_destination
 
@@ -51,10 +43,11 @@ def calibrate(
         if not is_batch:
             day = recipe.read_file(files[0], vix)
             show_day(day, sys.stdout)
-            return fit_and_show(day, recipe, out, studio)
+            return fit_and_show(day, recipe, out, drawing)
 
+    from sigalg._workers import Workers
     from sigalg.cli.batch import run_batch
 
-    jobs = min(jobs or min(os.cpu_count() or 1, _DEFAULT_JOBS), len(files))
-    if not run_batch(files, out, recipe, vix=vix, jobs=jobs, scheduler=scheduler, force=force):
+    workers = Workers(min(count_jobs(jobs), len(files)), scheduler)
+    if not run_batch(files, out, recipe, vix=vix, workers=workers, force=force):
         raise Exit(1)

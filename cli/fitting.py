@@ -1,5 +1,6 @@
 """The options that say what to fit and how, shared by the commands that calibrate."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -17,9 +18,21 @@ if TYPE_CHECKING:
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Paths = Annotated[int | None, Option(min=1, help="The number of simulated paths.")]
 Seed = Annotated[int | None, Option(min=0, help="The seed of the simulation.")]
+Jobs = Annotated[
+    int | None, Option(min=1, help="Processes that work at once. [default: one a core, up to 4]")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Work on the cluster of this dask scheduler.")
+]
 _Plugin = Annotated[str | None, Option(help="One of those that sigalg plugins lists.")]
 
 _OWNERS = {"order": "price", "slices": "price", "process": "price", "degree": "volatility"}
+# Each job holds its own paths in memory.
+_DEFAULT_JOBS = 4
+
+
+def count_jobs(asked: int | None) -> int:
+    return asked or min(os.cpu_count() or 1, _DEFAULT_JOBS)
 
 
 class Kind(StrEnum):

@@ -11,9 +11,9 @@ import pandas as pd
 
 from sigalg import estimators
 from sigalg.cli import pictures
+from sigalg.cli.drawing import DrawingProcess
 from sigalg.cli.outputs import Result, as_csv, write_result
 from sigalg.cli.report import render_report
-from sigalg.cli.studio import Studio
 from sigalg.cli.summary import named, summarise, summarise_dynamics, summarise_vix
 from sigalg.cli.terminal import Progress, printable, progress_bar, show_fit
 from sigalg.cli.vix import Source, partner, read_vix
@@ -82,21 +82,23 @@ class Recipe:
         return chosen
 
 
-def fit_and_show(day: Day, recipe: Recipe, folder: Path, studio: Studio) -> None:
+def fit_and_show(day: Day, recipe: Recipe, folder: Path, drawing: DrawingProcess) -> None:
     """Fit in this process with a progress bar, write the outputs and print the errors."""
     folder.mkdir(parents=True, exist_ok=True)
     with progress_bar() as progress:
-        result = fit(day, recipe, studio, progress)
+        result = fit(day, recipe, drawing, progress)
     write_result(folder, result)
     show_fit(result.summary)
     print(f"wrote {', '.join(result.files)} and summary.json to {printable(folder)}")
 
 
-def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = None) -> Result:
+def fit(
+    day: Day, recipe: Recipe, drawing: DrawingProcess, progress: Progress | None = None
+) -> Result:
     """Calibrate, and render every output in memory."""
-    studio.order(pictures.sketch, named(day.quotes.table), pictures.INDEX)
+    drawing.submit(pictures.sketch, named(day.quotes.table), pictures.INDEX)
     if day.vix:
-        studio.order(pictures.sketch, named(day.vix.table), pictures.VIX)
+        drawing.submit(pictures.sketch, named(day.vix.table), pictures.VIX)
     calibrator, seconds, doubts = fit_calibrator(day, recipe, progress)
     if progress:
         progress("writing the report", 1.0)
@@ -104,12 +106,12 @@ def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = No
     table = _fitted(
         day.quotes.table, model_vol=report.fitted_vol, model_vol_stderr=report.vol_stderr
     )
-    orders, tables = [studio.order(pictures.of_index, named(table))], {"fitted.csv": table}
+    pending, tables = [drawing.submit(pictures.of_index, named(table))], {"fitted.csv": table}
     summary = summarise(day.name, day.quotes, table, calibrator, [*day.warnings, *doubts])
     summary |= {"seconds": round(seconds, 2), "vix": None, "dynamics": None}
     if day.vix:
         table = tables["fitted_vix.csv"] = _fitted_vix(report.vix)
-        orders.append(studio.order(pictures.of_vix, named(table)))
+        pending.append(drawing.submit(pictures.of_vix, named(table)))
         summary["vix"] = summarise_vix(day.vix_name, day.vix, table, report.vix)
     horizon = day.quotes.table.maturity.max()
     try:
@@ -117,13 +119,13 @@ def fit(day: Day, recipe: Recipe, studio: Studio, progress: Progress | None = No
     except (ValueError, MemoryError) as error:
         summary["warnings"].append(f"the dynamics could not be measured: {error}")
     else:
-        orders.append(studio.order(pictures.of_dynamics, dynamics))
+        pending.append(drawing.submit(pictures.of_dynamics, dynamics))
         summary["dynamics"] = summarise_dynamics(dynamics)
     with tempfile.TemporaryDirectory() as scratch:
         model.save(saved := Path(scratch) / "model.json")
         files = {"model.json": saved.read_bytes()}
     csv = {name: as_csv(table).encode() for name, table in tables.items()}
-    drawn = {section: each for collect in orders for section, each in collect().items()}
+    drawn = {section: each for collect in pending for section, each in collect().items()}
     page = render_report(summary, day.quotes, model, drawn).encode(errors="replace")
     files |= {"report.html": page, "smiles.png": drawn["every smile"][0].png}
     return Result(summary, files | csv)

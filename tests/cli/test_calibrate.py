@@ -16,6 +16,7 @@ import pytest
 from typer.testing import CliRunner
 
 import sigalg
+from sigalg._workers import Failure
 from sigalg.cli import batch, job
 from sigalg.cli.app import app
 from sigalg.cli.terminal import progress_bar
@@ -193,7 +194,7 @@ def test_in_a_batch_a_bad_file_fails_alone_and_a_rerun_skips_what_is_done(tmp_pa
     assert table.folder.is_unique
 
     fits = []
-    monkeypatch.setattr(batch, "attempt", lambda task: fits.append(task.path) or (task.path, "no"))
+    monkeypatch.setattr(batch, "attempt", lambda task: fits.append(task.path) or Failure("no"))
     for change, flags, expected in [
         (lambda: None, [], []),
         (lambda: None, ["--force"], [files[0], files[3]]),
@@ -209,16 +210,6 @@ def test_in_a_batch_a_bad_file_fails_alone_and_a_rerun_skips_what_is_done(tmp_pa
         fits.clear()
         invoke(*command, *flags)
         assert [path for path in fits if path.name == "a.csv"] == expected
-
-
-def test_a_file_that_kills_its_process_fails_alone(monkeypatch):
-    def attempt(task):
-        return os._exit(1) if task.content == b"fatal" else (task.path, "done")
-
-    monkeypatch.setattr(batch, "attempt", attempt)
-    tasks = (batch.Task(Path(name), name.encode(), None) for name in ("a", "fatal", "b"))
-    outcomes = {path.name: text[:16] for path, text in batch._on_processes(tasks, jobs=2)}
-    assert outcomes == {"a": "done", "fatal": "its process died", "b": "done"}
 
 
 def test_a_batch_on_a_dask_cluster_survives_a_killed_worker(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import sigalg
+from sigalg._workers import Failure
 from sigalg.cli import batch
 from sigalg.cli.app import app
 from sigalg.cli.job import Recipe
@@ -143,7 +144,7 @@ def test_a_batch_pairs_the_files_by_their_digits_and_refits_a_changed_pair(
     assert table.vix_file[1] == "0315.csv"
 
     fits = []
-    monkeypatch.setattr(batch, "attempt", lambda task: fits.append(task) or (task.path, "no"))
+    monkeypatch.setattr(batch, "attempt", lambda task: fits.append(task) or Failure("no"))
     invoke(*command, "--vix", "vix/0313.csv", "--vix", "vix/0315.csv")
     invoke(*command, "--vix", "vix/0313.csv")
     pairs = [(task.path, task.vix[0]) for task in fits]

@@ -22,44 +22,44 @@ Drawn = TypeVar("Drawn")
 
 
 @dataclass(frozen=True)
-class Studio:
+class DrawingProcess:
     """Without a process, or if it dies, a picture is drawn here when it is wanted."""
 
-    process: Executor | None = None
+    executor: Executor | None = None
 
-    def order(self, draw: Callable[..., Drawn], *arguments: Any) -> Callable[[], Drawn]:
+    def submit(self, draw: Callable[..., Drawn], *arguments: Any) -> Callable[[], Drawn]:
         """Start ``draw(*arguments)``, and return the function that waits for its result."""
         here = partial(draw, *arguments)
-        if self.process is None:
+        if self.executor is None:
             return here
         try:
-            future = self.process.submit(here)
+            future = self.executor.submit(here)
         except BrokenExecutor:
             return here
         return lambda: here() if isinstance(future.exception(), BrokenExecutor) else future.result()
 
 
 @contextmanager
-def open_studio() -> Iterator[Studio]:
+def drawing_process() -> Iterator[DrawingProcess]:
     """Start the process, if there is a core for it and the system allows one."""
     # Unlike the standard library's, this pool does not run the caller's script again.
     from joblib.externals import loky
 
-    studio = Studio()
+    drawing = DrawingProcess()
     with suppress(OSError, NotImplementedError):
         # In a session that has its libraries already, starting it would cost more than it saves.
         if loky.cpu_count() > 1 and "matplotlib" not in sys.modules:
-            studio = Studio(loky.ProcessPoolExecutor(1))
-            studio.order(_move_in, os.getpid())
+            drawing = DrawingProcess(loky.ProcessPoolExecutor(1))
+            drawing.submit(_prepare, os.getpid())
     try:
-        yield studio
+        yield drawing
     finally:
-        if studio.process is not None:
-            studio.process.shutdown(wait=False)
+        if drawing.executor is not None:
+            drawing.executor.shutdown(wait=False)
 
 
-def _move_in(command: int) -> None:
-    threading.Thread(target=_leave_with, args=(command,), daemon=True).start()
+def _prepare(command: int) -> None:
+    threading.Thread(target=_exit_with, args=(command,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers for both
     # Its life is too short to collect garbage, even at the end.
     gc.disable()
@@ -68,7 +68,7 @@ def _move_in(command: int) -> None:
         import_module(module)
 
 
-def _leave_with(command: int) -> None:
+def _exit_with(command: int) -> None:
     """A command that is killed cannot end this process."""
     while os.getppid() == command:
         time.sleep(0.2)

@@ -12,26 +12,26 @@ import pytest
 from matplotlib.image import imread
 
 from sigalg.cli import pictures
-from sigalg.cli.studio import open_studio
+from sigalg.cli.drawing import drawing_process
 from sigalg.estimators import plot_smiles
 
 
 def test_a_picture_is_drawn_here_if_the_other_process_dies(monkeypatch):
     monkeypatch.delitem(sys.modules, "matplotlib")
     own = os.getpid()
-    with open_studio() as studio:
-        if studio.process is None:
+    with drawing_process() as drawing:
+        if drawing.executor is None:
             pytest.skip("there is no second core")
-        assert studio.order(os.getpid)() != own
-        assert studio.order(lambda: own if os.getpid() == own else os._exit(1))() == own
-        assert studio.order(os.getpid)() == own
+        assert drawing.submit(os.getpid)() != own
+        assert drawing.submit(lambda: own if os.getpid() == own else os._exit(1))() == own
+        assert drawing.submit(os.getpid)() == own
 
 
 def test_the_other_process_ends_with_a_killed_command():
     script = (
-        "import os, signal; from sigalg.cli.studio import open_studio\n"
-        "with open_studio() as studio:\n"
-        "    studio.order(os.getpid)(); os.kill(os.getpid(), signal.SIGKILL)"
+        "import os, signal; from sigalg.cli.drawing import drawing_process\n"
+        "with drawing_process() as drawing:\n"
+        "    drawing.submit(os.getpid)(); os.kill(os.getpid(), signal.SIGKILL)"
     )
     # This waits for every process that holds the pipes.
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
