@@ -52,11 +52,21 @@ def conditional_price(
         the maturity.
     n_paths : int, optional
         For each simulation, if one is needed: by default 4,096, and at time 0 as for `price`.
-    random_state : int, Generator or None
+    random_state : int, Generator or None, default 0
 
     Returns
     -------
     ndarray of the shape of `paths.price`
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> from sigalg.payoffs import Call
+    >>> from sigalg.pricing import simulate_paths
+    >>> black = SigVolModel(get_process("brownian"), 1, [0.2], spot=100)
+    >>> paths = simulate_paths(black, [0, 0.5], n_paths=1)
+    >>> float(conditional_price(black, Call(100), 1.0, paths)[0, 0].round(1))
+    8.0
     """
     return _along(model, payoff, maturity, paths, n_paths, random_state, hedge=False)
 
@@ -74,7 +84,18 @@ def hedge_ratio(
 
     This is d[V, S] / d[S], where V is `conditional_price`, whose arguments and shape it shares.
     Unlike a delta, it includes the move of the volatility that comes with a move of the price.
-    It is 0 at maturity, and wherever the volatility is 0.
+    If an event is due by the next close, it is Cov(V, S) / Var(S) up to that close, with the jump.
+    It is 0 at maturity, and wherever the price cannot move.
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> from sigalg.payoffs import Call
+    >>> from sigalg.pricing import simulate_paths
+    >>> black = SigVolModel(get_process("brownian"), 1, [0.2], spot=100)
+    >>> paths = simulate_paths(black, [0, 0.5], n_paths=1)
+    >>> float(hedge_ratio(black, Call(100), 1.0, paths)[0, 0].round(2))
+    0.54
     """
     return _along(model, payoff, maturity, paths, n_paths, random_state, hedge=True)
 

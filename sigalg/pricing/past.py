@@ -17,7 +17,8 @@ class Past:
     """Given paths up to now, and the `times` at which a payoff reads them.
 
     A straight line through the given points has none of the variance between them, so a missing
-    fixing is drawn from the Brownian bridge with the path's own variance.
+    fixing is drawn from the Brownian bridge with the path's own variance. In it, an event's jump
+    counts as a normal variable of the same variance.
     """
 
     model: Model
@@ -65,10 +66,21 @@ class Past:
         return np.column_stack([self.given.times, np.asarray(self.given.state)[0]])
 
     def straight(self) -> Paths:
-        """Return the mean of the bridge, which is straight in the model's own price."""
-        known = self.given.times
-        arrays = {n: _interpolate(a, known, self.times) for n, a in self.given.arrays().items()}
-        own = _interpolate(self.given.price / unit(self.model, known), known, self.times)
+        """Return the mean of the bridge, which is straight in the model's own price and clock."""
+        known, clock = self.given.times, self.model.variance_time
+        arrays = {
+            name: _interpolate(values, clock(known), clock(self.times))
+            for name, values in self.given.arrays().items()
+        }
+        if self.given.volatility is not None:
+            # It is per calendar year, so it steps with the clock's rate.
+            speeds = [np.sqrt(self.model.clock_rate(t)) for t in (known, self.times)]
+            steady = _interpolate(
+                self.given.volatility / speeds[0], clock(known), clock(self.times)
+            )
+            arrays["volatility"] = steady * speeds[1]
+        own = self.given.price / unit(self.model, known)
+        own = _interpolate(own, self._with_jumps(known), self._with_jumps(self.times))
         arrays["price"] = own * unit(self.model, self.times)
         return Paths(self.times, seed=self.given.seed, **arrays)
 
@@ -79,7 +91,9 @@ class Past:
             return straight
         grid = np.union1d(known, self.times)
         rate = (self.given.known_volatility()[0] / unit(self.model, known)) ** 2
-        variances = np.interp((grid[1:] + grid[:-1]) / 2, known, rate) * np.diff(grid)
+        rate /= self.model.clock_rate(known)
+        rate = np.interp((grid[1:] + grid[:-1]) / 2, known, rate)
+        variances = rate * np.diff(self._with_jumps(grid))
         moves = np.random.default_rng([seed, 1]).standard_normal((n_paths, len(variances)))
         walk = np.pad(moves * np.sqrt(variances), [(0, 0), (1, 0)]).cumsum(axis=1)
         # The walk is tied down at the given points, in the clock of its variance.
@@ -88,6 +102,16 @@ class Past:
         bridge = walk[:, wanted] - _interpolate(walk[:, pins], clock[pins], clock[wanted])
         draws = straight.select(np.zeros(n_paths, int))
         return replace(draws, price=draws.price + bridge * unit(self.model, self.times))
+
+    def _with_jumps(self, times: FloatArray) -> FloatArray:
+        """Variance time, in which an event lasts as long as the paths take to vary as much."""
+        clock, given = np.asarray(self.model.variance_time(times)), self.given
+        if not self.model.events or given.volatility is None:
+            return clock
+        rate = np.mean((given.volatility / given.price) ** 2 / self.model.clock_rate(given.times))
+        for event in self.model.events:
+            clock = clock + (times >= event.time) * event.deviation**2 / max(rate, 1e-12)
+        return clock
 
 
 def join(past: Paths, future: Paths) -> Paths:

@@ -14,7 +14,8 @@ from sigalg._typing import FloatArray
 from sigalg.interface import Model, Outputs
 from sigalg.market.black import black_vega, implied_vol
 from sigalg.payoffs import Paths
-from sigalg.pricing.sampler import Sampler, covariance_at
+from sigalg.pricing.price_moves import after_night, next_close
+from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.units import as_maturity
 from sigalg.registry import get_pricer
 
@@ -25,11 +26,12 @@ _MONTH = 1 / 12
 _STARTS = (0.0, 0.25, 0.5, 1.0)
 # Log strikes over the root of the maturity: dense at the money, and far enough for a log contract.
 _STRIP = 0.1 * np.sinh(np.linspace(-4.5, 4.5, 181))
-_AT_THE_MONEY = len(_STRIP) // 2
-_NEAR = [_AT_THE_MONEY - 8, _AT_THE_MONEY, _AT_THE_MONEY + 8]
+# The money, and the two strikes of the skew: closer is noisier, and wider feels the smile's bend.
+_NEAR = len(_STRIP) // 2 + np.array([-8, 0, 8])
 _LOWEST_STRIKE = 0.1
-# The price is moved by this share of a year's standard deviation.
-_BUMP = 0.005
+# Two prices on the same random numbers have a difference with little noise, so each needs this
+# many times fewer paths than a price alone.
+_FEWER_PATHS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,10 @@ class TermStructure:
     skew : ndarray
         The slope of the volatility in the log strike.
     skew_stickiness : ndarray
-        The slope of the regression of `at_the_money_vol` on the log price, over `skew`. It is 0
-        if the smile moves with the price, 1 if each strike keeps its volatility, and 2 under
-        local volatility at short maturities. NaN where the skew is lost in the noise, and for a
-        process with a sampler alone.
+        The slope of the regression of that expiry's `at_the_money_vol` at the next close on the
+        log return until then, over `skew`. It is 0 if the smile moves with the price, 1 if each
+        strike keeps its volatility, and 2 under local volatility at short maturities. NaN where
+        the skew is lost in the noise, and for a process with a sampler alone.
     variance_swap_vol : ndarray
         The root of a continuous variance swap's fair strike. It is exact for a `SigVolModel`. A
         `SigModel` can reach zero, so there only the variance above 10% of the forward counts.
@@ -72,6 +74,8 @@ def forward_smiles(
 ) -> FloatArray:
     """Return the Black volatilities of forward-start options, all on the same paths.
 
+    The option that starts at t pays max(S(t + tenor) - moneyness × S(t), 0).
+
     Parameters
     ----------
     model : SigModel or SigVolModel
@@ -79,15 +83,22 @@ def forward_smiles(
         When the strikes are set, in years; 0 gives today's smile.
     moneyness : array-like of shape (n_strikes,)
         The strike over the forward at the start.
-    tenor : float
-        The years from the start to the maturity; by default a month.
-    n_paths, steps, random_state
+    tenor : float, default 1/12
+        The years from the start to the maturity.
+    n_paths, steps, random_state : default 65,536, 8 and 0
         As for the pricer "monte_carlo".
 
     Returns
     -------
     ndarray of shape (n_starts, n_strikes)
         NaN at a strike that too few paths reach.
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> model = SigVolModel(get_process("brownian"), 1, [[0.2], [0.3]], breaks=[0.5])
+    >>> forward_smiles(model, starts=[0, 0.5], moneyness=[1]).round(2).tolist()
+    [[0.2], [0.3]]
     """
     begins, strikes = _as_list("starts", starts), _as_list("moneyness", moneyness)
     if strikes.min() <= 0 or strikes.max() > 10:
@@ -120,8 +131,8 @@ def forward_skew(model: Model, starts: ArrayLike = _STARTS, **options: Any) -> F
     Parameters
     ----------
     model : SigModel or SigVolModel
-    starts : array-like of shape (n_starts,)
-        In years; by default today and in 3, 6 and 12 months.
+    starts : array-like of shape (n_starts,), default (0, 0.25, 0.5, 1)
+        In years.
     **options
         Those of `forward_smiles`.
 
@@ -129,6 +140,13 @@ def forward_skew(model: Model, starts: ArrayLike = _STARTS, **options: Any) -> F
     -------
     ndarray of shape (n_starts,)
         A difference of volatilities: 0.06 is six points.
+
+    Examples
+    --------
+    >>> from sigalg import SigModel, get_process
+    >>> bachelier = SigModel(get_process("brownian"), 1, [0.2])
+    >>> forward_skew(bachelier, starts=[0]).round(3).tolist()
+    [0.01]
     """
     low, high = forward_smiles(model, starts, [0.95, 1.05], **options).T
     return np.asarray(low - high)
@@ -144,61 +162,92 @@ def term_structure(
 ) -> TermStructure:
     """Measure the at-the-money skew, the skew-stickiness ratio and the variance swap curve.
 
-    All come from two smiles a maturity, on the same random numbers: after a small rise and a
-    small fall of the price, with the process moved by its regression on the price.
+    The ratio (Bergomi, Smile Dynamics IV, 2009) is, as `realised_skew_stickiness` measures it,
+
+        R(T) = Cov(σ(T), r) / Var(r) / skew(T),
+
+    where r is the log return up to the next weekday's close, with any event's jump, and σ(T) is
+    the expiry's volatility at the money then. The night is a day if the model has no date, and at
+    most half the maturity.
 
     Parameters
     ----------
     model : SigModel or SigVolModel
     maturities : array-like of shape (n_maturities,)
         In years.
-    n_paths, steps, random_state
+    n_paths, steps, random_state : default 65,536, 8 and 0
         As for the pricer "monte_carlo".
 
     Returns
     -------
     TermStructure
+
+    Examples
+    --------
+    Bachelier's model is a local volatility:
+
+    >>> from sigalg import SigModel, get_process
+    >>> term = term_structure(SigModel(get_process("brownian"), 1, [0.2]), [0.25])
+    >>> term.skew.round(2).tolist(), term.skew_stickiness.round(1).tolist()
+    ([-0.1], [2.0])
     """
     years = np.array([as_maturity(model, each) for each in _as_list("maturities", maturities)])
     pricer, times = _pricer(n_paths, steps, random_state), years[:, None]
     logs = np.maximum(np.sqrt(times) * _STRIP, np.log(_LOWEST_STRIKE))
-    strikes, moved = np.exp(logs), _moved(model)
-    strips = [np.divide(pricer.price_vanillas(m, times, m.spot * strikes), m.spot) for m in moved]
-    prices, stderrs = np.swapaxes(strips, 0, 1)
+    strikes = np.exp(logs)
+    prices, stderrs = np.divide(
+        pricer.price_vanillas(model, times, model.spot * strikes), model.spot
+    )
     near = strikes[:, _NEAR]
-    vols = implied_vol(prices[..., _NEAR], 1.0, near, times, near >= 1)
-    below, at_the_money, above = vols.mean(axis=0).T
+    below, at_the_money, above = implied_vol(prices[:, _NEAR], 1.0, near, times, near >= 1).T
     width = logs[:, _NEAR[2]] - logs[:, _NEAR[0]]
     skew = (above - below) / width
 
-    stickiness = np.full(len(years), np.nan)
-    if len(moved) == 2:
-        slope = (vols[1, :, 1] - vols[0, :, 1]) / np.log(moved[1].spot / moved[0].spot)
-        noise = 4 * stderrs[0, :, _AT_THE_MONEY] / black_vega(1, 1, years, at_the_money) / width
-        np.divide(slope, skew, out=stickiness, where=np.abs(skew) > noise)
+    noise = 4 * stderrs[:, _NEAR[1]] / black_vega(1, 1, years, at_the_money) / width
+    stickiness, has_skew = np.full(len(years), np.nan), np.abs(skew) > noise
+    stickiness[has_skew] = _response(model, years[has_skew], None, pricer) / skew[has_skew]
 
     if exactly := getattr(model, "variance_swap", None):
         variance = exactly(years)
     else:
-        variance = 2 * np.trapezoid(prices.mean(axis=0) / strikes, logs) / years
+        variance = 2 * np.trapezoid(prices / strikes, logs) / years
     return TermStructure(years, at_the_money, skew, stickiness, np.sqrt(variance))
 
 
-def _moved(model: Model) -> list[Model]:
-    """The model just after a fall and a rise of its price; itself alone if it cannot move."""
-    process = model.process
-    if not process.has_formulas:
-        return [model]
-    batch, _ = next(Sampler(1, 0).draw(model, np.zeros(1), Outputs(volatility=True)))
-    integrands = batch.volatility[0, 0]
-    exposure = covariance_at(process, None, len(integrands)) @ integrands
-    if (variance := exposure[: len(integrands)] @ integrands) <= 0:
-        return [model]
-    start, step = np.array([0, *process.initial], dtype=float), _BUMP * np.sqrt(variance)
-    move = np.append(0, exposure / variance)
-    return [
-        model.restarted(model.spot + h, np.array([start, start + h * move])) for h in (-step, step)
-    ]
+def skew_stickiness(model: Model, maturities: ArrayLike, **options: Any) -> FloatArray:
+    """Return that field of `term_structure`."""
+    return term_structure(model, maturities, **options).skew_stickiness
+
+
+def volatility_response(
+    model: Model, maturity: FloatArray, moneyness: FloatArray, *, n_paths: int = 2**17
+) -> FloatArray:
+    """Return the slope of each option's volatility at the next close in the log return until then.
+
+    The option keeps its strike and expiry. Black's delta plus vega times this, over the spot, is
+    the model's hedge. The arrays have the shape (n_options,).
+    """
+    return _response(model, maturity, moneyness, _pricer(n_paths, 8, 0))
+
+
+def _response(
+    model: Model, maturity: FloatArray, moneyness: FloatArray | None, pricer: Any
+) -> FloatArray:
+    """As `volatility_response`; without `moneyness`, the strike follows the price."""
+    pricer = pricer.with_options(n_paths=max(pricer.n_paths // _FEWER_PATHS, 64))
+    nights = np.minimum(next_close(model), maturity / 2)
+    slopes = np.full(len(maturity), np.nan)
+    for night in np.unique(nights):
+        rows, vols = nights == night, []
+        moved, left = after_night(model, night, pricer.random_state), maturity[rows] - night
+        if not moved or moved[0].spot <= 0:
+            continue
+        for each in moved:
+            strike = each.spot if moneyness is None else model.spot * moneyness[rows]
+            prices, _ = pricer.price_vanillas(each, left, strike)
+            vols.append(implied_vol(prices, each.spot, strike, left, strike >= each.spot))
+        slopes[rows] = (vols[1] - vols[0]) / np.log(moved[1].spot / moved[0].spot)
+    return slopes
 
 
 def _pricer(n_paths: int, steps: int, random_state: Any) -> Any:
