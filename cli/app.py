@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sigalg import __version__
+from sigalg.cli.backtest import backtest
 from sigalg.cli.book import book
 from sigalg.cli.calibrate import calibrate
 from sigalg.cli.demo import demo
@@ -19,15 +20,16 @@ from sigalg.cli.price import price
 from sigalg.cli.price_range import price_range
 from sigalg.cli.quotes import quotes
 from sigalg.cli.regress import regress
+from sigalg.cli.term_flags import TermsCommand
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 app.pretty_exceptions_enable = False
 
-for _command in (demo, calibrate, quotes, price, book, regress, plugins):
-    app.command()(_command)
-app.command("range")(price_range)
+for _command in (demo, calibrate, quotes, price, book, backtest, regress, plugins):
+    app.command(cls=TermsCommand if _command is price else None)(_command)
+app.command("range", cls=TermsCommand)(price_range)
 app.add_typer(formula, name="formula")
 
 

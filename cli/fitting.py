@@ -12,7 +12,7 @@ from typer import Option
 from sigalg.cli.flags import given
 
 if TYPE_CHECKING:
-    from sigalg.cli.job import Recipe
+    from sigalg.cli.recipe import Recipe
     from sigalg.reading.options import ReadOptions
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
@@ -26,7 +26,8 @@ Scheduler = Annotated[
 ]
 _Plugin = Annotated[str | None, Option(help="One of those that sigalg plugins lists.")]
 
-_OWNERS = {"order": "price", "slices": "price", "process": "price", "degree": "volatility"}
+_OWNERS = dict.fromkeys(("order", "slices", "process"), "price")
+_OWNERS |= dict.fromkeys(("degree", "skew_stickiness", "event"), "volatility")
 # Each job holds its own paths in memory.
 _DEFAULT_JOBS = 4
 
@@ -74,6 +75,22 @@ class FitFlags:
     degree: Annotated[
         int | None, Option(min=1, help="The degree of the volatility model; odd.")
     ] = None
+    skew_stickiness: Annotated[
+        str | None,
+        Option(
+            metavar="R|free|HISTORY",
+            help="How far the volatility model's smile follows the price: a number, free, or a "
+            "file or folder of earlier days to measure it on. [default: 1.4, where there is a skew]",
+        ),
+    ] = None
+    event: Annotated[
+        list[str] | None,
+        Option(
+            metavar="DATE",
+            help="A day on which the volatility model's price jumps, such as that after earnings; "
+            "may be repeated; or none. [default: those that the quotes show]",
+        ),
+    ] = None
     slices: Annotated[
         str | None,
         Option(help="auto, each, none, or the years at which coefficients change: 0.25,1."),
@@ -96,6 +113,19 @@ class FitFlags:
         if self.vix_weight is not None and not self.vix:
             raise ValueError("--vix-weight weighs VIX quotes; give their file with --vix")
 
+    @property
+    def stickiness_history(self) -> Path | None:
+        """The file or folder that --skew-stickiness names, if it is no number or word."""
+        text = self.skew_stickiness
+        if text is None or text.lower() in ("auto", "free") or isinstance(_number(text), float):
+            return None
+        if not text or not Path(text).exists():
+            raise ValueError(
+                "--skew-stickiness must be a number such as 1.4, free, or a file or folder of "
+                f"earlier days; got {text!r}, and there is no such file"
+            )
+        return Path(text)
+
     def vix_files(self, n_files: int) -> list[Path]:
         """The VIX files or folder, for this many files of the index."""
         if self.vix and len(self.vix) not in (1, n_files):
@@ -106,12 +136,12 @@ class FitFlags:
 
     def recipe(self, reading: "ReadOptions") -> "Recipe":
         import sigalg
-        from sigalg.cli.job import Recipe
+        from sigalg.cli.recipe import Recipe
 
         start = None if self.start_from is None else sigalg.load(self.start_from)
         kind = _choose_model("volatility" if self.vix else self.model and self.model.value, start)
         own = given(order=self.order, slices=self.slices, process=self.process, degree=self.degree)
-        _check_owners(kind, own)
+        _check_owners(kind, own | given(skew_stickiness=self.skew_stickiness, event=self.event))
         settings = own | given(
             loss=self.loss,
             pricer=self.pricer,
@@ -123,7 +153,16 @@ class FitFlags:
         )
         if self.slices is not None:
             settings["slices"] = _slices(self.slices)
-        return Recipe(reading, settings, self.all_quotes, kind)
+        if self.event:
+            settings["events"] = _events(self.event)
+        history = None
+        if path := self.stickiness_history:
+            from sigalg.cli.stickiness import History
+
+            history = History.read(path, reading)
+        elif (text := self.skew_stickiness) is not None:
+            settings["skew_stickiness"] = None if text.lower() == "free" else _number(text.lower())
+        return Recipe(reading, settings, self.all_quotes, kind, history)
 
 
 def _choose_model(asked: str | None, start: Any) -> str:
@@ -143,9 +182,23 @@ def _check_owners(kind: str, flags: Iterable[str]) -> None:
         if (owner := _OWNERS[flag]) != kind:
             remedy = "give --model volatility" if kind == "price" else "its size is --degree"
             raise ValueError(
-                f"--{flag} belongs to the {owner} model, but this fit is of the {kind} model; "
-                f"leave it out ({remedy})"
+                f"--{flag.replace('_', '-')} belongs to the {owner} model, but this fit is of the "
+                f"{kind} model; leave it out ({remedy})"
             )
+
+
+def _number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _events(texts: list[str]) -> str | list[float | str] | None:
+    words = {"auto": "auto", "none": None}
+    if len(texts) == 1 and texts[0].lower() in words:
+        return words[texts[0].lower()]
+    return [_number(part.strip()) for text in texts for part in text.split(",")]
 
 
 def _slices(text: str) -> str | list[float] | None:

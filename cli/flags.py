@@ -1,21 +1,28 @@
 """Flags that several commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any
 
 Command = Callable[..., Any]
 
 
-def built_by(build: Command, name: str) -> Callable[[Command], Command]:
-    """Replace the parameter `name` of a command by those of `build`, whose result it receives."""
-    flags = inspect.signature(build).parameters
+def built_by(
+    build: Command, name: str, without: Collection[str] = ()
+) -> Callable[[Command], Command]:
+    """Replace the parameter `name` of a command by those of `build`, whose result it receives.
+
+    The flags in `without` are not offered, and keep their defaults.
+    """
+    every = inspect.signature(build).parameters
+    flags = {flag: parameter for flag, parameter in every.items() if flag not in without}
+    defaults = {flag: every[flag].default for flag in without}
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def run(**arguments: Any) -> Any:
-            built = build(**{flag: arguments.pop(flag) for flag in flags})
+            built = build(**defaults, **{flag: arguments.pop(flag) for flag in flags})
             return command(**{name: built}, **arguments)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != name]

@@ -3,83 +3,22 @@
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sigalg import estimators
 from sigalg.cli import pictures
 from sigalg.cli.drawing import DrawingProcess
 from sigalg.cli.outputs import Result, as_csv, write_result
+from sigalg.cli.recipe import Day, Recipe
 from sigalg.cli.report import render_report
 from sigalg.cli.summary import named, summarise, summarise_dynamics, summarise_vix
 from sigalg.cli.terminal import Progress, printable, progress_bar, show_fit
-from sigalg.cli.vix import Source, partner, read_vix
 from sigalg.estimators.plots.dynamics import SmileDynamics
-from sigalg.reading.options import ReadOptions
-from sigalg.reading.pipeline import Quotes, load_quotes
 
-_CALIBRATORS = {"price": "SigSurfaceCalibrator", "volatility": "SigVolCalibrator"}
 # Enough for a picture.
 _DYNAMICS_PATHS = 2**15
-
-
-@dataclass(frozen=True)
-class Day:
-    """The quotes to fit, with the names of their files."""
-
-    name: str
-    quotes: Quotes
-    vix_name: str = ""
-    vix: Quotes | None = None
-
-    @property
-    def warnings(self) -> list[str]:
-        of_vix = self.vix.warnings if self.vix else ()
-        found = [*self.quotes.warnings, *(f"{self.vix_name}: {text}" for text in of_vix)]
-        if self.quotes.underlying == "VIX":
-            found.append(
-                "these are VIX options, and each expiry has its own future, which one price's "
-                "paths cannot join; for a model of the VIX, fit the index's file with --vix"
-            )
-        return found
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How to read and fit; `settings` holds those arguments of the calibrator that were given."""
-
-    reading: ReadOptions = field(default_factory=ReadOptions)
-    settings: dict[str, Any] = field(default_factory=dict)
-    all_quotes: bool = False
-    model: str = "price"
-
-    def read(self, name: str, source: Source, vix: tuple[str, Source] | None = None) -> Day:
-        """Read the quotes to fit; `vix` is a name and a source too."""
-        quotes = load_quotes(source, self.reading)
-        if vix is None:
-            return Day(name, self._select(quotes, "quotes"))
-        vix_quotes = read_vix(*vix, quotes, source, self.reading)
-        chosen = self._select(quotes, "quotes")
-        return Day(name, chosen, vix[0], self._select(vix_quotes, "VIX quotes"))
-
-    def read_file(self, file: Path, vix: list[Path]) -> Day:
-        """As `read`, for a single file and the values of --vix."""
-        other = partner(file, [file], vix)
-        return self.read(file.name, file, (other.name, other) if other else None)
-
-    def _select(self, quotes: Quotes, what: str) -> Quotes:
-        chosen = quotes if self.all_quotes else quotes.liquid()
-        if len(chosen.table) < 2:
-            reasons = ", ".join(f"{count:,} {reason}" for reason, count in chosen.dropped.items())
-            remedy = "; give --all-quotes to fit illiquid ones too" * (len(quotes.table) > 1)
-            raise ValueError(
-                f"a fit needs at least 2 {what}, got {len(chosen.table)} "
-                f"(left out: {reasons or 'none'}){remedy}"
-            )
-        return chosen
 
 
 def fit_and_show(day: Day, recipe: Recipe, folder: Path, drawing: DrawingProcess) -> None:
@@ -135,7 +74,7 @@ def fit_calibrator(
     day: Day, recipe: Recipe, progress: Progress | None
 ) -> tuple[Any, float, list[str]]:
     """Return the fitted calibrator, the seconds that it took, and its warnings."""
-    calibrator = getattr(estimators, _CALIBRATORS[recipe.model])(**recipe.settings)
+    calibrator = recipe.calibrator()
     more = pictures.spread(day.quotes.table) | ({"vix": day.vix} if day.vix else {})
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:

@@ -54,7 +54,7 @@ def of_vix(table: pd.DataFrame) -> Pictures:
     """`table` also has `model_future`."""
     *large, sheet = _smiles(table, VIX)
     rows = table.drop_duplicates("maturity")
-    futures = _panel(draw_vix_futures, rows.maturity, rows.forward, rows.model_future)
+    futures = panel(draw_vix_futures, rows.maturity, rows.forward, rows.model_future)
     curve = Picture(futures, "The mean of the VIX at each expiry.")
     return {"vix": [curve, *large], "every vix smile": [sheet]}
 
@@ -67,7 +67,7 @@ def of_dynamics(dynamics: SmileDynamics) -> Pictures:
         "all at 0, along the skew at 1, and as under local volatility at 2.",
         dynamics.draw_variance_swaps: "The fair strike of a continuous swap, as a volatility.",
     }
-    return {"dynamics": [Picture(_panel(draw), caption) for draw, caption in captions.items()]}
+    return {"dynamics": [Picture(panel(draw), caption) for draw, caption in captions.items()]}
 
 
 def _sketch(table: pd.DataFrame, market: str) -> Iterator[tuple[SmilePanels, Any, str]]:
@@ -108,7 +108,7 @@ def _surface(table: pd.DataFrame) -> tuple[Any, Any, Any]:
     return table[["maturity", "moneyness"]], table.mid_vol, table.model_vol
 
 
-def _panel(draw: Callable[..., None], *arguments: Any) -> bytes:
+def panel(draw: Callable[..., None], *arguments: Any) -> bytes:
     figure, (axes,) = panels()
     draw(axes, *arguments)
     return _png(figure)

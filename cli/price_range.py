@@ -12,7 +12,7 @@ from sigalg.cli.flags import built_by, given
 from sigalg.cli.price import AsJson
 from sigalg.cli.reading import reading_flags
 from sigalg.cli.terminal import printable, progress_bar, show_day, show_table, show_warnings
-from sigalg.cli.terms import Contract, PayoffName, build_payoff, term_flags, years_or_date
+from sigalg.cli.terms import PayoffName, build_payoff, term_flags, years_or_date
 
 if TYPE_CHECKING:
     from sigalg.reading.options import ReadOptions
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 @built_by(term_flags, "terms")
 def price_range(
     file: Annotated[Path, Argument(help="A chain, as for sigalg calibrate.")],
-    payoff: PayoffName = Contract.call,
+    payoff: PayoffName = "call",
     *,
     maturity: Annotated[str, Option(help="Years, a tenor as 6M, or a date as YYYY-MM-DD.")],
     tolerance_bp: Annotated[
@@ -42,6 +42,7 @@ def price_range(
     This is a range over the fitted family, from a local search; it is no bound over all models.
     """
     from sigalg import SigModel, SigVolModel, get_process
+    from sigalg._files import write_folder
     from sigalg.cli.job import fit_calibrator
     from sigalg.cli.outputs import check_destination
     from sigalg.pricing.api import as_contract
@@ -64,9 +65,7 @@ def price_range(
             contract, years, tolerance_bp=tolerance_bp, market=market, **sampling
         )
     if out:
-        out.mkdir(parents=True, exist_ok=True)
-        found.low_model.save(out / "low.json")
-        found.high_model.save(out / "high.json")
+        write_folder(out, {"low.json": found.low_model.save, "high.json": found.high_model.save})
     rows = {
         "low": {"price": found.low, "mean_error_bp": found.low_error_bp},
         "fit": {"price": found.value, "mean_error_bp": fit.report_.mean_error_bp},

@@ -1,5 +1,6 @@
 """A fit's summary as sentences and rows of text, for the terminal and the report alike."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ _FADED, _VISIBLE_SKEW = 0.5, 0.01
 
 
 def figure(value: float | None, form: str, unit: float = 1) -> str:
-    return "-" if value is None else format(value / unit, form)
+    return "-" if value is None or math.isnan(value) else format(value / unit, form)
 
 
 def headline(summary: dict[str, Any]) -> str:

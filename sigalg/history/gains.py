@@ -96,7 +96,7 @@ class BacktestResult:
         table = self.table
         if not self.is_conclusive:
             return (
-                f"Too few days to conclude anything: there are {len(self._by_night)} night(s), "
+                f"Too few days to conclude anything. There are {len(self._by_night)} night(s), "
                 f"{table.nights.min()} of them scored for every rule, and it takes "
                 f"{_ENOUGH_NIGHTS}. One large move could reverse these gains."
             )

@@ -22,7 +22,7 @@ from sigalg.reading import Quotes
 # A rule is scored once it has this many nights to learn from. Fewer would score its luck.
 _NIGHTS_TO_LEARN = 5
 # A few nights can show a ratio that no model has; a fit aims at the nearest one within these.
-_FITTED_RATIOS = (0.0, 2.5)
+FITTED_RATIOS = (0.0, 2.5)
 
 
 def backtest(
@@ -145,7 +145,7 @@ def _model_forecasts(
         for i, night in enumerate(nights):
             own, ratios = clone(calibrator), learned.iloc[i].dropna()
             if learns and len(ratios):
-                own.set_params(skew_stickiness=ratios.clip(*_FITTED_RATIOS))
+                own.set_params(skew_stickiness=ratios.clip(*FITTED_RATIOS))
             yield i, partial(_fit_and_forecast, own, night.quotes, night.options)
 
     notify = progress or (lambda *_: None)

@@ -23,7 +23,7 @@ _USUAL_MATURITIES = np.array([1, 3, 6, 12, 24]) / 12
 # An expiry stands in for a maturity that is this factor beyond it.
 _REACH = 1.25
 # With fewer, the error of the slope is itself unknown.
-FEWEST_NIGHTS = 3
+_FEWEST_NIGHTS = 3
 # Beyond this error, R = 1 and R = 1.4 cannot be told apart.
 _LARGE_ERROR = 0.2
 
@@ -54,10 +54,13 @@ class Regression:
             )
         return cls(maturities, x, change)
 
+    def first(self, n_nights: int) -> "Regression":
+        return Regression(self.maturities, self.x[:n_nights], self.change[:n_nights])
+
     def ratios(self, rows: slice = slice(None)) -> FloatArray:
         """R from some of the nights; NaN at a maturity that too few of them have."""
         x, change = self.x[rows], self.change[rows]
-        is_known = np.count_nonzero(x, axis=0) >= FEWEST_NIGHTS
+        is_known = np.count_nonzero(x, axis=0) >= _FEWEST_NIGHTS
         return np.asarray((x * change).sum(axis=0) / np.where(is_known, (x**2).sum(axis=0), np.nan))
 
     def table(self) -> pd.DataFrame:
@@ -67,6 +70,25 @@ class Regression:
         influence = self.x * (self.change - ratios * self.x) / others
         columns = {"value": ratios, "stderr": np.linalg.norm(influence, axis=0)}
         return pd.DataFrame(columns, pd.Index(self.maturities, name="maturity"))
+
+    def checked_table(self) -> tuple[pd.DataFrame, list[str]]:
+        """As `table`, without the maturities that have no value; and the doubts about it."""
+        table, doubts = self.table(), []
+        if (unknown := table.value.isna()).any():
+            text = (
+                f"the skew-stickiness ratio needs {_FEWEST_NIGHTS} nights with an expiry near each "
+                f"maturity, and at {', '.join(f'{t:.3g}' for t in table.index[unknown])} years "
+                f"these {len(self.x)} night(s) have fewer"
+            )
+            if unknown.all():
+                raise ValueError(text)
+            table, doubts = table[~unknown], [f"{text}; those are left out"]
+        if table.stderr.median() > _LARGE_ERROR:
+            doubts.append(
+                f"the skew-stickiness ratio has an error of {table.stderr.median():.2f}: "
+                f"{len(self.x)} nights are too few, or the skew is too slight, to measure it well"
+            )
+        return table, doubts
 
 
 def realised_skew_stickiness(
@@ -99,36 +121,14 @@ def realised_skew_stickiness(
     >>> round(float(realised_skew_stickiness(days).value.mean()), 1)
     1.4
     """
-    table, doubts = measure_stickiness(days, maturities)
-    for text in doubts:
-        warnings.warn(text, stacklevel=2)
-    return table
-
-
-def measure_stickiness(
-    days: Iterable[Quotes], maturities: ArrayLike | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Do the work of `realised_skew_stickiness`, and return its warnings too."""
     years = None if maturities is None else np.unique(np.asarray(maturities, dtype=float))
     if years is not None and not (len(years) and ((years > 0) & (years < 50)).all()):
         raise ValueError(f"maturities are in years, above 0 and under 50, got {maturities!r:.80}")
-    nights, doubts = nights_of(days)
-    table = Regression.of(nights, years).table()
-    if table.value.isna().any():
-        missing = ", ".join(f"{each:.3g}" for each in table.index[table.value.isna()])
-        text = (
-            f"the skew-stickiness ratio needs {FEWEST_NIGHTS + 1} days with an expiry near each "
-            f"maturity, and at {missing} years these {len(nights) + 1} days have fewer"
-        )
-        if table.value.isna().all():
-            raise ValueError(text)
-        table, doubts = table.dropna(), [*doubts, f"{text}; those are left out"]
-    if table.stderr.median() > _LARGE_ERROR:
-        doubts.append(
-            f"the skew-stickiness ratio has an error of {table.stderr.median():.2f}: {len(nights)} "
-            "nights are too few, or the skew is too slight, to measure it well"
-        )
-    return table, doubts
+    nights, skipped = nights_of(days)
+    table, doubts = Regression.of(nights, years).checked_table()
+    for text in (*skipped, *doubts):
+        warnings.warn(text, stacklevel=2)
+    return table
 
 
 def _reaches(night: Night, maturities: FloatArray) -> np.ndarray:

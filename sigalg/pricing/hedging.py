@@ -14,6 +14,7 @@ from sigalg._typing import FloatArray
 from sigalg.algebra import Element
 from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrow_until
 from sigalg.payoffs.on_paths import price_signature
 from sigalg.pricing.api import check_contract
 from sigalg.pricing.continuation import Continuation
@@ -158,10 +159,12 @@ def _by_formula(
 
     formula = compile_expectation(as_linear(model), [element])
     evaluate = formula.hedge_ratio if hedge else formula.conditional
-    scale, parts = unit(model, paths.times), []
+    # Cash dividends are set aside, and only the rest of the price is the model's.
+    escrow = escrow_until(model.market, paths.times, maturity)
+    scale, parts = unit(model, paths.times) - escrow / (model.spot or 1.0), []
     for block in _blocks(paths):
         volatility = None if block.volatility is None else block.volatility / scale
-        own = Paths(block.times, block.price / scale, volatility)
+        own = Paths(block.times, (block.price - escrow) / scale, volatility)
         of_price = price_signature(own, formula.price_words, running=True)
         clock = np.broadcast_to(block.times, block.price.shape)
         points = np.dstack([clock, np.asarray(block.state)])
@@ -170,7 +173,8 @@ def _by_formula(
             evaluate(t, maturity, of_price[:, i], of_state[:, i]) for i, t in enumerate(paths.times)
         ]
         parts.append(np.hstack(columns))
-    return np.concatenate(parts)
+    values = np.concatenate(parts)
+    return values * unit(model, paths.times) / scale if hedge else values
 
 
 def _blocks(paths: Paths) -> Iterator[Paths]:

@@ -12,7 +12,7 @@ import sigalg
 from sigalg._workers import Failure
 from sigalg.cli import batch
 from sigalg.cli.app import app
-from sigalg.cli.job import Recipe
+from sigalg.cli.recipe import Recipe
 from sigalg.datasets import make_index_chains
 from sigalg.reading.options import ReadOptions
 

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import sigalg
-from sigalg.cli import job
+from sigalg.cli import recipe
 from sigalg.cli.app import app
 from sigalg.datasets import make_heston_surface
 from sigalg.payoffs import ForwardStart
@@ -49,6 +49,6 @@ def test_the_saved_models_have_the_prices_at_the_ends(chain, tmp_path, model):
     ],
 )
 def test_a_wrong_payoff_is_refused_before_the_fit(chain, monkeypatch, arguments, message):
-    monkeypatch.delattr(job, "estimators")
+    monkeypatch.delattr(recipe, "estimators")
     with pytest.raises(ValueError, match=message):
         invoke(chain, *arguments)

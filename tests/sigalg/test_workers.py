@@ -15,5 +15,5 @@ def test_a_task_that_raises_or_kills_its_process_fails_alone():
 
 
 def test_a_count_of_no_processes_is_refused():
-    with pytest.raises(ValueError, match="n_jobs must be .* got 0"):
+    with pytest.raises(ValueError, match=r"n_jobs must be .* got 0"):
         Workers(0)
