@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 
 from sigalg._typing import FloatArray
 from sigalg.market.american_parity import FINE, ROUGH, AmericanPairs, Dividends, Guess, misfit
@@ -22,6 +21,13 @@ _BY_EXPIRY = np.array([-2, -1, -0.4, 0, 0.4, 1, 2]) / 100
 _NEIGHBOURS = 8
 # Decides where the prices do not.
 _USUAL_RATE = 0.03
+# What the first dividend and each further one must take off the sum of squared misses. Less lets
+# noise pass for a dividend at a higher rate; more takes small true ones for a yield.
+_EVIDENCE, _FURTHER_EVIDENCE = 12.0, 3.0
+# In a chain this short each dividend is a step in the forwards, and between steps they grow at the
+# rate, less a cost of borrowing of about this size.
+_SHORT, _BORROW = 0.3, 0.005
+_SPOT_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,64 @@ def fit_carry(
 ) -> Carry:
     """Find what is not given. What the cash dividends leave of a forward's fall is a yield."""
     infers = pairs.spot is not None and dividends is None and dividend_yield is None
+    carry = _fit(pairs, rates, dividends, dividend_yield, infers)
+    if infers and carry.dividends and not _shows_dividends(pairs, carry, rates is None):
+        carry = _fit(pairs, rates, None, None, infers, seeks_cash=False)
+    if infers and rates is None and pairs.maturity[-1] < _SHORT:
+        rate, error = carry.curve[["rate", "rate_error"]].median()
+        growth, growth_error, _ = _growth(pairs, carry.curve.forward, carry, steps=True)
+        growth_error = np.hypot(growth_error, _BORROW)
+        # Parity's slope hardly tells a rate over a few weeks. The growth does, unless it is far off.
+        if error > _BORROW and abs(growth - rate) < 3 * np.hypot(error, growth_error):
+            rate += (growth - rate) * error**2 / (error**2 + growth_error**2)
+            curve = np.full(len(pairs.maturity), rate)
+            found = _fit(pairs, curve, None, None, infers, seeks_cash=bool(carry.dividends))
+            carry = Carry(found.curve.assign(rate_error=error), found.dividends)
+    return carry
+
+
+def _shows_dividends(pairs: AmericanPairs, carry: Carry, is_rate_free: bool) -> bool:
+    """Tell whether the dividends explain much that a steady yield, at any rate, does not."""
+
+    def costs(shift: float, cash: Dividends) -> tuple[float, float]:
+        guesses = [Guess(i, rate + shift, cash) for i, rate in enumerate(carry.curve.rate)]
+        trials = pairs.run(guesses, ROUGH)
+        _, _, bends = _growth(pairs, trials.forward, carry, steps=bool(cash))
+        return float(misfit(trials.misses).sum()), bends
+
+    parity, bends = costs(0.0, carry.dividends)
+    scale = max(parity / max((pairs.counts - 2).sum(), 1), 0.25)
+    without = [costs(shift, ()) for shift in (-_WIDE if is_rate_free else [0.0])]
+    gain = min((other - parity) / scale + (more - bends) / max(scale, 1) for other, more in without)
+    return bool(gain > _EVIDENCE + _FURTHER_EVIDENCE * (len(carry.dividends) - 1))
+
+
+def _growth(
+    pairs: AmericanPairs, forward: FloatArray, carry: Carry, steps: bool
+) -> tuple[float, float, float]:
+    """The forwards' steady growth, its error and their squared misses; `steps` are at dividends."""
+    assert pairs.spot is not None
+    t, level = np.append(0.0, pairs.maturity), np.log(np.append(pairs.spot, forward))
+    spot_error = 1.0 if pairs.follows_forward else _SPOT_ERROR
+    error = np.append(spot_error, carry.curve.forward_error / carry.curve.forward)
+    columns = [t, np.ones(len(t)), *(t >= time for time, _ in carry.dividends if steps)]
+    design, target = np.column_stack(columns) / error[:, None], level / error
+    inverse = np.linalg.pinv(design)
+    # With a step between every two expiries, nothing is left to tell the growth.
+    is_told = np.isclose(inverse[0] @ design[:, 0], 1)
+    misses = target - design @ inverse @ target
+    growth_error = np.linalg.norm(inverse[0]) if is_told else np.inf
+    return float(inverse[0] @ target), float(growth_error), float(misses @ misses)
+
+
+def _fit(
+    pairs: AmericanPairs,
+    rates: FloatArray | None,
+    dividends: Dividends | None,
+    dividend_yield: float | None,
+    infers: bool,
+    seeks_cash: bool = True,
+) -> Carry:
     cash, error = dividends or (), 0.0
     paid = None if infers else (cash, dividend_yield or 0.0)
     curve = np.full(len(pairs.maturity), 0.04) if rates is None else rates
@@ -48,7 +112,7 @@ def fit_carry(
     if rates is None:
         level, error, _ = _scan(pairs, _RATES, cash, paid, ROUGH)
         pairs.settle(curve := np.full(len(curve), level), cash, ROUGH)
-    if infers:
+    if infers and seeks_cash:
         for shifts in (_WIDE, _NARROW) if rates is None else (np.zeros(1),):
             curve, cash = place_dividends(pairs, curve + shifts[:, None])
             pairs.settle(curve, cash, ROUGH)
@@ -106,6 +170,8 @@ def _scan(
     steps: int,
 ) -> tuple[float, float, FloatArray]:
     """The chain's rate, its error, and each expiry's rate, which strays from it at a price."""
+    from scipy.interpolate import make_interp_spline
+
     n = len(pairs.maturity)
     trials = pairs.run([Guess(i, rate, cash) for rate in grid for i in range(n)], steps)
     rates = np.arange(grid[0], grid[-1], 2e-4)
@@ -141,4 +207,4 @@ def _dividend_cost(
     worth = sum((time <= t) * amount * np.exp(-rate * time) for time, amount in cash)
     excess = (forward * np.exp(-rate * t) + worth) / pairs.spot - np.exp(-dividend_yield * t)
     # The spot may be a little stale, and the stock costs something to borrow.
-    return np.asarray((np.maximum(excess, -np.inf if paid else 0) / (1e-3 + 5e-3 * t)) ** 2)
+    return np.asarray((np.maximum(excess, -np.inf if paid else 0) / (_SPOT_ERROR + _BORROW * t)) ** 2)

@@ -60,14 +60,20 @@ _MONTH_FORMS = [
     re.compile(r"(?P<year>20\d\d)[-/ ]?(?P<month>\d\d|[a-z]{3,})"),
     re.compile(r"(?P<month>\d\d?)[-/](?P<year>20\d\d)"),
 ]
-_UNIVERSAL = re.compile(r"(?:(?<=\d)z|\b(?:gmt|utc))(?:([-+])(\d\d?):?(\d\d)?)?(?![a-z])")
+_UNIVERSAL = re.compile(r"(?:(?<=\d)z|\b(?:gmt|utc))(?: ?([-+]) ?(\d\d?):?(\d\d)?)?(?![a-z])")
 # Eastern time is the exchange's own. CST is Chicago's only after am or pm, since China has one too.
 _US_ZONE = re.compile(r"\b(?:cd|m[sd]|p[sd])t\b|(?<=[ap]m )cst\b")
-_HOURS_BEHIND = {"cdt": 5, "cst": 6, "mdt": 6, "mst": 7, "pdt": 7, "pst": 8}
+# Hours ahead of UTC. A web page stamps its download in the browser's zone.
+_ZONES = {"cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "bst": 1, "cet": 1}
+_ZONES |= {"mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8}
+_ZONES |= {"jst": 9, "kst": 9, "aest": 10, "aedt": 11}
+_ZONE = re.compile(rf"{_US_ZONE.pattern}|\b(?!cst)(?:{'|'.join(_ZONES)})\b")
 _TIME = re.compile(
-    r"(?<![\d+-])(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?"
-    r" ?(?:([ap])\.?m\b)?(?: ?([-+])(\d\d):?(\d\d)?)?"
+    r"(?<![\d+-])(\d\d?)(?::| ?h ?)(\d\d)(?::(\d\d(?:\.\d+)?))?"
+    r" ?(?:([ap])\.? ?m\b\.?)?(?: ?([-+])(\d\d):?(\d\d)?)?"
 )
+_AFTERNOON = re.compile("下午|午後|오후")
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|\+00:00)?)?")
 _TENOR = re.compile(
     r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)"
@@ -105,7 +111,7 @@ def read_month(cell: str) -> tuple[int, int] | None:
 
 
 def names_us_zone(cell: str) -> bool:
-    return _US_ZONE.search(cell.lower()) is not None
+    return _US_ZONE.search(_plain(cell)) is not None
 
 
 def is_date(cell: str) -> bool:
@@ -115,7 +121,7 @@ def is_date(cell: str) -> bool:
 
 def _numeric_dates(columns: Iterable[Cells]) -> list[re.Match[str]]:
     texts = [text for cells in columns for text in pd.unique(cells) if not _ISO.match(text)]
-    return [match for text in texts if (match := _NUMERIC.search(text[:80]))]
+    return [match for text in texts if (match := _NUMERIC.search(_plain(text)))]
 
 
 def settle_day_first(
@@ -177,10 +183,7 @@ def read_stamp(cell: str, day_first: bool) -> dt.datetime | None:
     """Find a date in a cell, with its time of day if it has one."""
     if not math.isnan(number := read_number(cell)):
         return _from_number(number)
-    text = cell[:120].strip().lower()
-    if not text.isascii():
-        unaccented = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-        text = unicodedata.normalize("NFKC", unaccented)
+    text = _plain(cell)
     for match in (match for form in _FORMS for match in form.finditer(text)):
         fields = match.groupdict()
         if "first" in fields:
@@ -198,15 +201,25 @@ def read_stamp(cell: str, day_first: bool) -> dt.datetime | None:
     return None
 
 
+def _plain(cell: str) -> str:
+    """Lower case, without accents, typographic dashes or marks of writing direction."""
+    text = cell[:120].strip().lower()
+    if text.isascii():
+        return text
+    bare = re.sub(r"[\u0300-\u036f\u200b-\u200f]", "", unicodedata.normalize("NFKD", text))
+    return unicodedata.normalize("NFKC", bare).translate(_DASHES)
+
+
 def _with_time(day: dt.datetime, text: str) -> dt.datetime:
     if not (match := _TIME.search(text)):
         return day
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups()
+    half = "p" if _AFTERNOON.search(text) else half
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
     if not sign and (universal := _UNIVERSAL.search(text)):
         sign, zone_hours, zone_minutes = universal.groups("") if universal[1] else ("+", "0", "0")
-    elif not sign and (zone := _US_ZONE.search(text)):
-        sign, zone_hours = "-", _HOURS_BEHIND[zone[0]]
+    elif not sign and (zone := _ZONE.search(text)):
+        sign, zone_hours = "+", _ZONES[zone[0]]
     if sign:
         offset = dt.timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
         day = day.replace(tzinfo=dt.timezone(offset if sign == "+" else -offset))

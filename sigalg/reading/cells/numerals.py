@@ -15,7 +15,9 @@ from sigalg.reading.options import option, quoted
 
 Cells = NDArray[np.object_]
 
-_MISSING = re.compile(r"|\.|-+|[–—]|#?n/?\.?a\.?( .*)?|<na>|na[nt]|null|none|nd|#\S+[!?]", re.I)
+_MISSING = re.compile(
+    r"|\.|-+|[–—]|#?n/?\.?a\.?( .*)?|<na>|<empty>|na[nt]|null|none|nd|#\S+[!?]", re.I
+)
 _DECORATION = re.compile(r"[$€£¥₹'’\s]|\b(?:USD|EUR|GBP|CHF|JPY)\b")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _POINT = re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?(e[-+]?\d+)?", re.I)

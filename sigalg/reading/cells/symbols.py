@@ -9,19 +9,23 @@ from sigalg.reading.cells.dates import MONTHS
 
 
 class Contract(NamedTuple):
-    """`venue` is "US" for listed American markets, "crypto" for Deribit's kind, else empty."""
+    """`venue` is "US" for listed American markets, "crypto" for Deribit's kind, else empty.
+
+    An unpadded strike is taken for thousandths, but only the chain tells if C5000 is 5 or 5000.
+    """
 
     root: str
     expiry: str
     is_call: bool
     strike: float
     venue: str
+    is_unpadded: bool = False
 
 
 _STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
-# SPXW260202C02800000; OptionMetrics puts a space after the root and does not pad the strike.
+# SPXW260202C02800000. OptionMetrics does not pad its thousandths, and brokers write whole units.
 _OCC = re.compile(
-    r"(?:O:|\.(?=.*\d{8}))?([A-Z][A-Z0-9.]{0,6}?)[ -]*(\d{6})([CP])(\d{4,8})(?:-\w+)?"
+    r"(?:O:|US\.|\.(?=.*\d{8}))?([A-Z][A-Z0-9.]{0,6}?)[ -]*(\d{6})([CP])(\d{4,8})(?:-\w+|\.US)?"
 )
 _ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,6}?)"
 # Brokers write the strike as it is: .SPXW240322C5000, -AAPL240322C172.5, AAPL_032224C172.5.
@@ -30,6 +34,11 @@ _SHORT_OCC = re.compile(
 )
 _AMERITRADE = re.compile(
     rf"^{_ROOT}_(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d)(?P<type>[CP]){_STRIKE}$"
+)
+# AAPL|20240322|172.50C at Barchart, where a W marks the weeklies.
+_WITH_BARS = re.compile(
+    rf"^\$?{_ROOT}\|20(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)\|{_STRIKE}(?P<weekly>W)?"
+    r"(?P<type>[CP])$"
 )
 # AAPL Mar 22 2024 172.5 Call, and AAPL Mar22'24 172.5 CALL
 _IN_WORDS = re.compile(
@@ -63,12 +72,13 @@ _KRX = re.compile(rf"(?P<root>\S+) +(?P<type>[CP]) +20{_MONTH} +(?P<strike>[\d,]
 _CFFEX = re.compile(rf"(?P<root>[IMH]O){_MONTH}-?(?P<type>[CP])-?(?P<strike>\d{{4,5}})(\.\w+)?")
 _SHANGHAI = re.compile(rf"(?P<root>5\d{{5}})(?P<type>[CP]){_MONTH}M(?P<strike>\d{{5}})")
 _CFFEX_INDICES = {"IO": "CSI300", "MO": "CSI1000", "HO": "SSE50"}
+_WEEKLY_ROOTS = {"SPX": "SPXW", "NDX": "NDXP", "RUT": "RUTW"}
 _BLOOMBERG = re.compile(
     r"(?P<root>\w+) (?:[A-Z]{2} )?(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d\d) "
     rf"(?P<type>[CP]){_STRIKE}(?: \w+)?"
 )
 _FORMS = [(_CRYPTO, "crypto"), (_CRYPTO_BY_NUMBER, "crypto"), (_BLOOMBERG, "")]
-_FORMS += [(form, "US") for form in (_SHORT_OCC, _AMERITRADE, _IN_WORDS, _CBOE, _OPRA)]
+_FORMS += [(form, "US") for form in (_SHORT_OCC, _AMERITRADE, _WITH_BARS, _IN_WORDS, _CBOE, _OPRA)]
 _FORMS += [(_TYPE_FIRST, "crypto")]
 
 
@@ -78,7 +88,9 @@ def read_symbol(cell: str) -> Contract | None:
     try:
         if match := _OCC.fullmatch(text):
             root, day, kind, strike = match.groups()
-            return Contract(root, _occ_day(day), kind == "C", int(strike) / 1000, "US")
+            return Contract(
+                root, _occ_day(day), kind == "C", int(strike) / 1000, "US", len(strike) < 8
+            )
         if match := _KRX.fullmatch(text) or _CFFEX.fullmatch(text) or _SHANGHAI.fullmatch(text):
             return _monthly_contract(match)
         for form, venue in _FORMS:
@@ -111,9 +123,13 @@ def _contract(match: re.Match[str], venue: str) -> Contract:
         is_call, name = fields["type"] == "C", fields["month"].lower()
         month = int(name) if name.isdigit() else MONTHS[name]
     first = dt.date(2000 + int(fields["year"]), month, 1)
-    third_friday = 15 + (4 - first.weekday()) % 7
-    expiry = first.replace(day=int(fields.get("day", third_friday))).isoformat()
+    # Such contracts expired on the Saturday after the third Friday.
+    saturday = 16 + (4 - first.weekday()) % 7
+    expiry = first.replace(day=int(fields.get("day", saturday))).isoformat()
     if venue == "crypto":
         expiry += " 12:00" if match.re is _TYPE_FIRST else " 08:00"
     strike = float(fields["strike"].replace("D", "."))
-    return Contract(fields.get("root", ""), expiry, is_call, strike, venue)
+    root = fields.get("root", "")
+    if fields.get("weekly"):
+        root = _WEEKLY_ROOTS.get(root, root)
+    return Contract(root, expiry, is_call, strike, venue)

@@ -114,7 +114,7 @@ def _find_discounts(
     stated = from_rate if is_users else curve.discount.fillna(from_rate)
     if is_users:
         sources = {"the rate given": from_rate}
-    if not rate_stands(stated, implied.rates, is_users, log):
+    if not rate_stands(stated, implied.rates, implied.is_american, is_users, log):
         sources = {}
     if not sources or stated.isna().any():
         rates = believable(implied.rates, log)

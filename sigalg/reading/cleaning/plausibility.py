@@ -16,14 +16,20 @@ _ERRORS = 3
 _NOISY_RATE = 0.05
 
 
-def rate_stands(discount: pd.Series, implied: pd.DataFrame, is_users: bool, log: Log) -> bool:
-    """Warn of stated discount factors that parity contradicts; the user's stand even so."""
+def rate_stands(
+    discount: pd.Series, implied: pd.DataFrame, is_pooled: bool, is_users: bool, log: Log
+) -> bool:
+    """Warn of stated discount factors that parity contradicts; the user's stand even so.
+
+    Where the implied rate `is_pooled` across expiries, they all share one error.
+    """
     both = implied.assign(stated=-np.log(discount) / discount.index).dropna()
     weight = 1 / (both.rate_error**2 + RATE_SCATTER**2)
     if not weight.sum() > 0:
         return True
     stated, parity = np.average(both[["stated", "rate"]], axis=0, weights=weight)
-    if abs(stated - parity) <= max(_RATE_GAP, _ERRORS / np.sqrt(weight.sum())):
+    error = (weight.mean() if is_pooled else weight.sum()) ** -0.5
+    if abs(stated - parity) <= max(_RATE_GAP, _ERRORS * error):
         return True
     clash = f"{stated:.2%}, but put-call parity implies {parity:.2%}"
     if is_users:

@@ -48,9 +48,10 @@ _NAMES = [
     ("bid", r"buyprice1?|latestquotebp"),
     ("ask", r"sellprice1?|latestquoteap"),
     ("mid", rf"{_PRICE}?mid(point|quote)?{_PRICE}?"),
-    ("mid", rf"(mark|market|mkt|option|opt|impl)?{_PRICE}|mark|(option|market)?value|quote"),
-    ("mid", r"prix|preis"),
+    ("mid", rf"(?!prem)(mark|market|mkt|option|opt|impl)?{_PRICE}|mark"),
+    ("mid", r"(option|market)?value|quote|prix|preis"),
     ("mid", rf"(daily)?(settle(m|ment)?|sttlm){_PRICE}?|settlepr"),
+    ("mid", r"premiums?"),
     ("last", rf"(px|cf|tdd)?(last(sale|trade|traded)?|close|closing|cls){_PRICE}?|ltp|trdprc1"),
     ("last", r"ultimo|dernier|letzter"),
     ("strike", rf"(option|impl)?(strikes?|strk|exercise(?=p))({_PRICE}|level|k)?|strikepr"),
@@ -96,7 +97,8 @@ _NAMES = [
     ("discount", r"discount(factor)?|df"),
     ("rate", r"(dom|domestic)(rate)?|r(d|dom|domestic)|ratedom(estic)?"),
     ("rate", r"(riskfree|interest|zero|rf|int|i)?rates?|riskfree|rfr?|r"),
-    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(yield|yld|rate)?|implyld|drate|q"),
+    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(yield|yld)|implyld|drate|q"),
+    ("dividend_yield", r"(impl?|implied)?(dividend|divs?|dvd)(rate)?"),
     ("dividend_yield", r"(for|foreign)rate|foreign|r(ate)?for(eign)?"),
     ("style", r"(exercise|option|ex)?style|(option)?exercise(type)?|(is)?american"),
     ("root", r"(option)?root(symbol)?"),
@@ -107,6 +109,9 @@ _NAMES = [
     ("ticker", r"(underlying|stock|us)(code|name)|company(name)?"),
     ("type", r"(option|opt|contract)?(type|right|flag)|cp(flag)?|callput|putcall|iscall|call"),
 ]
+MAY_BE_CASH = re.compile(r"(dividend|divs?|dvd)(rate)?")
+# A strike with its type, as in 60.00C or Put 60.
+TYPED_STRIKE = re.compile(r"\s*(c|p|call|put)? ?(\$?\d[\d.,' ]*?) ?(c|p|call|put|ce|pe)?\s*", re.I)
 # In the object around a JSON record, these are the underlying's price.
 _OUTER_PRICE = re.compile(rf"(current|last|regularmarket)?{_PRICE}|last")
 _PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMES]
@@ -143,6 +148,8 @@ def meanings_of_name(name: str) -> list[Meaning]:
     """Return every role that a name could stand for, the likeliest first."""
     if name.startswith(OUTER):
         return _inherited(name.removeprefix(OUTER))
+    if name.strip() == "Price~":
+        return [Meaning("underlying_price")]  # Barchart's mark for a delayed price of the stock
     without_unit = squash(re.sub(r"(?<=\S)\s*[(\[].*", "", name[:100]))
     plain = _FILLER.sub("", re.sub(r"(in)?(pct|percent|usd|eur)$", "", without_unit))
     for text in (squash(name), plain):
@@ -198,6 +205,7 @@ def meaning_of(name: str, cells: Cells) -> Meaning | None:
     if 2 * len(pillars) > len(sample) and len(set(pillars)) > 1:
         return Meaning("delta", rank=-1)
     numeric = any(not math.isnan(read_number(cell)) for cell in sample)
+    numeric |= "strike" in roles and any(TYPED_STRIKE.fullmatch(cell[:60]) for cell in sample)
     may_be_dated = not roles.isdisjoint(("term", *_DATED))
     dated = may_be_dated and _mostly([is_date(cell) for cell in sample])
     for meaning in meanings:

@@ -1,10 +1,12 @@
 """Prepare a sheet for the search: apply the user's headings, and set other tables aside."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sigalg._typing import BoolArray, IntArray
 from sigalg.reading.cells.dates import read_tenor
@@ -20,6 +22,10 @@ _ROLES = (
 )
 _CURVES = {"rate", "discount", "forward", "dividend_yield"}
 _TERMS = {"term", "expiry", "date"}
+_TOTAL = re.compile(
+    r"\b((sub)?tot(als?|ale|aal)?|sum(me)?|gesamt\w*|average|mean)\b|[合总總小][计計]|합계", re.I
+)
+_DIGIT = re.compile(r"\d")
 
 
 def with_headings(sheets: list[Sheet], columns: Mapping[str, str]) -> list[Sheet]:
@@ -97,6 +103,25 @@ def find_regions(sheet: Sheet, header: int) -> Regions:
         elif _is_curve(body, filled[1:], roles, block, rest):
             curves, used[block] = [*curves, *names[block]], False
     return Regions(sheet if used.all() else sheet.part(columns=used), settings, curves)
+
+
+def is_total(row: Iterable[str]) -> bool:
+    """Tell whether a row is labelled as a total or the like. A company may be called Total too."""
+    return any(_TOTAL.search(cell[:100]) for cell in row)
+
+
+def rules_and_totals(body: Cells, roles: Mapping[int, str]) -> BoolArray:
+    """Flag the rows that lack a part of a contract and are a total, or have no number at all."""
+    lacking = np.zeros(len(body), dtype=bool)
+    for i, role in roles.items():
+        if role in (*STRIKES, *_TERMS, "type"):
+            codes, texts = pd.factorize(body[:, i])
+            has_content = str.strip if role == "type" else _DIGIT.search
+            lacking |= np.array([not has_content(text) for text in texts], dtype=bool)[codes]
+    for row in np.flatnonzero(lacking):
+        has_number = _DIGIT.search("".join(body[row, list(roles)]))
+        lacking[row] = not has_number or is_total(body[row])
+    return lacking
 
 
 def _is_setting(pair: Cells) -> bool:

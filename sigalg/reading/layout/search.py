@@ -6,6 +6,7 @@ from functools import cache, partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from sigalg.reading.cells.dates import is_date
 from sigalg.reading.cells.numerals import Cells, read_number
@@ -13,6 +14,7 @@ from sigalg.reading.cells.sheets import MAX_TITLE_ROWS, Sheet
 from sigalg.reading.layout.columns import (
     PRICES,
     STRIKES,
+    TYPED_STRIKE,
     VALUES,
     Meaning,
     headings_found,
@@ -25,7 +27,7 @@ from sigalg.reading.layout.columns import (
 )
 from sigalg.reading.layout.delta_grids import read_delta_grid
 from sigalg.reading.layout.grids import merge_grids, read_grid, side_of_spread
-from sigalg.reading.layout.regions import find_regions, with_headings
+from sigalg.reading.layout.regions import find_regions, rules_and_totals, with_headings
 from sigalg.reading.layout.table import Table, filled_down, stack
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 
@@ -141,8 +143,9 @@ def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
     # A header may be repeated further down, where files were joined.
     key = min(found)
     rows = body[:, key] != names[key]
-    captions = None if roles & {"expiry", "term", "symbol"} else _captions(sheet, header)
-    if captions is not None:
+    rows &= ~rules_and_totals(body, {i: meaning.role for i, meaning in found.items()})
+    captions = None if roles & {"term", "symbol"} else _captions(sheet, header)
+    if captions is not None and "expiry" not in roles:
         log.note("expiries: from the line above each block of quotes")
         rows &= sheet.filled[header + 1 :].sum(axis=1) > 2
     tables = []
@@ -151,14 +154,36 @@ def _read_long(sheet: Sheet, header: int, log: Log) -> Table | None:
         if side:
             table.add("type", "column names", side)
         if captions is not None:
-            table.add("expiry", "captions", captions[rows])
+            _add_captions(table, captions[rows], "expiry" in roles)
         for i, meaning in sorted(found.items(), key=lambda m: (m[1].side != side, m[1].rank)):
             # Failing its own symbol, a side takes expiry and strike from the other's.
             is_shared = not meaning.side or meaning.role == "symbol"
             if (meaning.side == side or is_shared) and meaning.role not in table:
                 table.add(meaning.role, names[i], _unmerged(body[rows, i], meaning.role, log))
+        _split_strikes(table)
         tables.append(table)
     return stack(tables)
+
+
+def _split_strikes(table: Table) -> None:
+    """Take the type out of strikes such as 60.00C."""
+    codes, texts = pd.factorize(table.cells.get("strike", np.array([])))
+    parts = [TYPED_STRIKE.fullmatch(text[:60]) for text in texts]
+    types = [(part[1] or part[3] or "") if part else "" for part in parts]
+    if any(types):
+        strikes = [part[2] if part else text for part, text in zip(parts, texts, strict=True)]
+        table.add("strike", table.names["strike"], np.array(strikes, dtype=object)[codes])
+        if "type" not in table:
+            table.add("type", table.names["strike"], np.array(types, dtype=object)[codes])
+
+
+def _add_captions(table: Table, captions: Cells, has_expiries: bool) -> None:
+    """A caption gives its block's expiry, and perhaps the days left: 15 NOV 23  (1)  100."""
+    if not has_expiries:
+        table.add("expiry", "captions", captions)
+    days = pd.Series(captions, dtype=object).str.extract(r"\d\s+\((\d{1,4})(?: ?d\w*)?\)", re.I)[0]
+    if days.notna().all():
+        table.add("term", "days in the captions", days.to_numpy(dtype=object))
 
 
 def _captions(sheet: Sheet, header: int) -> Cells | None:

@@ -12,7 +12,7 @@ import pandas as pd
 from sigalg._typing import BoolArray, FloatArray, IntArray
 from sigalg.reading.cells.dates import is_date
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
-from sigalg.reading.layout.columns import meaning_of, meanings_of_name
+from sigalg.reading.layout.columns import MAY_BE_CASH, meaning_of, meanings_of_name, squash
 from sigalg.reading.options import Log, quoted
 
 _TITLE_ROLES = (
@@ -27,8 +27,9 @@ _TITLE_ROLES = (
 )
 _EXPIRY_IN_PROSE = re.compile(r"expir|matur|\bexp\b|(?:calls|puts) for", re.I)
 _DAY_IN_PROSE = re.compile(r"as.of|valuation|quote|trade|(?<=[,;] )date", re.I)
+_OF_CASH = re.compile(r"y(ie)?ld|div.*(freq|date)|\bex.?div", re.I)
 _SPOT_IN_PROSE = re.compile(r"\b(spot)(?: price)? ?[:=]? ?(\d[\d.,]*\d)(?=$|[);]|, )", re.I)
-_TICKER_IN_PROSE = re.compile(r"quotes? for ([A-Z.]{1,6}) on ")
+TICKER_IN_PROSE = re.compile(r"[Qq]uotes? for \$?([A-Z./]{1,6}) on \d\d?/")
 
 
 @dataclass
@@ -93,6 +94,8 @@ class Table:
     def add_title(self, rows: Cells) -> None:
         """Take the spot, the date and the like from rows around the table."""
         under_labels = False
+        # Beside a yield, or how often or when it is paid, a dividend is an amount of cash.
+        pays_cash = any(_OF_CASH.search(cell[:200]) for cell in rows.flat)
         for number, (row, below) in enumerate(zip_longest(rows, rows[1:])):
             cells = [cell.strip() for cell in row if cell.strip()]
             # Among values, a lone letter is an exchange's code.
@@ -108,6 +111,10 @@ class Table:
                 pairs += zip(row, below, strict=True)  # labels, with their values underneath
             under_labels = len(cells) > 2 and not any(re.search(r"\d", cell) for cell in cells)
             for label, value in pairs:
+                if pays_cash and MAY_BE_CASH.fullmatch(squash(label)) and "%" not in label + value:
+                    continue
+                if squash(label) == "yield" and any(map(_names_dividend, rows.flat)):
+                    label = f"dividend {label}"
                 meaning = meaning_of(label, np.array([value], dtype=object))
                 is_last = label.lower() == "last" and read_number(value) > 0
                 role = "spot" if is_last else meaning.role if meaning else ""
@@ -167,6 +174,10 @@ def filled_down(cells: Cells) -> Cells:
     return np.asarray(cells[source])
 
 
+def _names_dividend(cell: str) -> bool:
+    return squash(cell).startswith("div")
+
+
 def _states_day(text: str) -> bool:
     return re.search(r"^date|as.of|valuation|quote|trade| @ ", text, re.I) is not None
 
@@ -178,5 +189,5 @@ def _labelled(cells: list[str]) -> list[tuple[str, str]]:
         label, *value = re.split(r"\s*[:=]\s*", cell[:200].lstrip("# "), maxsplit=1)
         pairs.append((label, "".join(value) or following))
         pairs += _SPOT_IN_PROSE.findall(cell[:200])
-        pairs += [("ticker", name) for name in _TICKER_IN_PROSE.findall(cell[:200])]
+        pairs += [("ticker", name) for name in TICKER_IN_PROSE.findall(cell[:200])]
     return pairs

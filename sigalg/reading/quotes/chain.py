@@ -9,7 +9,7 @@ from sigalg._typing import BoolArray, FloatArray
 from sigalg.reading.cells.numerals import read_number
 from sigalg.reading.cells.symbols import Contract, read_symbol
 from sigalg.reading.layout.columns import PRICES, STRIKES, VOLS, side_of, squash
-from sigalg.reading.layout.table import Table
+from sigalg.reading.layout.table import TICKER_IN_PROSE, Table
 from sigalg.reading.options import Log, ReadOptions
 from sigalg.reading.quotes.exchanges import (
     CRYPTO,
@@ -22,6 +22,7 @@ from sigalg.reading.quotes.exchanges import (
     monthly_expiry,
 )
 from sigalg.reading.quotes.pillars import forwards_of_deltas, read_pillars
+from sigalg.reading.quotes.rates import check_rates, read_rates
 from sigalg.reading.quotes.roots import read_roots
 from sigalg.reading.quotes.shapes import infer_types
 from sigalg.reading.quotes.timing import Timing, read_timing
@@ -86,16 +87,18 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
     for role in (*PRICES, *VOLS, "last"):
         frame[role] = np.where(wanted, table.numbers(role, options.decimal, log), np.nan)
     spot = read_curves(frame, table, layout == "Deribit", options, log)
+    doubts = read_rates(frame, table, options, log)
     relative, in_coin = True, False
     if "delta" in table and table.cells.keys().isdisjoint(STRIKES):
         read_pillars(frame, table, spot, options, log)
     else:
-        relative = read_strikes(frame, table, contracts.strike, spot, layout, options, log)
+        relative = read_strikes(frame, table, contracts, spot, layout, options, log)
         spot = spot or spot_of_moneyness(frame, log)
         read_values(frame, table, layout in _LAYOUTS.values(), options, log)
         in_coin = to_currency(frame, spot, venue == "crypto", log)
         if "delta" in table and spot is None and not relative:
             frame["of_deltas"] = forwards_of_deltas(frame, table)
+    check_rates(frame, table, None if relative else spot, doubts, options, log)
     quoted_columns = choose_quotes(frame, table, timing, in_coin, options, log)
     if frame.is_call.notna().any():
         frame.loc[frame.is_call.isna() & wanted, "reason"] = "neither call nor put"
@@ -153,6 +156,8 @@ def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
         return "ThetaData", "US"
     if table.shape == "side by side" and ("lastsale" in names or (venue and "stamp" in table)):
         return "CBOE quote table", "US"
+    if TICKER_IN_PROSE.search(table.title):
+        return "thinkorswim", "US"
     if "contractsymbol" in names:
         return "yfinance chain", venue
     return _LAYOUTS[table.shape], venue

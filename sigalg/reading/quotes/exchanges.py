@@ -2,9 +2,12 @@
 
 import datetime as dt
 import re
-from collections.abc import Container
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
 
 MORNING = dt.time(9, 30)
 _EARLY_CLOSE = dt.time(13)
@@ -13,7 +16,7 @@ _DAY = dt.timedelta(days=1)
 
 @dataclass(frozen=True)
 class Exchange:
-    """`calendar` is a market's code in the package holidays; without one, every day trades."""
+    """`calendar` has codes of the package holidays; without one, every day trades."""
 
     zone: str | None = None
     close: dt.time = dt.time(16)
@@ -22,7 +25,7 @@ class Exchange:
 
     def trading_day(self, day: dt.date) -> dt.date:
         """The last trading day up to `day`."""
-        while self.calendar and (day.weekday() > 4 or day in _holidays(self.calendar, "public")):
+        while self.calendar and (day.weekday() > 4 or day in _holidays(self.calendar)):
             day -= _DAY
         return day
 
@@ -51,17 +54,20 @@ INDIAN_INDICES = ("NIFTY", "BANKNIFTY", "FINNIFTY", "MIDCPNIFTY", "SENSEX")
 # A month's expiry as (which of its weekdays, the weekday from Monday = 0, the calendar).
 _MONTHLY = {
     US_INDICES: (3, 4, "XNYS"),
-    ("DAX", "ODAX", "SX5E", "OESX", "STOXX50E", "SMI", "OSMI"): (3, 4, "XETR"),
-    ("CAC", "PXA", "AEX", "FTSEMIB", "MIBO"): (3, 4, "XPAR"),
+    # These exchanges' own calendars start after 2015. On third Fridays they close with the ECB.
+    ("DAX", "ODAX", "SX5E", "OESX", "STOXX50E", "SMI", "OSMI", "CAC", "PXA", "AEX"): (3, 4, "XECB"),
+    ("FTSEMIB", "MIBO"): (3, 4, "XECB IT"),
     ("FTSE", "UKX", "ESX"): (3, 4, "XLON"),
     ("NKY", "N225", "NK225", "NIKKEI", "NIKKEI225", "TOPIX"): (2, 4, "XJPX"),
     ("KOSPI", "KOSPI2", "KOSPI200", "코스피200", "미니코스피"): (2, 3, "XKRX"),
     ("XJO", "AS51"): (3, 3, "XASX"),
     ("CSI300", "CSI1000", "SSE50"): (3, 4, "XSHG"),
     ("SH510050", "SH510300", "SH510500", "SH588000", "SH588080"): (4, 2, "XSHG"),
-    ("TXO", "TAIEX"): (3, 2, None),
+    ("TXO", "TAIEX"): (3, 2, "XTAI"),
     ("BTC", "ETH"): (-1, 4, None),
 }
+# Here a holiday puts an expiry off; elsewhere it brings it forward.
+_POSTPONING = ("XSHG", "XTAI")
 # Their expiries follow no such rule, or one that has changed.
 _IRREGULAR = (*INDIAN_INDICES, "HSI", "HHI", "CL", "LO", "NG", "GC", "OG", "SI", "ZN", "ZB", "ZC")
 
@@ -74,6 +80,12 @@ def underlying_of(name: str) -> str:
 
 def has_monthly_rule(underlying: str) -> bool:
     return any(underlying in names for names in _MONTHLY)
+
+
+def knows_holidays(underlying: str, year: int) -> bool:
+    """Tell whether `monthly_expiry` has the calendar of this underlying's own exchange."""
+    rule = next((rule for names, rule in _MONTHLY.items() if underlying in names), None)
+    return rule is not None and (rule[2] is None or year >= _holidays(rule[2]).start_year)
 
 
 def monthly_expiry(underlying: str, year: int, month: int) -> dt.date | None:
@@ -90,8 +102,8 @@ def monthly_expiry(underlying: str, year: int, month: int) -> dt.date | None:
     if which < 0:
         return _nth_weekday(following, 0, weekday)
     day = _nth_weekday(dt.date(year, month, 1), which, weekday)
-    while calendar == "XSHG" and exchange.trading_day(day) != day:
-        day += _DAY  # in China a holiday puts the expiry off
+    while calendar in _POSTPONING and exchange.trading_day(day) != day:
+        day += _DAY
     return exchange.trading_day(day)
 
 
@@ -100,7 +112,13 @@ def _nth_weekday(first: dt.date, which: int, weekday: int) -> dt.date:
 
 
 @cache
-def _holidays(calendar: str, category: str) -> Container[dt.date]:
-    from holidays import financial_holidays
+def _holidays(calendar: str, category: str = "public") -> "HolidayBase":
+    from holidays import country_holidays, financial_holidays
 
-    return financial_holidays(calendar, categories=category)
+    market, *country = calendar.split()
+    days = financial_holidays(market, categories=category)
+    if country:
+        both = days + country_holidays(country[0])
+        both.start_year = days.start_year
+        return both
+    return days

@@ -11,7 +11,7 @@ from sigalg.reading.cells.numerals import read_numbers
 from sigalg.reading.layout.columns import headings_found, squash, unread_expiries
 from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option, quoted
-from sigalg.reading.quotes.exchanges import has_monthly_rule, monthly_expiry
+from sigalg.reading.quotes.exchanges import has_monthly_rule, knows_holidays, monthly_expiry
 
 _SHORT_DATE = re.compile(r"[123]\d(0[1-9]|1[0-2])([0-3]\d)?")
 
@@ -94,10 +94,14 @@ def _give_months_a_day(table: Table, underlying: str, log: Log) -> None:
             f"{quoted(example)} has no day, and {root}; write expiries as YYYY-MM-DD"
         )
     text = f"expiries: the regular monthly ones of {underlying}, so {quoted(example)} is {day}"
-    if has_monthly_rule(underlying):
+    if knows_holidays(underlying, min(month[0] for month in months if month)):
         log.note(text)
     else:
-        log.warn(f"{text}, as for a US stock; if it is not, write expiries as YYYY-MM-DD")
+        basis = "whatever the holidays" if has_monthly_rule(underlying) else "as for a US stock"
+        log.warn(f"{text}, {basis}; if it is not, write expiries as YYYY-MM-DD")
+        log.assume(
+            "calendar", f"the calendar of {underlying} is unknown, so its expiries are {basis}"
+        )
     dates = np.array(
         [str(day or text) for day, text in zip(days, texts, strict=True)], dtype=object
     )

@@ -39,8 +39,14 @@ def read_roots(
     tickers = table.text("ticker") if "ticker" in table else codes
     if _are_contract_codes(tickers):
         tickers = codes
+    # A footer or a row of units may have its text where the quotes have their ticker.
+    is_quote = tickers != ""
+    for role in {"expiry", "term", "strike"} & table.cells.keys():
+        codes_of_cells, texts = pd.factorize(table.cells[role])
+        is_filled = np.array([re.search(r"\d", text) is not None for text in texts])[codes_of_cells]
+        is_quote &= is_filled | (is_filled.mean() < 0.5)
     # A bare ticker says nothing of settlement, unless its weeklies go by another.
-    tells_series = (roots != "").any() or tickers.nunique() > 1
+    tells_series = (roots != "").any() or tickers[is_quote].nunique() > 1
     roots = roots if (roots != "").any() else tickers
     is_listed_in_us = (contracts.venue == "US").any() or "root" in table
     distinct = set(roots.unique())
@@ -55,7 +61,7 @@ def read_roots(
     }
     if options.root is None:
         chosen = np.ones(len(roots), dtype=bool)
-        counts = tickers[tickers != ""].map(family).value_counts()
+        counts = tickers[is_quote].map(family).value_counts()
         # A name that comes once among hundreds is a garbled symbol, or a footer.
         names = counts.index[(counts > 1) | (counts.sum() < 10 * len(counts))]
         if len(names) > 1 and not is_one_table:

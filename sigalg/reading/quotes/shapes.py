@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
 
 from sigalg._typing import FloatArray
 
@@ -35,6 +34,16 @@ def steepness(frame: pd.DataFrame) -> float:
     """The typical range of a smile's values over that of its strikes; at most 1 for prices."""
     slopes = [np.ptp(smile.value) / np.ptp(smile.strike) for smile in smiles(frame)]
     return float(np.median(slopes)) if slopes else np.nan
+
+
+def share_like_prices(frame: pd.DataFrame) -> float:
+    """The share of steps in strike at which a call falls, or a put rises, by less than the step."""
+    steps = []
+    for smile in smiles(frame):
+        slope = np.diff(smile.value) / np.diff(smile.strike)
+        slope = {1.0: -slope, 0.0: slope}.get(smile.is_call, np.abs(slope))
+        steps += list((slope > 0) & (slope < 1.1))
+    return float(np.mean(steps)) if steps else np.nan
 
 
 def are_volatilities(frame: pd.DataFrame, presumed: bool) -> bool:
@@ -94,7 +103,10 @@ def infer_types(frame: pd.DataFrame) -> FloatArray:
 
 def _smoothed(values: FloatArray) -> FloatArray:
     """Remove lone outliers where there are enough values to tell."""
-    return median_filter(values, 3, mode="nearest") if len(values) >= 12 else values
+    if len(values) < 12:
+        return values
+    padded = np.pad(values, 1, mode="edge")
+    return np.asarray(np.median([padded[:-2], values, padded[2:]], axis=0))
 
 
 def _split_pairs(strike: FloatArray, value: FloatArray, twins: np.ndarray) -> FloatArray:

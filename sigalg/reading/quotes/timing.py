@@ -30,6 +30,8 @@ from sigalg.reading.quotes.terms import implied_day, no_day, read_terms
 _SOURCES = ("date", "last_trade", "stamp")
 _MINUTE = 1 / (DAYS_PER_YEAR * 24 * 60)
 _LAST_MINUTES = np.timedelta64(15, "m")
+# A count of days may start on the day of a download, up to this long after the close that it shows.
+_WEEKEND = 3 * DAY
 _OPTION, _TITLE, _TRADE = "the option", "the title", "the latest trade"
 
 
@@ -64,7 +66,9 @@ def read_timing(
     exchange = hours or exchange
     expiry = _settlement_days(stamps["expiry"], exchange, log)
     moment, source, reasons = _quote_moment(stamps, table, exchange, options)
-    if moment is not None and source != _OPTION and _is_before_dawn(moment, exchange, roots):
+    implied = implied_day(table, stamps["expiry"], options) if "term" in table else None
+    counted = implied[0] if implied else None
+    if moment is not None and _shows_close_before(moment, source, counted, exchange, roots, log):
         source = f"{source} (before the open, so the close before it)"
         eve = as_date(moment.astype("datetime64[D]") - DAY, "the day of the quotes")
         moment = np.datetime64(exchange.trading_day(eve)).astype("datetime64[us]")
@@ -77,9 +81,10 @@ def read_timing(
                 f"tenors are used; give the day with {option('as_of')}"
             )
             as_of = None
-        implied = implied_day(table, stamps["expiry"], options)
         if implied and (as_of in (None, implied[0]) or source == _TITLE):
             as_of, basis, maturity = implied
+            if source == _TITLE and maturity is None:
+                as_of = np.datetime64(exchange.trading_day(as_of.item()))
             if maturity is not None:
                 maturity = (
                     maturity - np.nan_to_num((_days(stamps["expiry"]) - expiry) / DAY) / basis
@@ -87,6 +92,11 @@ def read_timing(
             source = f"{quoted(table.names['expiry'])} less {quoted(table.names['term'])}"
         elif as_of is None or "expiry" not in table:
             maturity = read_terms(table, as_of, options, log)
+        elif implied and abs(implied[0] - as_of) > _WEEKEND:
+            log.warn(
+                f"the day is {as_of}, from {source}, but {quoted(table.names['term'])} counts from "
+                f"{implied[0]}; unless it counts trading days, check {option('as_of')}"
+            )
     if as_of is None and maturity is None:
         raise no_day()
 
@@ -99,7 +109,7 @@ def read_timing(
         maturity = clock.days_to(ends, morning) / basis
         _note_settlements(clock, expiry, morning, log)
         if moment == as_of and ((expiry > as_of) & (expiry <= as_of + 7 * DAY)).any():
-            log.assume("time", "the file gives no time of day, so the quotes are of the close")
+            log.assume("time", "the file gives no time in the session, so the quotes are of the close")
     assert maturity is not None
     if "expiry" in table and np.isnat(expiry).any():  # a column of dates may hold some tenors
         maturity = np.where(np.isnan(maturity), read_tenors(table.cells["expiry"]), maturity)
@@ -217,12 +227,33 @@ def _quote_moment(
     return None, "", reasons
 
 
-def _is_before_dawn(moment: np.datetime64, exchange: Exchange, roots: Roots) -> bool:
-    """Options on US stocks do not trade at night, and open at 6:30 on the west coast's clock."""
-    is_stock = exchange == US and roots.underlying not in US_INDICES
-    hours = (moment - moment.astype("datetime64[D]")) / np.timedelta64(1, "h")
-    # A whole hour may be midnight on another clock, and so a date alone.
-    return bool(is_stock and hours < 6.5 and hours % 1)
+def _shows_close_before(
+    moment: np.datetime64,
+    source: str,
+    counted: np.datetime64 | None,
+    exchange: Exchange,
+    roots: Roots,
+    log: Log,
+) -> bool:
+    """Tell whether a stamp before dawn is on quotes of the day before.
+
+    Options on US stocks do not trade at night, and open at 6:30 on the west coast's clock. For
+    others only the day that the file has `counted` its maturities from can tell.
+    """
+    hours = (moment - _days(moment)) / np.timedelta64(1, "h")
+    # In a column, a whole hour may be midnight on another clock, and so a date alone.
+    if source == _OPTION or not 0 < hours < 6.5 or not (hours % 1 or source == _TITLE):
+        return False
+    if exchange.never_closes:
+        return False
+    if counted == _days(moment) - DAY or (exchange == US and roots.underlying not in US_INDICES):
+        return True
+    if exchange == UNKNOWN and counted is None:
+        log.warn(
+            f"the quotes are stamped before dawn, at {str(moment)[11:16]}, and taken to be live; "
+            f"if they show the close before, give its day with {option('as_of')}"
+        )
+    return False
 
 
 def _tells_time(moment: np.datetime64, source: str, expiry: Stamps, clock: Clock) -> bool:

@@ -8,11 +8,8 @@ from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, option, quoted
 from sigalg.reading.quotes.shapes import steepness
 
-# Typical values above these are in percent.
+# Typical values above this are in percent.
 _LARGEST_VOL = 3.0
-_LARGEST_RATE = 0.2
-# Above this, a rate may be a small one in percent, and a yield may be an amount of cash.
-_USUAL_RATE = 0.1
 # Spots further apart than this ratio are hardly of one snapshot.
 _SPOT_RANGE = 1.03
 
@@ -20,7 +17,7 @@ _SPOT_RANGE = 1.03
 def read_curves(
     frame: pd.DataFrame, table: Table, underlying_is_forward: bool, options: ReadOptions, log: Log
 ) -> float | None:
-    """Add the file's forward, discount, rate and dividend yield by row, and return the spot."""
+    """Add the file's forward and discount factor by row, and return the spot."""
 
     def column(role: str) -> pd.Series:
         return pd.Series(table.numbers(role, options.decimal, log)).where(frame.reason == "")
@@ -37,19 +34,6 @@ def read_curves(
             f"a discount factor is near 1, but {quoted(table.names['discount'])} reaches "
             f"{frame.discount.max():g}; rename the column if it holds a rate"
         )
-    for role in ("rate", "dividend_yield"):
-        frame[role] = column(role) if getattr(options, role) is None else getattr(options, role)
-        if getattr(options, role) is None and frame[role].notna().any():
-            name = table.names[role]
-            stated = "%" in name or "pct" in squash(name)
-            bare = ~table.percent_signs(role)
-            if stated or frame[role][bare].abs().quantile(0.9) >= _LARGEST_RATE:
-                frame.loc[bare, role] /= 100
-            typical = frame[role].median()
-            text = f"{role.replace('_', ' ')}: {typical:.3%} a year, from {quoted(name)}"
-            log.note(text)
-            if abs(typical) > _USUAL_RATE and not stated and bare.all():
-                log.warn(f"{text}; if the column has another unit, give {option(role)}")
     spots = positive("spot", *(() if underlying_is_forward else either))
     if "spot" not in table and _is_by_expiry(spots, frame.maturity):
         log.note(f"{quoted(table.names['underlying_price'])} is a future for each expiry")
@@ -77,7 +61,7 @@ def _is_by_expiry(prices: pd.Series, maturity: pd.Series) -> bool:
 def read_strikes(
     frame: pd.DataFrame,
     table: Table,
-    from_symbols: pd.Series,
+    contracts: pd.DataFrame,
     spot: float | None,
     layout: str,
     options: ReadOptions,
@@ -85,8 +69,10 @@ def read_strikes(
 ) -> bool:
     """Add the strikes, and tell whether they are fractions of the forward."""
     roles = [role for role in ("strike", "axis", "moneyness", "log_moneyness") if role in table]
+    level = spot or frame.forward.median()
+    from_symbols = _strikes_of_symbols(frame, contracts, level)
     if not roles or (roles[0] != "strike" and "symbol" in table):
-        frame["strike"] = from_symbols.to_numpy()
+        frame["strike"] = from_symbols
         return False
     role, name = roles[0], quoted(table.names[roles[0]])
     values = pd.Series(table.numbers(role, options.decimal, log))
@@ -95,14 +81,18 @@ def read_strikes(
         role = "moneyness"
         log.note(f"strikes: {name} is a logarithm")
     frame["strike"] = values
-    level = spot or frame.forward.median()
     middle = values[frame.reason == ""].median()
     signs = table.percent_signs(role).any() or (role == "strike" and "%" in name)
     if options.strikes == "absolute" or not (
         options.strikes or signs or _is_moneyness(values, role, name, level, log)
     ):
-        _undo_thousandths(frame, middle / level, layout, log)
-        frame["strike"] = frame.strike.fillna(pd.Series(from_symbols.to_numpy()))
+        # These vendors multiply strikes by 1000, and their users may have divided them again.
+        may_be_scaled = layout in ("OptionMetrics", "ThetaData")
+        over_symbols = (values / from_symbols).median()
+        if abs(over_symbols - 1000) < 1 or (may_be_scaled and _in_thousandths(frame, level)):
+            frame["strike"] /= 1000
+            log.note("strikes: in thousandths")
+        frame["strike"] = frame.strike.fillna(from_symbols)
         if len(roles) > 1 and roles[1] == "moneyness":
             _add_level_of_moneyness(frame, table.numbers("moneyness", options.decimal, log))
         return False
@@ -215,18 +205,25 @@ def _is_moneyness(values: pd.Series, role: str, name: str, level: float, log: Lo
     return False
 
 
-def _undo_thousandths(frame: pd.DataFrame, over_level: float, layout: str, log: Log) -> None:
-    """Some vendors multiply strikes by 1000, and their users may have divided them again."""
-    if layout not in ("OptionMetrics", "ThetaData"):
-        return
-    if np.isnan(over_level):
-        slope = steepness(frame.assign(value=frame.ask.fillna(frame.mid)))
-        is_scaled = frame.strike.median() >= 1000 and not slope > 0.002
-    else:
-        is_scaled = over_level > 30
-    if is_scaled:
-        frame["strike"] /= 1000
-        log.note("strikes: in thousandths")
+def _strikes_of_symbols(frame: pd.DataFrame, contracts: pd.DataFrame, level: float) -> pd.Series:
+    strike, is_unpadded = contracts.strike.to_numpy(), contracts.is_unpadded.to_numpy(dtype=bool)
+    if is_unpadded.any():
+        written = np.where(is_unpadded, np.round(1000 * strike), strike)
+        level = level if level > 0 else pd.Series(strike[~is_unpadded]).median()
+        if not _in_thousandths(frame.assign(strike=written)[is_unpadded], level):
+            strike = written
+    return pd.Series(strike)
+
+
+def _in_thousandths(frame: pd.DataFrame, level: float) -> bool:
+    """By the spot or forward; without one, by the steps of the strikes and the prices' slope."""
+    rows = frame[frame.reason == ""]
+    if level > 0:
+        return bool(rows.strike.median() > 30 * level)
+    step = pd.Series(np.diff(np.unique(rows.strike))).median()
+    if not rows.strike.median() >= 1000 or step < 250:
+        return False
+    return not steepness(rows.assign(value=rows.ask.fillna(rows.mid).fillna(rows["last"]))) > 0.002
 
 
 def _add_level_of_moneyness(frame: pd.DataFrame, moneyness: np.ndarray) -> None:

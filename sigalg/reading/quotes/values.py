@@ -6,7 +6,7 @@ import pandas as pd
 from sigalg.reading.layout.columns import PRICES, VOLS, squash
 from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions, quoted
-from sigalg.reading.quotes.shapes import are_volatilities
+from sigalg.reading.quotes.shapes import are_volatilities, share_like_prices
 from sigalg.reading.quotes.timing import Timing
 from sigalg.reading.quotes.units import read_vols
 
@@ -15,6 +15,9 @@ def read_values(
     frame: pd.DataFrame, table: Table, is_generic: bool, options: ReadOptions, log: Log
 ) -> None:
     """Tell volatilities from prices and from volumes, and bring them to fractions."""
+    if _last_is_the_price(frame, table):
+        log.note(f"{quoted(table.names['mid'])} is not read: it disagrees with the last prices")
+        frame["mid"] = np.nan
     frame["value"] = typical_value(frame)
     if _prices_are_volatilities(frame, table, is_generic, options):
         for price, vol in zip(PRICES, VOLS, strict=True):
@@ -28,6 +31,16 @@ def read_values(
 
 def typical_value(frame: pd.DataFrame) -> pd.Series:
     return ((frame.bid + frame.ask) / 2).fillna(frame.mid).fillna(frame["last"])
+
+
+def _last_is_the_price(frame: pd.DataFrame, table: Table) -> bool:
+    """A "premium" may be in percent or for a whole contract, and a "price" the underlying's."""
+    both = frame[(frame.mid > 0) & (frame["last"] > 0)]
+    if not np.log(both.mid / both["last"]).abs().median() > 0.3:
+        return False
+    mid, last = (share_like_prices(both.assign(value=both[role])) for role in ("mid", "last"))
+    is_premium = squash(table.names["mid"]).startswith("prem")
+    return last > mid + (-0.1 if is_premium else 0.3)
 
 
 def _prices_are_volatilities(
