@@ -1,6 +1,7 @@
 """How kernels are compiled and spread over threads."""
 
 import logging
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from sigalg.signatures.numba_internals import WITHOUT_REFERENCE_COUNTS, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Task = TypeVar("Task")
@@ -17,16 +20,14 @@ Result = TypeVar("Result")
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code on disk if possible.
 
-    A kernel allocates nothing. That lets it drop numba's reference counts, whose atomic
-    operations would cost as much as the arithmetic.
+    A kernel allocates nothing, which lets it do without numba's reference counts.
     """
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_compiler)
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-        return cast(Function, numba.njit(**options)(function))
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    dispatcher = numba.njit(**options, **WITHOUT_REFERENCE_COUNTS)(function)
+    keep_on_disk(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def _refuse_without_compiler(*_: Any) -> None:
@@ -72,20 +73,31 @@ def in_threads(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Ite
             yield pending.popleft().result()
 
 
-class _CompilationNotice(event.Listener):  # type: ignore[misc]
-    """Explain the pause of a first run, once."""
+class _CompilationProgress(event.Listener):  # type: ignore[misc]
+    """Explain the pause of a first run, and name each kernel when it is done."""
 
-    given = False
+    def __init__(self) -> None:
+        self._logger = logging.getLogger("sigalg")
+        self._n_done = 0
+        self._starts: list[float] = []  # numba compiles one function at a time, and those it calls
 
     def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].__module__.startswith("sigalg."):
-            self.given = True
-            logging.getLogger("sigalg").info(
-                "compiling the numeric kernels; this takes a few seconds, on the first run only"
-            )
+        if self._is_ours(compilation):
+            if not (self._n_done or self._starts):
+                self._logger.info("compiling the numeric kernels, on their first use only")
+            self._starts.append(time.perf_counter())
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if self._is_ours(compilation):
+            seconds = time.perf_counter() - self._starts.pop()
+            if not self._starts:
+                self._n_done += 1
+                name = compilation.data["dispatcher"].__name__.strip("_").replace("_", " ")
+                self._logger.info("  kernel %d, %s: %.1f s", self._n_done, name, seconds)
+
+    @staticmethod
+    def _is_ours(compilation: Any) -> bool:
+        return str(compilation.data["dispatcher"].__module__).startswith("sigalg.")
 
 
-event.register("numba:compile", _CompilationNotice())
+event.register("numba:compile", _CompilationProgress())
