@@ -1,11 +1,13 @@
 """A moment system as arrays of floats."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+import scipy
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra.scalars import as_time
@@ -28,10 +30,12 @@ class Squares:
         terms = self.value * loadings[self.left] * loadings[self.right]
         return np.bincount(self.target, terms, self.n_weights).astype(float)
 
-    def form(self, multipliers: FloatArray) -> coo_array:
+    def form(self, multipliers: FloatArray) -> scipy.sparse.coo_array:
         """Return the upper triangular matrix of the form ``multipliers @ self(loadings)``."""
         entries = self.value * multipliers[self.target]
-        return coo_array((entries, (self.left, self.right)), shape=(self.n_loadings,) * 2)
+        return scipy.sparse.coo_array(
+            (entries, (self.left, self.right)), shape=(self.n_loadings,) * 2
+        )
 
 
 class FloatSystem:
@@ -50,19 +54,21 @@ class FloatSystem:
         for column, (letter, letters) in enumerate(channels):
             for monomial, value in system.generator.word(letters).items():
                 loadings[system.loadings[letter, monomial], column] = value
-        self.loadings = csr_array(loadings)
+        self.loadings = scipy.sparse.csr_array(loadings)
         table = np.array([square[:4] for square in system.squares], dtype=float).reshape(-1, 4)
         target, left, right = table[:, :3].T.astype(np.int64)
         self.squares = Squares(system.n_weights, n_loadings, target, left, right, table[:, 3])
 
-    def matrix(self, coef: FloatArray) -> csr_array:
+    def matrix(self, coef: FloatArray) -> scipy.sparse.csr_array:
         """Return the matrix for the coefficients of the channels."""
         loadings = self.loadings @ coef
         weights = self.squares(loadings)
         weights[: len(loadings)] = loadings
         weights[0] = 1
         entries = self._values * weights[self._weights]
-        matrix = csr_array((entries, (self._rows, self._columns)), shape=(self.n_states,) * 2)
+        matrix = scipy.sparse.csr_array(
+            (entries, (self._rows, self._columns)), shape=(self.n_states,) * 2
+        )
         matrix.eliminate_zeros()
         return matrix
 

@@ -6,11 +6,13 @@ estimates that at random; this Taylor series converges in every component, ends 
 for Brownian motion and always gives the same bits.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+import scipy
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra.limits import check_size
@@ -23,14 +25,14 @@ _CYCLE_STEP = 2.0
 class Flow:
     """The solution of y' = matrix y; `components` labels its strongly connected rows."""
 
-    def __init__(self, matrix: csr_array, components: IntArray) -> None:
+    def __init__(self, matrix: scipy.sparse.csr_array, components: IntArray) -> None:
         diagonal = matrix.diagonal()
         entries = matrix.tocoo()
         cyclic = (components[entries.row] == components[entries.col]) & (entries.row != entries.col)
         cycles = np.bincount(entries.row[cyclic], np.abs(entries.data[cyclic]), minlength=1)
         # With the diagonal made non-negative, fast decay causes no cancellation.
         self._shift = max(0.0, -diagonal.min())
-        self._matrix = (matrix + self._shift * eye_array(len(diagonal))).tocsr()
+        self._matrix = (matrix + self._shift * scipy.sparse.eye_array(len(diagonal))).tocsr()
         self._speed = max(
             (self._shift + diagonal.max()) / _DIAGONAL_STEP, cycles.max() / _CYCLE_STEP
         )
@@ -74,13 +76,17 @@ class Flow:
         )
         return max(1, math.ceil(steps))
 
-    def _run(self, matrix: csr_array, vectors: FloatArray, duration: float) -> FloatArray:
+    def _run(
+        self, matrix: scipy.sparse.csr_array, vectors: FloatArray, duration: float
+    ) -> FloatArray:
         n_steps = self._count_steps(duration)
         for _ in range(n_steps):
             vectors = sum(self._terms(matrix, vectors, duration / n_steps), np.zeros_like(vectors))
         return vectors
 
-    def _terms(self, matrix: csr_array, vectors: FloatArray, step: float) -> Iterator[FloatArray]:
+    def _terms(
+        self, matrix: scipy.sparse.csr_array, vectors: FloatArray, step: float
+    ) -> Iterator[FloatArray]:
         term = math.exp(-self._shift * step) * vectors
         largest = np.abs(term)
         order = 0

@@ -1,13 +1,14 @@
 """Polynomials as vectors of floats on a fixed list of monomials."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from itertools import combinations_with_replacement, product
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
-from scipy.special import comb
 
 from sigalg._typing import FloatArray, IntArray
 
@@ -60,7 +61,7 @@ class Monomials:
         return result
 
     @cached_property
-    def _without_last(self) -> tuple["Monomials", IntArray]:
+    def _without_last(self) -> tuple[Monomials, IntArray]:
         kept = np.arange(self.powers.shape[1]) < self.powers.shape[1] - 1
         others, columns = np.unique(self.powers * kept, axis=0, return_inverse=True)
         return Monomials(others), columns.ravel()
@@ -76,34 +77,36 @@ class Monomials:
     def shifted(self, point: FloatArray) -> FloatArray:
         """Return the matrix M for which ``coef @ M`` is p(point + x), if the list holds it."""
         high, low = self.powers[:, None], self.powers
-        return np.asarray(np.prod(comb(high, low) * point ** np.maximum(high - low, 0), axis=2))
+        return np.asarray(
+            np.prod(scipy.special.comb(high, low) * point ** np.maximum(high - low, 0), axis=2)
+        )
 
     def substituted(self, matrix: FloatArray) -> FloatArray:
         """Return the matrix M for which ``coef @ M`` is p(matrix @ x), for a list from `up_to`."""
         result, block = np.eye(len(self)), np.ones((1, 1))
-        for first, variable, parent, raised in self._ladder:
+        for first, variable, parent, raised in self._by_degree:
             terms = matrix[variable][:, :, None] * block[parent, None]
             block = terms.reshape(len(parent), -1) @ raised
             result[first : first + len(block), first : first + len(block)] = block
         return result
 
     @cached_property
-    def _ladder(self) -> list[tuple[int, IntArray, IntArray, FloatArray]]:
+    def _by_degree(self) -> list[tuple[int, IntArray, IntArray, FloatArray]]:
         """By degree: its first place, each monomial as a variable times one of the degree below,
         and the matrix that takes all such products to their places."""
         degrees, unit = self.powers.sum(axis=1), np.eye(self.powers.shape[1], dtype=np.int64)
         firsts = np.searchsorted(degrees, np.arange(degrees.max() + 2)).tolist()
-        rungs = []
+        tables = []
         for below, first, end in zip(firsts, firsts[1:], firsts[2:], strict=False):
             variable = (self.powers[first:end] > 0).argmax(axis=1)
             parent = self.positions(self.powers[first:end] - unit[variable]) - below
             products = self.positions(unit[:, None] + self.powers[below:first]).ravel() - first
-            rungs.append((first, variable, parent, np.eye(end - first)[products]))
-        return rungs
+            tables.append((first, variable, parent, np.eye(end - first)[products]))
+        return tables
 
     def gaussian_generator(
         self, intercept: FloatArray, slope: FloatArray, covariance: FloatArray
-    ) -> csr_array:
+    ) -> scipy.sparse.csr_array:
         """Return G, for which ``G @ coef`` is the drift of a polynomial, from numbers alone.
 
         The variables follow dx = (intercept + slope x) dt + dM, with d[M] = covariance dt. This
@@ -118,7 +121,9 @@ class Monomials:
         weights, changes = map(np.array, zip(*terms, strict=True))
         term, columns = np.nonzero(weights)
         rows = self.positions(self.powers[columns] + changes[term])
-        return csr_array((weights[term, columns], (rows, columns)), shape=(len(self),) * 2)
+        return scipy.sparse.csr_array(
+            (weights[term, columns], (rows, columns)), shape=(len(self),) * 2
+        )
 
 
 def _keys(powers: ArrayLike) -> NDArray[Any]:

@@ -13,8 +13,7 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from sigalg._typing import IntArray
 from sigalg.algebra import Word
@@ -86,12 +85,12 @@ class MomentSystem:
     @cached_property
     def components(self) -> IntArray:
         """A label for each state, shared by the states whose derivatives lead to one another."""
-        graph = csr_array(
+        graph = scipy.sparse.csr_array(
             (np.ones(len(self.columns)), np.array(self.columns), np.array(self.starts)),
             shape=(len(self.states),) * 2,
         )
         graph.sum_duplicates()
-        labels: IntArray = connected_components(graph, connection="strong")[1]
+        labels: IntArray = scipy.sparse.csgraph.connected_components(graph, connection="strong")[1]
         return labels
 
     def release_entries(self) -> None:

@@ -1,11 +1,13 @@
 """Forward variance, the variance swap and the VIX, in floats, from a generator's matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.sparse import block_array, csr_array, eye_array
 
 from sigalg._typing import BoolArray, FloatArray
 from sigalg.algebra.limits import check_size
@@ -35,18 +37,26 @@ class Semigroup:
 
     Parameters
     ----------
-    generator : sparse array of shape (n, n)
+    generator : sparse or dense array of shape (n, n)
         ``generator @ coef`` is the drift of a polynomial.
     """
 
-    def __init__(self, generator: csr_array) -> None:
+    def __init__(self, generator: scipy.sparse.csr_array | FloatArray) -> None:
         self._size = size = generator.shape[0]
         # The second half of a vector is integrated into the first.
-        joint = block_array([[generator, eye_array(size)], [None, csr_array((size, size))]]).tocsr()
+        joint: Any
+        if isinstance(generator, np.ndarray):
+            joint = np.block([[generator, np.eye(size)], [np.zeros((size, 2 * size))]])
+        else:
+            blocks = [
+                [generator, scipy.sparse.eye_array(size)],
+                [None, scipy.sparse.csr_array((size, size))],
+            ]
+            joint = scipy.sparse.block_array(blocks).tocsr()
         self._step = 0.5 / float(abs(joint).sum(axis=0).max())
         is_small = 2 * size <= _LARGEST_DENSE
         self._joint = joint
-        identity = np.eye(2 * size) if is_small else eye_array(2 * size, format="csr")
+        identity = np.eye(2 * size) if is_small else scipy.sparse.eye_array(2 * size, format="csr")
         self._doublings = {0: self._taylor(identity, self._step)}
 
     def expect(self, coef: FloatArray, horizons: ArrayLike) -> FloatArray:

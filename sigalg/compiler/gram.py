@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import block_array, csr_array
+import scipy
 
 from sigalg._checks import check_count
 from sigalg._typing import FloatArray
@@ -48,12 +48,14 @@ def _gram_function(process: Diffusion, order: int, n_drivers: int) -> Callable[[
     moments = floats.matrix(np.zeros(len(channels)))
     n_states, n_weights = len(system.states), system.n_weights
     integrated = [system.index[()][monomial] for monomial in system.variation]
-    integrands = csr_array(
+    integrands = scipy.sparse.csr_array(
         (np.ones(len(integrated)), (list(system.variation.values()), integrated)),
         shape=(n_weights, n_states),
     )
     flow = Flow(
-        block_array([[moments, None], [integrands, csr_array((n_weights, n_weights))]]).tocsr(),
+        scipy.sparse.block_array(
+            [[moments, None], [integrands, scipy.sparse.csr_array((n_weights, n_weights))]]
+        ).tocsr(),
         np.concatenate([system.components, n_states + np.arange(n_weights)]),
     )
     start = np.eye(1, n_states + n_weights)[0]

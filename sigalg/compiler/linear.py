@@ -1,10 +1,12 @@
 """Exact elements compiled to a sparse matrix that acts on signatures."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import scipy
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word
@@ -23,7 +25,7 @@ class LinearMap:
     """
 
     words: tuple[Word, ...]
-    matrix: csr_array
+    matrix: scipy.sparse.csr_array
 
     def __call__(
         self, paths: ArrayLike, running: bool = False, backend: str = "numba"
@@ -47,4 +49,6 @@ def compile_elements(elements: Iterable[Element]) -> LinearMap:
             indices.append(columns.setdefault(word, len(columns)))
         starts.append(len(weights))
     shape = (len(starts) - 1, len(columns))
-    return LinearMap(tuple(columns), csr_array((weights, indices, starts), shape, dtype=float))
+    return LinearMap(
+        tuple(columns), scipy.sparse.csr_array((weights, indices, starts), shape, dtype=float)
+    )

@@ -1,10 +1,12 @@
 """Combinations of the states of a moment system, evaluated on paths."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Word
@@ -55,12 +57,12 @@ class PathFunctions:
         return ratio
 
     @cached_property
-    def _states(self) -> tuple[MonomialTable, csr_array]:
+    def _states(self) -> tuple[MonomialTable, scipy.sparse.csr_array]:
         table, (states,) = _tabulate([[{self._price[w] + m: 1} for w, m in self._system.states]])
         return table, states
 
     @cached_property
-    def _derivatives(self) -> tuple[MonomialTable, list[csr_array]]:
+    def _derivatives(self) -> tuple[MonomialTable, list[scipy.sparse.csr_array]]:
         """Each state's derivative in S, then its covariation with each driver at a fixed S."""
         states, generator = self._system.states, self._system.generator
         in_price = [{self._price[w[:-1]] + m: 1} if w[-1:] == (PRICE,) else {} for w, m in states]
@@ -71,7 +73,9 @@ class PathFunctions:
         return _tabulate([in_price, *with_drivers])
 
     @cached_property
-    def _diffusion(self) -> tuple[MonomialTable, list[csr_array], csr_array]:
+    def _diffusion(
+        self,
+    ) -> tuple[MonomialTable, list[scipy.sparse.csr_array], scipy.sparse.csr_array]:
         """For each driver the monomial of each loading, then the drivers' covariances."""
         system = self._system
         integrands = [
@@ -100,6 +104,6 @@ def _shifted(polynomial: Polynomial, shift: Monomial) -> Polynomial:
     return {monomial + shift: value for monomial, value in polynomial.items()}
 
 
-def _tabulate(groups: list[list[Polynomial]]) -> tuple[MonomialTable, list[csr_array]]:
+def _tabulate(groups: list[list[Polynomial]]) -> tuple[MonomialTable, list[scipy.sparse.csr_array]]:
     table = MonomialTable(m for group in groups for polynomial in group for m in polynomial)
     return table, [table.matrix(group) for group in groups]

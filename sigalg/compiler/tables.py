@@ -1,11 +1,13 @@
 """Many monomials evaluated on many points."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.calculus.polynomials import ONE, Monomial, Polynomial, powers, unit
@@ -33,13 +35,13 @@ class MonomialTable:
             parents = [self.index[monomial - unit(i)] for monomial, i in layer.items()]
             self._layers.append((np.array(parents), np.array(list(layer.values()))))
 
-    def matrix(self, polynomials: Sequence[Polynomial]) -> csr_array:
+    def matrix(self, polynomials: Sequence[Polynomial]) -> scipy.sparse.csr_array:
         """Return the coefficients of polynomials: shape (n_polynomials, n_monomials)."""
         values = [float(value) for polynomial in polynomials for value in polynomial.values()]
         columns = [self.index[monomial] for polynomial in polynomials for monomial in polynomial]
         starts = np.cumsum([0, *map(len, polynomials)])
         shape = len(polynomials), len(self.index)
-        return csr_array((values, columns, starts), shape, dtype=float)
+        return scipy.sparse.csr_array((values, columns, starts), shape, dtype=float)
 
     def combine(self, matrix: Any, points: FloatArray) -> FloatArray:
         """Evaluate the rows of `matrix` at points (n_variables, n_points): (n_rows, n_points)."""

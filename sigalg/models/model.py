@@ -105,7 +105,7 @@ class SigModel(SignatureModel, ModelFormulas):
     def engine(self, grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type) -> Engine:
         from sigalg.simulation.readouts import linear_engine
 
-        return linear_engine(self, grid, times, outputs, dtype)
+        return linear_engine(self, self.order, grid, times, outputs, dtype)
 
     @property
     def price_scale(self) -> float:

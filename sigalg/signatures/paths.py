@@ -1,13 +1,15 @@
 """The signature of given paths, from either backend."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from sigalg._checks import check_memory
 from sigalg._typing import FloatArray
@@ -52,7 +54,7 @@ def signature(
 def evaluate(
     paths: ArrayLike,
     words: Iterable[Sequence[int]],
-    matrix: csr_array | None,
+    matrix: scipy.sparse.csr_array | None,
     running: bool,
     backend: str,
 ) -> FloatArray:
@@ -126,7 +128,10 @@ def _check_words(words: tuple[Word, ...], n_letters: int) -> tuple[Word, ...]:
 
 
 def _with_numba(
-    paths: FloatArray, words: tuple[Word, ...], matrix: csr_array | None, out: FloatArray
+    paths: FloatArray,
+    words: tuple[Word, ...],
+    matrix: scipy.sparse.csr_array | None,
+    out: FloatArray,
 ) -> None:
     from sigalg.signatures.runtime import in_threads
     from sigalg.signatures.straight import WIDTH, follow, make_tree
@@ -143,7 +148,10 @@ def _with_numba(
 
 
 def _with_iisignature(
-    paths: FloatArray, words: tuple[Word, ...], matrix: csr_array | None, out: FloatArray
+    paths: FloatArray,
+    words: tuple[Word, ...],
+    matrix: scipy.sparse.csr_array | None,
+    out: FloatArray,
 ) -> None:
     try:
         import iisignature

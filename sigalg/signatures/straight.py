@@ -8,12 +8,14 @@ The words are visited depth first, each for several segments in a row: a word th
 registers, and the G of its prefixes in the first-level cache, however large the signature is.
 """
 
+from __future__ import annotations
+
 from functools import lru_cache
 from math import factorial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.signatures.lanes import (
@@ -43,7 +45,7 @@ class Tree(NamedTuple):
     term_nodes: IntArray
     term_weights: FloatArray
 
-    def combined(self, matrix: csr_array) -> "Tree":
+    def combined(self, matrix: scipy.sparse.csr_array) -> Tree:
         """Output these linear functions of the words instead of the words."""
         return self._replace(
             term_starts=matrix.indptr.astype(np.int64),

@@ -1,4 +1,11 @@
-"""All strikes of a maturity in one pass: each path drops into the bucket between two strikes."""
+"""All strikes of a maturity in one pass: each path drops into the bucket between two strikes.
+
+With W and V the sums of weight and of weighted value over the buckets below a strike K,
+
+    Put(K) = (K W - V) / total weight,
+
+and likewise for calls, exactly. A payoff for each path and strike would cost their product.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,10 +16,11 @@ from sigalg._typing import FloatArray, IntArray
 from sigalg.signatures.lanes import LANES, empty_rows, multiply_add, scale, store, vectors_of
 from sigalg.signatures.runtime import kernel
 
-# Stored features are padded to a multiple of this.
+# Stored features are padded to a multiple of this, the float32 in one vector instruction.
 WIDTH = 8
 load, splat = vectors_of(WIDTH)
 
+# More cells leave fewer strikes to scan in each, and take more of the processor's cache.
 _CELLS = 1024
 # Terms rounded to multiples of 2^-32 add up exactly, so a price does not depend on where the
 # other strikes cut the sum.
@@ -34,10 +42,12 @@ class Buckets(NamedTuple):
 
 
 def make_buckets(strikes: Sequence[FloatArray]) -> Buckets:
+    """The buckets of increasing strikes, less the spot, for each maturity."""
     starts = np.cumsum([0] + [len(each) + 1 for each in strikes])
     origin = np.array([each[0] for each in strikes])
+    # The strikes span all cells but the first, which reaches down for ever, and the last two.
     width = np.array([max(each[-1] - each[0], 1e-6) for each in strikes]) / (_CELLS - 3)
-    cells = np.append(-np.inf, np.arange(_CELLS - 1) - 1e-6)
+    cells = np.append(-np.inf, np.arange(_CELLS - 1) - 1e-6)  # their lower ends, before rounding
     guide = [
         start + np.searchsorted(each, low + size * cells)
         for each, start, low, size in zip(strikes, starts, origin, width, strict=False)
@@ -76,13 +86,12 @@ def option_prices(strikes: FloatArray, sums: FloatArray) -> FloatArray:
     The paths' mean, which should be zero, serves as a control variate with the option's delta as
     its coefficient. Puts and calls then obey parity exactly, and a smile has no jump at the money.
     """
-    below = np.cumsum(sums, axis=-2)
-    total = below[..., -1:, :]
-    above = (total - below[..., :-1, :]) / total[..., :1]
-    below = below[..., :-1, :] / total[..., :1]
-    shifted = strikes + total[..., 1] / total[..., 0]
-    puts = shifted * below[..., 0] - below[..., 1]
-    calls = above[..., 1] - shifted * above[..., 0]
+    weight, value = np.moveaxis(np.cumsum(sums, axis=-2), -1, 0)  # (..., n_strikes + 1) each
+    total_weight, total_value = weight[..., -1:], value[..., -1:]
+    weight_below, value_below = weight[..., :-1], value[..., :-1]
+    shifted = strikes + total_value / total_weight  # as if the paths were moved to the mean zero
+    puts = (shifted * weight_below - value_below) / total_weight
+    calls = ((total_value - value_below) - shifted * (total_weight - weight_below)) / total_weight
     return np.where(strikes < 0, puts, calls)
 
 
@@ -130,11 +139,9 @@ class SlopeSums:
     """Weighted sums by bucket of slopes that are not stored; maturity j has `lengths[j]`."""
 
     def __init__(self, n_buckets: int, lengths: IntArray) -> None:
-        self._lengths, n_rows = lengths, -(-int(lengths.max()) // WIDTH)
-        self._by_path = empty_rows(LANES, n_rows, dtype=np.float32, width=WIDTH).reshape(LANES, -1)
-        self._sums = empty_rows(n_buckets, n_rows, dtype=np.float32, width=WIDTH).reshape(
-            n_buckets, -1
-        )
+        self._lengths, padded = lengths, -(-int(lengths.max()) // WIDTH) * WIDTH
+        self._by_path = empty_rows(LANES, dtype=np.float32, width=padded)
+        self._sums = empty_rows(n_buckets, dtype=np.float32, width=padded)
         self._by_path[...] = self._sums[...] = 0
 
     @property

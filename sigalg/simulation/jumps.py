@@ -8,7 +8,7 @@ can be correlated through it, and a small change of the law moves few paths.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Event
@@ -25,7 +25,7 @@ class Jumps:
             order = np.argsort(event.sizes)
             below = np.cumsum(np.take(event.chances, order))[:-1]
             self._log_sizes.append(np.log(event.sizes)[order])
-            self._thresholds.append(ndtri(np.minimum(below, 1)))
+            self._thresholds.append(scipy.special.ndtri(np.minimum(below, 1)))
 
     def log_factors(self, normals: FloatArray) -> FloatArray:
         """Σ log J up to each time, (n_blocks, n_times, LANES), from (n_blocks, n_events, LANES)."""

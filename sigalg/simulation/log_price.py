@@ -13,7 +13,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.algebra import Element, Word, word
@@ -21,10 +20,10 @@ from sigalg.compiler.linear import LinearMap
 from sigalg.interface import Engine, Outputs
 from sigalg.processes import Process
 from sigalg.simulation import readouts
-from sigalg.simulation.dynamics import Dynamics, cholesky
+from sigalg.simulation.dynamics import Dynamics
 from sigalg.simulation.polynomial import Factors, Walk
 from sigalg.simulation.schemes import Scheme, scheme_for
-from sigalg.simulation.tape import Readout, Tape
+from sigalg.simulation.tape import Tape
 
 
 class Request(NamedTuple):
@@ -50,11 +49,10 @@ def step_signature(
 ) -> Engine:
     """The engine for σ = Σ_k coef[slice, k] <terms[k], signature>."""
     grid, times, breaks, outputs, variables, dtype = request
-    scheme, n_slices = scheme_for(process, 1), len(coef)
+    scheme = scheme_for(process, 1)
     integrands, integrals = _compile(scheme, terms)
-    sigma = Readout(integrands.words, csr_array(coef @ integrands.matrix), n_slices)
-    ito = Readout(integrals.words, csr_array(coef @ integrals.matrix), n_slices, continuous=True)
-    wanted = [ito]
+    sigma = readouts.by_slice(coef, integrands)
+    wanted = [readouts.by_slice(coef, integrals, continuous=True)]
     if outputs.volatility:
         wanted.append(sigma)
     if outputs.state:
@@ -114,7 +112,7 @@ def _factors(
     drift_reads_others = dynamics.slope[np.ix_(variables, others)].any()
     carried = [*variables, *others] if with_others or drift_reads_others else list(variables)
 
-    loadings = cholesky(dynamics.covariance(dynamics.initial))[:, :, 0]  # (coordinate, noise)
+    loadings = dynamics.initial_loadings()
     noises = np.flatnonzero(loadings.diagonal() > 0)
     drift_at_start = (dynamics.intercept + dynamics.slope @ dynamics.initial)[:, 0]
     factors = Factors(

@@ -1,5 +1,15 @@
-"""The standard normals that drive a simulation."""
+"""The standard normals that drive a simulation.
 
+Sobol points are most even in their first dimensions. Given to the steps in order, those would go to
+the first hours of a path. A Brownian bridge gives them to its coarse shape: if Z is the
+standardised increment over an interval, whose left part is the share s, and Z' is a new normal,
+
+    Z_left = √s Z + √(1 - s) Z',    Z_right = √(1 - s) Z - √s Z'.
+
+This is a rotation, so the steps' normals are exactly independent, on any grid.
+"""
+
+import bisect
 import heapq
 from collections.abc import Sequence
 from typing import Protocol
@@ -15,16 +25,23 @@ from sigalg.simulation import sobol
 Seed = tuple[int, ...]
 load, splat = vectors_of(LANES)
 
+# Larger chunks spread the cost of a call from Python; smaller ones stay in the processor's cache.
 _CHUNK_BYTES = 2**22
+_FEWEST_BLOCKS, _MOST_BLOCKS = 2, 256
+
+
+def blocks_for(n_paths: int) -> int:
+    """The blocks that hold these paths. They come in pairs, one for each order of the noises."""
+    return 2 * -(-n_paths // (2 * LANES))
 
 
 def blocks_per_chunk(stepping: Stepping, n_steps: int, n_outputs: int, dtype: type) -> int:
     """How many blocks to run at once so that they stay in the cache: a power of two."""
-    n_rows = n_steps * stepping.n_noises // (1 if stepping.is_compiled else 2)
-    row_bytes = np.dtype(dtype).itemsize * LANES
-    return 1 << int(
-        np.clip(np.log2(_CHUNK_BYTES / row_bytes / max(n_rows, n_outputs // 4, 1)), 1, 8)
-    )
+    # A step in numpy has more overhead to spread, and outputs are written only once.
+    n_inputs = n_steps * stepping.n_noises // (1 if stepping.is_compiled else 2)
+    n_rows = max(n_inputs, n_outputs // 4, 1)
+    n_blocks = _CHUNK_BYTES / (n_rows * LANES * np.dtype(dtype).itemsize)
+    return 1 << int(np.log2(np.clip(n_blocks, _FEWEST_BLOCKS, _MOST_BLOCKS)))
 
 
 class Noise(Protocol):
@@ -48,18 +65,24 @@ class PseudoNoise:
 
 
 class Bridge:
-    """A Brownian bridge on a grid: coarse features of the path come first.
+    """The order in which a Brownian bridge splits a grid, the longest interval first.
 
-    Splitting an interval rotates its standardised increment with a new normal into the
-    increments of its halves. Each interval lives in the row of its first step.
+    The `grid` and `event_times` are in variance time. An interval lives in the rows of its first
+    step, and each event has a row after those of the steps.
 
-    The `grid` and `event_times` are in variance time. Each event has a row after those of the
-    steps. A jump can carry as much variance as the whole path, so the events within the grid take
-    turns with the bridge's first levels for the best dimensions.
+    Attributes
+    ----------
+    pairs : ndarray of shape (n_splits * n_noises, 2)
+        The rows of the whole interval, which become its left part's, and of the right part.
+    rotations : ndarray of the same shape
+        √s and √(1 - s).
+    row_of_level : ndarray
+        The rows of the steps, from the coarsest level to the finest.
+    row_of_dimension : ndarray of shape (n_rows,)
+        The row that each dimension of the Sobol points fills.
     """
 
     def __init__(self, grid: FloatArray, n_noises: int, event_times: Sequence[float] = ()) -> None:
-        self.n_noises = n_noises
         n_step_rows = (len(grid) - 1) * n_noises
         self.n_rows = n_step_rows + len(event_times)
         if self.n_rows > sobol.MAX_DIMENSION:
@@ -68,27 +91,36 @@ class Bridge:
                 f"steps of {n_noises} noises need {self.n_rows}; use fewer steps or times, or "
                 "sampling='pseudo'"
             )
-        splits, shares = [], []
-        longest = [(-grid[-1], 0, len(grid) - 1)]
-        while longest:
-            _, low, high = heapq.heappop(longest)
-            if high - low > 1:
-                offsets = np.abs(grid[low + 1 : high] - (grid[low] + grid[high]) / 2)
-                middle = low + 1 + int(offsets.argmin())
-                splits.append((low, middle))
-                length = grid[high] - grid[low]
-                shares.append((grid[middle] - grid[low]) / length if length else 0.5)
-                heapq.heappush(longest, (grid[low] - grid[middle], low, middle))
-                heapq.heappush(longest, (grid[middle] - grid[high], middle, high))
-        pairs = np.array(splits, dtype=np.int64).reshape(-1, 1, 2)
-        self.pairs = (pairs * n_noises + np.arange(n_noises)[:, None]).reshape(-1, 2)
-        share = np.repeat(np.array(shares, dtype=float), n_noises)
-        self.rotations = np.sqrt(np.column_stack([share, 1 - share]))
+        steps, shares = _splits(grid.tolist())
+        self.pairs = (steps[:, None] * n_noises + np.arange(n_noises)[:, None]).reshape(-1, 2)
+        self.rotations = np.sqrt(np.column_stack([shares, 1 - shares])).repeat(n_noises, axis=0)
         self.row_of_level = np.concatenate([np.arange(n_noises), self.pairs[:, 1]])
+
+        # A jump can carry as much variance as the whole path, so event i follows level i. Events
+        # beyond the grid are not felt, and come last.
         events = np.arange(len(event_times))
-        after = np.where(np.less_equal(event_times, grid[-1]), (events + 1) * n_noises, n_step_rows)
-        places = np.minimum(after, n_step_rows)
+        places = np.minimum((events + 1) * n_noises, n_step_rows)
+        places[np.greater(event_times, grid[-1])] = n_step_rows
         self.row_of_dimension = np.insert(self.row_of_level, places, n_step_rows + events)
+
+
+def _splits(grid: list[float]) -> tuple[IntArray, FloatArray]:
+    """For each split, the first steps of the two parts, and the left part's share of the length."""
+    steps, shares = [], []
+    longest = [(-grid[-1], 0, len(grid) - 1)]  # a heap of (-length, first node, last node)
+    while longest:
+        _, low, high = heapq.heappop(longest)
+        if high - low < 2:
+            continue
+        centre, length = (grid[low] + grid[high]) / 2, grid[high] - grid[low]
+        middle = bisect.bisect_left(grid, centre, low + 1, high - 1)
+        if middle > low + 1 and centre - grid[middle - 1] <= abs(grid[middle] - centre):
+            middle -= 1
+        steps.append((low, middle))
+        shares.append((grid[middle] - grid[low]) / length if length else 0.5)
+        heapq.heappush(longest, (grid[low] - grid[middle], low, middle))
+        heapq.heappush(longest, (grid[middle] - grid[high], middle, high))
+    return np.array(steps, dtype=np.int64).reshape(-1, 2), np.array(shares)
 
 
 class SobolNoise:
@@ -101,14 +133,13 @@ class SobolNoise:
     def __init__(
         self,
         bridge: Bridge,
-        n_paths: int,
         seed: Seed,
         spread: tuple[float, ...] = (),
         dtype: type = np.float64,
     ) -> None:
         self._bridge = bridge
         self._spread: FloatArray = np.array(spread[: len(bridge.row_of_level)], dtype=dtype)
-        numbers = sobol.direction_numbers(bridge.n_rows, n_paths)
+        numbers = sobol.direction_numbers(bridge.n_rows)
         self._numbers = np.ascontiguousarray(numbers[np.argsort(bridge.row_of_dimension)])
         self._keys = np.random.default_rng(seed).integers(
             2**32, size=bridge.n_rows, dtype=np.uint32
@@ -133,12 +164,16 @@ class SobolNoise:
 @kernel
 def _build_bridge(
     normals: FloatArray,
-    row_of_dimension: IntArray,
+    row_of_level: IntArray,
     spread: FloatArray,
     pairs: IntArray,
     rotations: FloatArray,
     log_weights: FloatArray,
 ) -> None:
+    """Widen the leading normals, then rotate each of `pairs` of rows, in place.
+
+    A normal z that is widened by a factor f has the weight f exp((1 - f²) z² / 2).
+    """
     number = normals.dtype.type
     log_volume = 0.0
     for factor in spread:
@@ -147,9 +182,9 @@ def _build_bridge(
         first = block * normals.shape[1]
         log_weight = splat(number(log_volume))
         for i in range(len(spread)):
-            z = load(normals, first + row_of_dimension[i])
+            z = load(normals, first + row_of_level[i])
             log_weight = multiply_add(scale((1 - spread[i] * spread[i]) / 2, z), z, log_weight)
-            store(normals, first + row_of_dimension[i], scale(spread[i], z))
+            store(normals, first + row_of_level[i], scale(spread[i], z))
         store(log_weights, block, log_weight)
         for i in range(len(pairs)):
             left, right = first + pairs[i, 0], first + pairs[i, 1]

@@ -1,4 +1,12 @@
-"""Stored Itô features, on which vanilla prices have an exact Jacobian in the coefficients."""
+"""Stored Itô features, on which vanilla prices have an exact Jacobian in the coefficients.
+
+The price is linear in the coefficients, S_T = 1 + Σ_slices <coef[slice], Φ[slice]>, where Φ holds
+the Itô integrals over a slice and does not depend on them. So paths are stepped once, and
+
+    ∂ Call / ∂ coef[slice] = E[1{S_T > K} Φ[slice]],
+
+exactly on the sample. Differences would cost a pass over the paths for each coefficient.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -12,10 +20,11 @@ from sigalg.signatures.lanes import LANES, empty_rows
 from sigalg.signatures.runtime import in_threads
 from sigalg.simulation import buckets
 from sigalg.simulation.buckets import WIDTH
-from sigalg.simulation.horizons import Horizon, rung_of
+from sigalg.simulation.horizons import Horizon, horizon_of
 
 Found = NDArray[np.int32]
 
+# Larger tasks spread the cost of a call from Python; smaller ones share out better among threads.
 _PATHS_PER_TASK = 2**15
 
 
@@ -25,15 +34,21 @@ def _record_ends(maturities: FloatArray, breaks: FloatArray) -> FloatArray:
     return np.append(whole, np.setdiff1d(maturities, whole))
 
 
-def _split_by_rung(maturities: FloatArray) -> list[IntArray]:
-    return np.split(np.arange(len(maturities)), np.flatnonzero(np.diff(rung_of(maturities))) + 1)
+def _split_by_horizon(maturities: FloatArray) -> list[IntArray]:
+    return np.split(np.arange(len(maturities)), np.flatnonzero(np.diff(horizon_of(maturities))) + 1)
 
 
 def bytes_per_path(maturities: FloatArray, breaks: FloatArray, n_features: int) -> int:
     """The memory that a `FeatureSample` takes in use; `breaks` are those of its free slices."""
-    groups = _split_by_rung(maturities)
+    groups = _split_by_horizon(maturities)
     n_records = sum(len(_record_ends(maturities[group], breaks)) for group in groups)
-    return 4 * n_records * -(-n_features // WIDTH) * WIDTH + 24 * (len(maturities) + len(groups))
+    features = 4 * n_records * _padded(n_features)  # float32
+    values_and_buckets = 24 * (len(maturities) + len(groups))
+    return features + values_and_buckets
+
+
+def _padded(n_features: int) -> int:
+    return -(-n_features // WIDTH) * WIDTH
 
 
 class FeatureSample:
@@ -64,7 +79,7 @@ class FeatureSample:
                 seed,
                 steps,
             )
-            for rows in _split_by_rung(maturities)
+            for rows in _split_by_horizon(maturities)
         ]
         # One task would leave the other threads idle.
         size = _PATHS_PER_TASK if n_paths > _PATHS_PER_TASK else _PATHS_PER_TASK // 2
@@ -124,21 +139,20 @@ class _Group:
         self._buckets = buckets.make_buckets(self._offsets)
 
         times = np.append(start, np.sort(ends))
-        horizon = Horizon(model, int(rung_of(maturities)[0]), times, Outputs(features=True), steps)
+        index = int(horizon_of(maturities)[0])
+        horizon = Horizon(model, index, times, Outputs(features=True), steps)
         starts = np.append(start, breaks)[np.searchsorted(breaks, ends)]
-        self._simulate(
-            horizon, np.searchsorted(times, np.column_stack([starts, ends])), n_paths, seed
-        )
+        spans = np.searchsorted(times, np.column_stack([starts, ends]))  # (n_records, 2)
+        self._simulate(horizon, spans, n_paths, seed)
 
     def _simulate(
         self, horizon: Horizon, spans: IntArray, n_paths: int, seed: tuple[int, ...]
     ) -> None:
         chunks = list(horizon.chunks(n_paths, seed, count_outputs=True))
         firsts = LANES * np.cumsum([0] + [n_blocks for _, _, n_blocks in chunks])
-        records = empty_rows(
-            len(spans), firsts[-1], -(-self._n_features // WIDTH), dtype=np.float32, width=WIDTH
-        )
-        records = records.reshape(len(spans), firsts[-1], -1)
+        width = _padded(self._n_features)
+        records = empty_rows(len(spans), firsts[-1], dtype=np.float32, width=width)
+        # `settled` is the change of the price over the fixed slices.
         weights, settled = np.empty((2, firsts[-1]))
 
         def run(i: int) -> FloatArray:
@@ -164,12 +178,13 @@ class _Group:
             return np.asarray(records[record] @ rows[piece] - self._means[record] @ rows[piece])
 
         values = np.empty((1, len(self._offsets), len(weights)), dtype=np.float32)
-        settled, done = self._settled[paths], 0
+        settled, done = self._settled[paths], 0  # the change over the first `done` free slices
         for j, (piece, own) in enumerate(zip(self._slice_of, self._own_record, strict=True)):
             for whole in range(done, piece):
                 settled, done = settled + change(whole, whole), whole + 1
             np.add(settled, change(own, piece), out=values[0, j])
-            if j + 1 < len(self._offsets) and own == piece < self._slice_of[j + 1]:
+            ends_its_slice = own == piece
+            if ends_its_slice and j + 1 < len(self._offsets) and piece < self._slice_of[j + 1]:
                 settled, done = values[0, j], piece + 1
         sums, found = np.zeros((len(self._buckets.edges), 2)), np.empty(values.shape, np.int32)
         buckets.fill_buckets(self._buckets, values, weights[None], sums, found)
@@ -184,6 +199,7 @@ class _Group:
         sums = empty_rows(*shape, dtype=np.float32, width=WIDTH)
         sums[...] = 0
         for piece, total in enumerate(sums):
+            # By maturity: the whole slice if it is later, a part if it is inside, and else none.
             own = np.where(self._slice_of == piece, self._own_record, -1)
             record_of = np.where(self._slice_of > piece, piece, own)
             for record in set(record_of.tolist()) - {-1}:

@@ -1,8 +1,13 @@
 """How a time step of a process becomes straight moves, and how words read the result.
 
 A step is split as in Ninomiya and Victoir's scheme: half of the time and drift, each noise in
-turn, the other half. The noises' order alternates, which supplies the variance of the Lévy area
-that a single straight segment lacks.
+turn, the other half. For the generator V₀ + ½ Σ V_i², that is
+
+    exp(h V₀ / 2) exp(ΔW¹ V₁) ... exp(ΔWⁿ Vₙ) exp(h V₀ / 2).
+
+The noises' order alternates, which supplies the variance of the Lévy area. A single straight
+segment for each step lacks it, and is of first order. This is of weak order two for a Gaussian
+process; for any other the covariance is frozen over a step, which leaves order one.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +18,7 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import Element, Word, words_up_to
@@ -82,6 +87,7 @@ def _by_step(normals: FloatArray, n_steps: int) -> FloatArray:
 
 
 def _by_block(inputs: FloatArray, like: FloatArray) -> FloatArray:
+    """The inverse of `_by_step`, with the dtype of `like`."""
     n_steps, n_inputs, n_paths = inputs.shape
     out = empty_rows(n_paths // LANES, n_steps * n_inputs, dtype=like.dtype)
     out[...] = inputs.reshape(n_steps * n_inputs, -1, LANES).transpose(1, 0, 2)
@@ -98,12 +104,13 @@ class GaussianScheme(Scheme):
     def __init__(self, process: Process, dynamics: Dynamics) -> None:
         super().__init__(process)
         self._dynamics = dynamics
-        factor = cholesky(dynamics.covariance(dynamics.initial))[:, :, 0]
+        factor = dynamics.initial_loadings()
         self._noisy = np.flatnonzero(factor.diagonal())
         self._basis = factor + np.diag(factor.diagonal() == 0)
         inverse = np.linalg.inv(self._basis)
         drift = inverse @ np.hstack([dynamics.slope, dynamics.intercept])
-        drifting = np.flatnonzero(np.abs(drift).max(axis=1) > 1e-14 * np.abs(drift).max())
+        sizes = np.abs(drift).max(axis=1)
+        drifting = np.flatnonzero(sizes > 1e-14 * sizes.max())  # but for the inverse's rounding
         self._to_letters = inverse[drifting]
         self.n_noises = self.n_inputs = max(1, len(self._noisy))
         self.noises = tuple(Move((int(k) + 1,), i) for i, k in enumerate(self._noisy))
@@ -122,18 +129,20 @@ class GaussianScheme(Scheme):
         size = len(self._basis)
         # (X, 1) from the empty word and the letters.
         affine = np.block([[self._dynamics.initial, self._basis], [np.eye(1, size + 1)]])
-        moves = self._to_letters @ self._dynamics.half_flows(lengths) @ affine
+        rates = self._to_letters @ self._dynamics.half_flows(lengths) @ affine
+        moves = rates * lengths[:, None, None]  # (n_lengths, n_drifting, size + 1)
         words = ((), *((i,) for i in range(1, size + 1)))
-        return LinearMap(words, csr_array((moves * lengths[:, None, None]).reshape(-1, size + 1)))
+        return LinearMap(words, scipy.sparse.csr_array(moves.reshape(-1, size + 1)))
 
     def driver_variation(self) -> tuple[float, int | None]:
         return float(self.process.covariance[0, 0]) / 2, None
 
     def compile(self, elements: list[Element]) -> LinearMap:
         original = compile_elements(elements)
-        images = [[(0, 1.0)]] + [
-            [(int(k) + 1, row[k]) for k in np.flatnonzero(row)] for row in self._basis
-        ]
+        # Each letter of (t, X) as a sum of (letter of (t, Y), weight); a word is their product.
+        images = [[(0, 1.0)]]
+        for row in self._basis:
+            images.append([(int(k) + 1, row[k]) for k in np.flatnonzero(row)])
         size = sum(prod(len(images[letter]) for letter in word) for word in original.words)
         check_size(size / 10, "simulating these words", "use shorter words")
         columns: dict[Word, int] = {}
@@ -143,7 +152,8 @@ class GaussianScheme(Scheme):
                 weights.append(prod(weight for _, weight in choice))
                 indices.append(columns.setdefault(tuple(k for k, _ in choice), len(columns)))
             starts.append(len(weights))
-        change = csr_array((weights, indices, starts), (len(starts) - 1, len(columns)), dtype=float)
+        shape = len(original.words), len(columns)
+        change = scipy.sparse.csr_array((weights, indices, starts), shape, dtype=float)
         return LinearMap(tuple(columns), original.matrix @ change)
 
 
@@ -161,7 +171,8 @@ class _BracketScheme(Scheme):
         return extended_ito_word(word, driver, self.process.dimension)
 
     def driver_variation(self) -> tuple[float, int | None]:
-        return 1.0, self.before.first_input + self.before.letters.index(self._brackets[0]) - 1
+        place = self.before.letters.index(self._brackets[0])
+        return 1.0, self.before.first_input + place - 1  # time has place 0, and no input
 
 
 class DiffusionScheme(_BracketScheme):
@@ -187,14 +198,17 @@ class DiffusionScheme(_BracketScheme):
         inputs = np.empty((len(lengths), self.n_inputs, noise.shape[2]))
         state = np.repeat(dynamics.initial, noise.shape[2], axis=1)
         for step, half_drift in enumerate(dynamics.half_drifts(lengths)):
-            early = half_drift(state)
+            early = half_drift(state)  # (dimension, n_paths), like the state
             state += lengths[step] * early
-            factor = cholesky(dynamics.covariance(state))
+            factor = cholesky(dynamics.covariance(state))  # (coordinate, noise, n_paths)
             shocks = factor * noise[step]
             state += np.sqrt(lengths[step]) * shocks.sum(axis=1)
             late = half_drift(state)
             state += lengths[step] * late
-            brackets = (factor[self._pairs[0]] * factor[self._pairs[1]]).sum(axis=1) / 2
+
+            # Each half of the step takes half of the covariations, (n_pairs, n_paths).
+            left, right = self._pairs
+            brackets = (factor[left] * factor[right]).sum(axis=1) / 2
             columns = [shocks[j:, j] for j in range(self.n_noises)]
             rates = [early[dynamics.drifting], brackets, late[dynamics.drifting], brackets]
             np.concatenate(columns + rates, out=inputs[step])
@@ -222,8 +236,10 @@ class SamplerScheme(_BracketScheme):
                 f"the sampler of {process.name!r} must return finite paths of shape {expected}, "
                 f"got {paths.shape if paths.shape != expected else 'NaN or infinite values'}"
             )
-        shocks = np.diff(paths, axis=1).transpose(1, 2, 0) / np.sqrt(np.diff(grid))[:, None, None]
-        brackets = shocks[:, self._pairs[0]] * shocks[:, self._pairs[1]] / 2
+        increments = np.diff(paths, axis=1).transpose(1, 2, 0)  # (n_steps, dimension, n_paths)
+        shocks = increments / np.sqrt(np.diff(grid))[:, None, None]
+        left, right = self._pairs
+        brackets = shocks[:, left] * shocks[:, right] / 2  # half for each half of the step
         return _by_block(np.concatenate([shocks, brackets], axis=1), normals)
 
 

@@ -1,41 +1,83 @@
-"""Scrambled Sobol points as standard normals, made a block of paths at a time."""
+"""Scrambled Sobol points as standard normals, made a block of paths at a time.
+
+Coordinate d of point i is the exclusive or of the direction numbers v[d, k] over the bits k of i.
+It is scrambled by a hash, and the normal quantile is read from a table. For a smooth payoff the
+error falls like n^(-3/2), and otherwise at least like n^(-1/2). scipy's generator has the same
+points, but with its exact quantile it takes many times as long as the paths that they drive.
+"""
 
 from functools import lru_cache
+from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.signatures.lanes import LANES, reverse_bits
 from sigalg.signatures.runtime import inline, kernel
 
 MAX_DIMENSION = 21201
+# Longer runs are split into scrambles of this size; more points than this gain little.
 MAX_POINTS = 2**18
+
+_N_BITS = MAX_POINTS.bit_length() - 1
+# Importing scipy.stats takes longer than a whole price, so its table is read without it.
+_SCIPY_TABLE = Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz"
 
 Digits = NDArray[np.uint32]
 
 
-def direction_numbers(dimension: int, n_points: int) -> Digits:
+def direction_numbers(dimension: int) -> Digits:
     """Joe and Kuo's numbers, (dimension, n_bits), with the first binary digit in the lowest bit."""
-    n_bits = 15 if n_points <= 2**15 else MAX_POINTS.bit_length() - 1
-    return _read_from_scipy(min(MAX_DIMENSION, -(-dimension // 128) * 128), n_bits)[:dimension]
+    rounded_up = min(MAX_DIMENSION, max(512, 1 << (dimension - 1).bit_length()))
+    return _reversed_numbers(rounded_up)[:dimension]
 
 
-@lru_cache(maxsize=16)
-def _read_from_scipy(dimension: int, n_bits: int) -> Digits:
-    """In Gray order, point 2^(k + 1) - 1 is direction number k."""
-    from scipy.stats import qmc
+@lru_cache(maxsize=8)
+def _reversed_numbers(dimension: int) -> Digits:
+    try:
+        fractions = _from_table(dimension)
+    except (OSError, KeyError):  # The table is private to scipy, and may move.
+        fractions = _from_generator(dimension)
+    places = np.arange(_N_BITS)
+    digits = fractions[:, :, None] >> places[::-1] & 1  # (dimension, bit of the index, digit)
+    return np.asarray((digits << places).sum(axis=2), dtype=np.uint32)
 
-    engine = qmc.Sobol(dimension, scramble=False, bits=32)
+
+def _from_table(dimension: int) -> IntArray:
+    """The direction numbers times 2^_N_BITS, by Sobol's recurrence.
+
+    With a primitive polynomial x^s + a_1 x^(s-1) + ... + a_s, and the first s numbers given,
+
+        v_k = a_1 v_(k-1) xor ... xor a_s v_(k-s) xor v_(k-s) / 2^s.
+    """
+    with np.load(_SCIPY_TABLE) as table:
+        polynomials, initial = table["poly"][:dimension], table["vinit"][:dimension, :_N_BITS]
+    degrees = np.log2(polynomials).astype(np.int64)
+    shifts = np.arange(_N_BITS)[::-1]
+    numbers = initial.astype(np.int64) << shifts
+    numbers[0] = 1 << shifts  # The first dimension has no polynomial.
+    for k in range(1, _N_BITS):
+        rows = np.flatnonzero((degrees > 0) & (degrees <= k))
+        degree = degrees[rows]
+        numbers[rows, k] = numbers[rows, k - degree] >> degree
+        for lag in range(1, k + 1):
+            a = (lag <= degree) & (polynomials[rows] >> np.maximum(degree - lag, 0))
+            numbers[rows, k] ^= a * numbers[rows, k - lag]
+    return np.asarray(numbers)
+
+
+def _from_generator(dimension: int) -> IntArray:
+    """The same through scipy's public API: in Gray order, point 2^(k + 1) - 1 is number k."""
+    engine = scipy.stats.qmc.Sobol(dimension, scramble=False, bits=32)
     engine.random(1)
     points = []
-    for bit in range(n_bits):
+    for bit in range(_N_BITS):
         engine.fast_forward(2**bit - 1)
-        points.append(engine.random(1)[0] * 2**32)
-    places = np.arange(32)
-    digits = np.array(points, dtype=np.int64).T[:, :, None] >> places[::-1] & 1
-    return np.asarray((digits << places).sum(axis=2), dtype=np.uint32)
+        points.append(engine.random(1)[0] * 2**_N_BITS)
+    return np.array(points, dtype=np.int64).T
 
 
 def _quantile_table() -> NDArray[np.float32]:
@@ -44,7 +86,8 @@ def _quantile_table() -> NDArray[np.float32]:
     A cell is found from the probability's floating-point bits: 128 for each halving, down to 2^-32.
     """
     bits = (np.arange(32 * 128 + 2, dtype=np.int32) + _FIRST_CELL) << 16
-    sizes = -ndtri(bits.view(np.float32).astype(float) / 2**32)
+    tails = bits.view(np.float32).astype(float) / 2**32
+    sizes = -np.array(list(map(NormalDist().inv_cdf, tails.tolist())))
     return np.column_stack([sizes[:-1], np.diff(sizes) / 2**16]).astype(np.float32).ravel()
 
 

@@ -19,8 +19,9 @@ from sigalg._typing import FloatArray, IntArray
 from sigalg.interface import Event, Model, Outputs
 from sigalg.signatures.runtime import in_threads
 from sigalg.simulation.buckets import fill_buckets, make_buckets, option_prices
-from sigalg.simulation.horizons import Chunk, Horizon, rung_of
+from sigalg.simulation.horizons import Chunk, Horizon, horizon_grid, horizon_of
 from sigalg.simulation.jumps import joint_law
+from sigalg.simulation.limits import check_work
 
 # More at once would share more steps, but the paths' values would leave the cache.
 _MATURITIES_PER_PASS = 512
@@ -50,6 +51,7 @@ def vanilla_prices(
         In years, and in the model's own units. They broadcast.
     n_paths : int
         For each horizon; the horizons double, and a maturity uses the first that holds it.
+        Paths times steps may be at most 10¹⁰.
     seed : int, default 0
     steps : int, default 16
         The time steps in half of a horizon.
@@ -139,8 +141,11 @@ def _simulated(
     times, firsts = np.unique(maturities[order], return_index=True)
     rows = np.split(order, firsts[1:])  # the options of each time
     smiles = [np.unique(offsets[each], return_inverse=True) for each in rows]
-    horizons = rung_of(model.variance_time(times))
+    horizons = horizon_of(model.variance_time(times))
     passes = _passes(horizons)
+    grids = [horizon_grid(model, int(horizons[part[0]]), effort.steps) for part in passes]
+    n_steps = len(times) + sum(len(grid) - 1 for grid in grids)
+    check_work(effort.n_scrambles * effort.paths_per_scramble, n_steps)
     buckets = [make_buckets([smiles[j][0] for j in part]) for part in passes]
     sums = [np.zeros((effort.n_scrambles, len(each.edges), 2)) for each in buckets]
 

@@ -66,3 +66,34 @@ def test_a_time_between_nodes_leaves_the_others_alone():
         for times in ([0.4], [0.05, 0.25, 0.26, 0.4])
     )
     assert alone == pytest.approx(with_more, abs=1e-12)
+
+
+def moments_of_the_log_price(model, n_steps, n_nodes):
+    """The kernel's own first two moments at time 1, by a quadrature that is exact for them."""
+    n_normals = n_steps * model.stepping.n_noises
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
+    choice = np.indices([n_nodes] * n_normals, dtype=np.int8).reshape(n_normals, -1)
+    mass = (weights / weights.sum())[choice].prod(axis=0)
+    padded = np.pad(nodes[choice], ((0, 0), (0, -len(mass) % LANES)))
+    # Each point runs in two blocks, which take the noises in opposite orders.
+    normals = padded.reshape(n_normals, -1, LANES).transpose(1, 0, 2).repeat(2, axis=0)
+    grid = np.linspace(0, 1, n_steps + 1)
+    prices = 1 + model.engine(grid, np.ones(1), Outputs(), np.float64)(normals)
+    logs = np.log([prices[parity::2].ravel()[: len(mass)] for parity in (0, 1)])
+    return np.array([(logs @ mass).mean(), (logs**2 @ mass).mean()])
+
+
+@pytest.mark.parametrize(
+    ("rho", "volatility", "n_steps", "n_nodes"),
+    [
+        (-1, 0.2 * word() + 0.2 * word(2) + 0.2 * word(2, 2), (4, 8), 5),
+        (-0.6, 0.2 * word() + 0.3 * word(2), (3, 6), 3),
+    ],
+)
+def test_the_kernel_is_of_weak_order_two(rho, volatility, n_steps, n_nodes):
+    process = get_process("ornstein_uhlenbeck", speed=0.5, initial=0.3, driver_correlation=rho)
+    model = SigVolModel(process, volatility=volatility)
+    log_price = process.ito_word(volatility, 1) - volatility.shuffle(volatility).concat(word(0)) / 2
+    exact = [process.expected_signature(e, 1.0) for e in (log_price, log_price.shuffle(log_price))]
+    coarse, fine = (moments_of_the_log_price(model, n, n_nodes) - exact for n in n_steps)
+    assert np.log2(coarse / fine) == pytest.approx([2, 2], abs=0.2)

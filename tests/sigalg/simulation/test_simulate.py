@@ -6,13 +6,12 @@ from scipy.special import ndtr
 from scipy.stats import qmc
 
 from sigalg import SigModel, get_process, word
+from sigalg.interface import Outputs
 from sigalg.processes import Process
 from sigalg.signatures.lanes import LANES, empty_rows
-from sigalg.simulation import readouts, simulate, sobol
+from sigalg.simulation import simulate, sobol, vanilla_prices
 from sigalg.simulation.grid import time_grid
 from sigalg.simulation.noise import Bridge, SobolNoise
-from sigalg.simulation.schemes import scheme_for
-from sigalg.simulation.tape import Tape
 
 COEF = np.array([20, 5, -10, 15, 2, -4, 3, 1, 8, -5, 2.5, 6, -2]) / 100
 BROWNIAN = get_process("brownian")
@@ -38,10 +37,7 @@ def scheme_moments(model, n_steps):
     padded = np.zeros((2 * n_steps, len(normals) // 2 * LANES))
     padded[:, : choice.shape[1]] = nodes[choice]
     normals[::2] = normals[1::2] = padded.reshape(2 * n_steps, -1, LANES).transpose(1, 0, 2)
-    scheme = scheme_for(model.process, 1)
-    readout = readouts.price_change(scheme, model)
-    tape = Tape(scheme, np.linspace(0, 1, n_steps + 1), np.ones(1), [readout], model.breaks)
-    values = tape.run(normals)
+    values = model.engine(np.linspace(0, 1, n_steps + 1), np.ones(1), Outputs(), float)(normals)
     both = np.array([values[i::2].ravel()[: choice.shape[1]] for i in (0, 1)])
     mass = (weights / weights.sum())[choice].prod(axis=0)
     return (both @ mass).mean(), (both**2 @ mass).mean()
@@ -104,7 +100,7 @@ def test_a_drift_that_is_not_affine_is_followed():
 
 
 def test_sobol_normals_are_a_scrambled_net():
-    numbers = np.ascontiguousarray(sobol.direction_numbers(40, 2**8))
+    numbers = np.ascontiguousarray(sobol.direction_numbers(40))
     out = empty_rows(2**8 // LANES, 40)
     sobol.sobol_normals(
         numbers, np.random.default_rng(0).integers(2**32, size=40, dtype=np.uint32), 0, out
@@ -119,12 +115,12 @@ def test_sobol_normals_are_a_scrambled_net():
 
 
 def test_sobol_normals_have_normal_tails():
-    normals, _ = SobolNoise(Bridge(np.array([0.0, 1.0]), 1), 2**18, (0,)).draw(0, 2**18 // LANES)
+    normals, _ = SobolNoise(Bridge(np.array([0.0, 1.0]), 1), (0,)).draw(0, 2**18 // LANES)
     assert_allclose(ndtr(np.sort(normals, axis=None)), (np.arange(2**18) + 0.5) / 2**18, atol=6e-6)
 
 
 def test_weighted_bridged_normals_are_standard():
-    noise = SobolNoise(Bridge(np.linspace(0, 1, 8) ** 2, 2), 2**15, (0,), spread=(1.5, 1.2, 1.2))
+    noise = SobolNoise(Bridge(np.linspace(0, 1, 8) ** 2, 2), (0,), spread=(1.5, 1.2, 1.2))
     normals, weights = noise.draw(0, 2**15 // LANES)
     normals, weights = normals.transpose(1, 0, 2).reshape(14, -1), weights.ravel()
     assert normals.var() > 1.1
@@ -161,3 +157,20 @@ def test_a_short_early_slice_is_resolved():
     model = SigModel(BROWNIAN, 2, [[1, -25, 0, 0], [0.2, 0, 0, 0]], breaks=[0.08])
     variance = gather(model, [1], n_paths=2**16).var()
     assert variance == pytest.approx(0.08 / 3 + 0.92 * 0.04, rel=0.015)
+
+
+def test_direction_numbers_are_scipys(monkeypatch, tmp_path):
+    assert_array_equal(sobol._from_table(1200), sobol._from_generator(1200))
+    expected = sobol.direction_numbers(7)
+    monkeypatch.setattr(sobol, "_SCIPY_TABLE", tmp_path / "moved.npz")
+    assert_array_equal(sobol._reversed_numbers.__wrapped__(7), expected)
+
+
+def test_too_much_work_is_refused_at_once(monkeypatch):
+    model = SigModel(BROWNIAN, 1, [0.2])
+    with pytest.raises(ValueError, match=r"1,000,000,000 x 10,\d+.*SIGALG_MAX_WORK"):
+        simulate(model, np.linspace(1e-4, 1, 10_000), n_paths=10**9)
+    with pytest.raises(ValueError, match="paths x time steps"):
+        vanilla_prices(model, 1.0, 1.0, n_paths=10**9)
+    monkeypatch.setenv("SIGALG_MAX_WORK", "1e12")
+    assert len(next(simulate(model, [1.0], n_paths=10**9)).price)
