@@ -80,7 +80,7 @@ class FitFlags:
         Option(
             metavar="R|free|HISTORY",
             help="How far the volatility model's smile follows the price: a number, free, or a "
-            "file or folder of earlier days to measure it on. [default: 1.4, where there is a skew]",
+            "file or folder of days to measure it on. [default: 1.4, where there is a skew]",
         ),
     ] = None
     event: Annotated[

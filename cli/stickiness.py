@@ -26,7 +26,7 @@ class History:
 
     @classmethod
     def read(cls, path: Path, options: ReadOptions) -> "History":
-        """`options` are those of the file to fit, which may lend its conventions but not its day."""
+        """`options` are those of the file to fit, which lends its conventions but not its day."""
         lent = replace(options, as_of=None, spot=None, forwards=None, expiry=None, sheet=None)
         try:
             with progress_bar() as progress:
@@ -39,7 +39,7 @@ class History:
         return cls(path.name, days[-1].underlying, Regression.of(nights), ends)
 
     def ratio_for(self, quotes: Quotes) -> tuple[pd.Series, str, list[str]]:
-        """Return the ratio that was known on the day of `quotes`, a note on it, and any warnings."""
+        """Return the ratio that was known on the day of `quotes`, a note, and any warnings."""
         day = quotes.market.as_of
         n_nights = len(self.ends) if day is None else int((self.ends <= pd.Timestamp(day)).sum())
         try:

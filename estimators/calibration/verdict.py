@@ -1,5 +1,8 @@
 """Whether a fit is poor, why, and what to do about it."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from sigalg._typing import BoolArray, FloatArray
@@ -9,8 +12,14 @@ from sigalg.estimators.calibration.surface import Surface
 _LARGE = 0.015
 # With bid and ask it is judged by them, but a tight market does not make this share poor.
 _NEGLIGIBLE = 0.01
-# One expiry is named if its median error is this many times what the whole may have.
-_ONE_EXPIRY = 2.5
+# One expiry makes a fit poor if its error is this many times what the whole may have.
+ONE_EXPIRY = 2.5
+# A mean error up to this is good, however tight the spreads.
+GOOD_ERROR = 10e-4
+# In standard deviations: the money is from a delta of 30% to 70%, and liquid from 2% to 98%.
+MONEY, _LIQUID = 0.5, 2.05
+# About the range of the market's own ratio from one year to another.
+_STICKINESS_MISS = 0.25
 _MAX_SHARE_BELOW_ZERO = 0.01
 # The volatility times the root of the maturity from which an arithmetic price struggles.
 _WIDE = 0.5
@@ -38,7 +47,9 @@ def judge(
     # A quote without a model volatility is missed by all of its own.
     error = np.nan_to_num(fitted) - quotes.vol
     sentences = []
-    if missed := _find_misses(quotes, np.abs(error)):
+    width = None if quotes.spread is None else quotes.spread[1] - quotes.spread[0]
+    misses = Misses(quotes.maturity, quotes.moneyness, quotes.vol, np.abs(error), width)
+    if missed := _find_misses(misses):
         finding, rows = missed
         cause = _cause(quotes, rows, error, stderr, share_below_zero, more_freedom)
         sentences.append(f"poor fit: {finding}; {cause}")
@@ -51,38 +62,94 @@ def judge(
     return tuple(sentences)
 
 
-def _find_misses(quotes: Surface, size: FloatArray) -> tuple[str, BoolArray] | None:
-    """What is wrong, and the quotes that it concerns."""
-    width = None if quotes.spread is None else quotes.spread[1] - quotes.spread[0]
+def judge_dynamics(skew_stickiness: Any) -> tuple[str, ...]:
+    """A sentence if the model's ratio misses its target; both are columns of a table by maturity.
 
-    def allowed(rows: BoolArray) -> float:
-        level = float(np.median(quotes.vol[rows]))
-        if width is None:
+    Today's prices stand all the same, so it does not call the fit poor.
+    """
+    misses = (skew_stickiness["model"] - skew_stickiness["target"]).abs().dropna()
+    if not (misses > _STICKINESS_MISS).any():
+        return ()
+    worst = misses.idxmax()
+    model, target = skew_stickiness.loc[worst, ["model", "target"]]
+    return (
+        f"the skew-stickiness ratio misses its target at {(misses > _STICKINESS_MISS).sum()} of "
+        f"{len(misses)} maturities, most at {365 * worst:.0f} days with {model:.2f} for "
+        f"{target:.2f}; the model's own hedge is off, so give greeks the skew_stickiness to use",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """The absolute errors of a fit against what its quotes allow. Arrays are (n_quotes,).
+
+    `width` is from bid to ask, if there are any. Methods take a mask of the quotes to judge.
+    """
+
+    maturity: FloatArray
+    moneyness: FloatArray
+    vol: FloatArray
+    size: FloatArray
+    width: FloatArray | None
+
+    def within(self, deviations: float) -> BoolArray:
+        """The quotes that are at most so many of their own standard deviations from the money."""
+        reach = deviations * self.vol * np.sqrt(self.maturity)
+        return np.asarray(np.abs(np.log(self.moneyness)) <= reach)
+
+    def allowed(self, rows: BoolArray) -> float:
+        level = float(np.median(self.vol[rows]))
+        if self.width is None:
             return _LARGE * level
-        return max(float(np.median(width[rows])), _NEGLIGIBLE * level)
+        return max(float(np.median(self.width[rows])), _NEGLIGIBLE * level)
 
-    def describe(rows: BoolArray) -> str:
-        text = f"the mean error is {1e4 * size[rows].mean():.0f} bp"
-        if width is None:
-            return f"{text} on volatilities around {np.median(quotes.vol[rows]):.0%}"
-        return (
-            f"{text}, where bid and ask are typically {1e4 * np.median(width[rows]):.0f} bp apart"
-        )
+    def excess(self, rows: BoolArray) -> float:
+        """The mean error over what is allowed. A wide spread excuses its own quote's error."""
+        if not rows.any():
+            return 0.0
+        size = self.size if self.width is None else self.size * (self.size > self.width / 2)
+        return float(size[rows].mean()) / self.allowed(rows)
 
-    rows = np.ones(len(size), dtype=bool)
-    # A wide spread excuses its own quote's error.
-    if (size if width is None else np.where(size > width / 2, size, 0)).mean() > allowed(rows):
-        return describe(rows), rows
-    times = [
-        time
-        for time in np.unique(quotes.maturity)
-        if np.median(size[own := quotes.maturity == time]) > _ONE_EXPIRY * allowed(own)
-    ]
-    if not times:
-        return None
-    rows = np.isin(quotes.maturity, times)
-    days = ", ".join(f"{365 * time:.3g}" for time in times[:5]) + ", ..." * (len(times) > 5)
-    return f"at {len(times)} of the expiries ({days} days) {describe(rows)}", rows
+    def by_expiry(self) -> dict[float, float]:
+        """Each expiry's worst `excess`: at the money, on its liquid strikes, or in the median."""
+        money, liquid, worst = self.within(MONEY), self.within(_LIQUID), {}
+        for time in np.unique(self.maturity):
+            own = self.maturity == time
+            typical = float(np.median(self.size[own])) / self.allowed(own)
+            worst[float(time)] = max(self.excess(own & money), self.excess(own & liquid), typical)
+        return worst
+
+    def describe(self, rows: BoolArray) -> str:
+        text = f"the mean error is {1e4 * self.size[rows].mean():.0f} bp"
+        if self.width is None:
+            return f"{text} on volatilities around {np.median(self.vol[rows]):.0%}"
+        typical = np.median(self.width[rows])
+        return f"{text}, where bid and ask are typically {1e4 * typical:.0f} bp apart"
+
+
+def _find_misses(misses: Misses) -> tuple[str, BoolArray] | None:
+    """What is wrong, and the quotes that it concerns."""
+    every, money = np.ones(len(misses.size), dtype=bool), misses.within(MONEY)
+    if misses.excess(every) > 1:
+        return misses.describe(every), every
+    by_expiry = misses.by_expiry()
+    times = [time for time, excess in by_expiry.items() if excess > ONE_EXPIRY]
+    if misses.excess(money & ~np.isin(misses.maturity, times)) > 1 or (
+        len(times) == len(by_expiry) and misses.excess(money) > 1
+    ):
+        return f"at the money {misses.describe(money)}", every
+    if times:
+        rows = np.isin(misses.maturity, times)
+        days = ", ".join(f"{365 * time:.3g}" for time in times[:5]) + ", ..." * (len(times) > 5)
+        return f"at {len(times)} of the expiries ({days} days) {misses.describe(rows)}", rows
+    if misses.width is not None:
+        outside = np.mean(misses.size > misses.width / 2)
+        if outside > 0.5 and misses.size.mean() > GOOD_ERROR:
+            return (
+                f"it is outside the spread of {outside:.0%} of the quotes: {misses.describe(every)}",
+                every,
+            )
+    return None
 
 
 def _cause(

@@ -33,8 +33,10 @@ def next_close(model: Model, now: float = 0.0) -> float:
     if market is None or market.as_of is None:
         return now + 1 / 365
     to_first_close = market.hours_to_close / 24
-    today = np.datetime64(market.as_of) + int(np.ceil(365 * now - to_first_close - 1e-6))
-    n_days = (np.busday_offset(today, 1, roll="backward") - np.datetime64(market.as_of)).astype(int)
+    # A close that is only hours after the quotes is passed over, as a night is what is hedged.
+    n_past = max(int(np.floor(365 * now - to_first_close + 1e-6)), 0)
+    as_of = np.datetime64(market.as_of)
+    n_days = (np.busday_offset(as_of + n_past, 1, roll="backward") - as_of).astype(int)
     return float(n_days + to_first_close) / 365
 
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from sigalg import SigModel, SigPayoff, get_process, word
+from sigalg import SigModel, SigPayoff, SigVolModel, get_process, word
 from sigalg.market.curves import Market
+from sigalg.models import Event
 from sigalg.payoffs import (
     American,
     Asian,
@@ -17,6 +18,7 @@ from sigalg.payoffs import (
     VixCall,
 )
 from sigalg.pricing import conditional_price, hedge_ratio
+from sigalg.pricing.past import Past
 
 SQUARE = SigPayoff(2 * word(1, 1))
 MARKET = Market(100.0, None, [1.0], [110.0], [0.9])
@@ -196,3 +198,17 @@ def test_a_vix_future_is_a_martingale_that_ends_at_the_vix(schobel_zhu):
     values = conditional_price(schobel_zhu, VixCall(0), 0.25, paths, n_paths=2**10)
     assert values[:, 0] == pytest.approx(19.572, rel=2e-3)
     assert values[:, 1:] == pytest.approx(paths.vix[:, 1:], rel=1e-3)
+
+
+def test_a_missing_fixing_is_bridged_on_the_clock_and_over_an_event():
+    jump = Event(0.3, [0.97, 1.03], [0.5, 0.5])
+    model = SigVolModel(
+        get_process("brownian"), 1, [[0.05], [0.05]], breaks=[0.5], clock=[0.2, 1.8], events=[jump]
+    )
+    paths = simulate_paths(model, [0, 0.5, 1], n_paths=2**13)
+    line = np.polyfit(paths.price[:, 2], paths.price[:, 1], 1)
+    ends = paths.select([0]).at([0, 2])
+    drawn = Past(model, ends, paths.times).filled(2**13, seed=0).price[:, 1]
+    assert drawn.mean() == pytest.approx(np.polyval(line, ends.price[0, 1]), abs=1.5e-3)
+    residuals = paths.price[:, 1] - np.polyval(line, paths.price[:, 2])
+    assert drawn.std() == pytest.approx(residuals.std(), rel=0.06)

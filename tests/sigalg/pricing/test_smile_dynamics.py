@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from scipy.interpolate import RectBivariateSpline
 
-from sigalg import SigModel, SigVolModel, get_process
+from sigalg import SigModel, SigVolModel, get_process, word
 from sigalg.datasets import make_heston_surface
 from sigalg.market import Market, black_price, implied_vol
-from sigalg.pricing import forward_skew, forward_smiles, term_structure
+from sigalg.models import Event
+from sigalg.payoffs import Call
+from sigalg.pricing import forward_skew, forward_smiles, hedge_ratio, simulate_paths, term_structure
+from sigalg.pricing.price_moves import next_close
+from sigalg.pricing.smile_dynamics import volatility_response
+from sigalg.simulation import vanilla_prices
 
 V0, KAPPA, THETA, SIGMA, RHO = 0.06, 2.0, 0.04, 0.3, -0.7
 HESTON = SigVolModel(
@@ -89,3 +95,53 @@ def test_blacks_model_has_flat_smiles_and_no_stickiness_to_measure():
 def test_bad_requests(measure, message):
     with pytest.raises(ValueError, match=message):
         measure()
+
+
+def friday_model(events):
+    """Schöbel and Zhu's model with a fast factor, on a clock that is slow until Monday's close."""
+    factor = get_process(
+        "ornstein_uhlenbeck", speed=30, mean=0.2, vol=0.5, initial=0.2, driver_correlation=-0.8
+    )
+    return SigVolModel(
+        factor,
+        volatility=[0.2 * word() + word(2)] * 2,
+        breaks=[3 / 365],
+        clock=[0.4, 1.1],
+        events=events,
+        market=Market(1.0, "2024-03-15"),
+    )
+
+
+@pytest.mark.parametrize("day", [2, 20], ids=["an event tonight", "a later event"])
+def test_the_ratio_and_the_hedge_are_regressions_on_paths_to_the_next_close(day):
+    model = friday_model([Event(day / 365, [0.99, 1.01], [0.5, 0.5])])
+    maturity, night = 0.1, 3 / 365
+    paths = simulate_paths(model, [0, night], n_paths=2**14)
+    price, factor = paths.price[:, 1], paths.state[:, 1, 1]
+    # Monday's smile depends on the factor alone, so a few restarts give every path's.
+    nodes, strikes = np.linspace(factor.min(), factor.max(), 5), np.linspace(0.9, 1.1, 9)
+    smiles = []
+    for node in nodes:
+        monday = model.restarted(1.0, np.array([[0, 0, 0.2], [night, 0, node]]))
+        prices, _ = vanilla_prices(monday, maturity - night, strikes, n_paths=2**15)
+        smiles.append(implied_vol(prices, 1, strikes, maturity - night, strikes >= 1))
+    vol = RectBivariateSpline(nodes, strikes, smiles).ev
+
+    term = term_structure(model, [maturity])
+    ratio = stats.linregress(np.log(price), vol(factor, 1)).slope / term.skew
+    assert term.skew_stickiness == pytest.approx(ratio, rel=0.02)
+
+    slope = stats.linregress(np.log(price), vol(factor, 1 / price)).slope
+    assert volatility_response(model, np.array([maturity]), np.ones(1)) == pytest.approx(
+        slope, abs=0.02
+    )
+
+    call = black_price(price, 1, maturity - night, vol(factor, 1 / price), True)
+    hedge = hedge_ratio(model, Call(1), maturity, paths.select([0]).at(slice(1)), n_paths=2**14)
+    assert hedge[0, 0] == pytest.approx(stats.linregress(price, call).slope, abs=0.005)
+
+
+def test_the_next_close_is_a_weekdays():
+    friday = friday_model([])
+    days = [365 * next_close(friday, now / 365) for now in (0, 1, 3, 3.5)]
+    assert days == pytest.approx([3, 3, 4, 4])
