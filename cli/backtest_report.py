@@ -97,7 +97,10 @@ def _page(
         tone, headline = "fair", "Too few days to conclude anything"
     elif (table.low > 0).any():
         best = table.gain[table.low > 0].idxmax()
-        tone, headline = "good", f"The {best} hedge removes {table.gain[best]:.0%} of Black's error"
+        tone, headline = (
+            "good",
+            f"The {best} hedge removes {table.gain[best]:.0%} of Black's squared error",
+        )
     else:
         tone, headline = "fair", "No rule is clearly better than Black's delta"
     conclusion = result.conclusion.removeprefix(f"{headline}. ")
@@ -127,7 +130,7 @@ def _page(
 def _pictures(result: BacktestResult) -> list[Picture]:
     drawings = [
         (hedges.draw_gains, result.table, "Bars are 95% intervals, from resampling the nights."),
-        (hedges.draw_gains_by_maturity, result.by_maturity, "The same, for each group of options."),
+        (hedges.draw_gains_by_maturity, result.by_maturity, "An arrow is a gain below -1."),
         (
             hedges.draw_gains_over_time,
             result.over_time,

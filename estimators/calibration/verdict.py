@@ -145,10 +145,8 @@ def _find_misses(misses: Misses) -> tuple[str, BoolArray] | None:
     if misses.width is not None:
         outside = np.mean(misses.size > misses.width / 2)
         if outside > 0.5 and misses.size.mean() > GOOD_ERROR:
-            return (
-                f"it is outside the spread of {outside:.0%} of the quotes: {misses.describe(every)}",
-                every,
-            )
+            share = f"the model is outside the spread of {outside:.0%} of the quotes"
+            return f"{share}, and {misses.describe(every)}", every
     return None
 
 

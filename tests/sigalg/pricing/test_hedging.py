@@ -17,7 +17,7 @@ from sigalg.payoffs import (
     VarianceSwap,
     VixCall,
 )
-from sigalg.pricing import conditional_price, hedge_ratio
+from sigalg.pricing import conditional_price, hedge_ratio, simulate_paths
 from sigalg.pricing.past import Past
 
 SQUARE = SigPayoff(2 * word(1, 1))
