@@ -138,7 +138,9 @@ def test_the_ratio_and_the_hedge_are_regressions_on_paths_to_the_next_close(day)
 
     call = black_price(price, 1, maturity - night, vol(factor, 1 / price), True)
     hedge = hedge_ratio(model, Call(1), maturity, paths.select([0]).at(slice(1)), n_paths=2**14)
-    assert hedge[0, 0] == pytest.approx(stats.linregress(price, call).slope, abs=0.005)
+    # The hedge is for the first instant. The regression is its mean over the night, weighted by
+    # the variance, which is higher after a fall: gamma x rho x vol of vol x night is -0.008.
+    assert hedge[0, 0] == pytest.approx(stats.linregress(price, call).slope, abs=0.01)
 
 
 def test_the_next_close_is_a_weekdays():
