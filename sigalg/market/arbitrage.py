@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from sigalg._typing import FloatArray
 from sigalg.market.black import black_price, black_vega
 
 # In volatility; less than this is rounding.
@@ -25,16 +26,10 @@ def find_arbitrage(table: pd.DataFrame) -> pd.DataFrame:
     ask = table.ask_vol.fillna(table.mid_vol).to_numpy()
     excess = {"butterfly": np.zeros(len(table)), "calendar": np.zeros(len(table))}
 
-    sold, bought = (black_price(1.0, strike, maturity, vol, True) for vol in (bid, ask))
     vega = np.maximum(black_vega(1.0, strike, maturity, bid), 1e-6)
-    # A call of strike 0 is the forward; past the last strike a call is worth no more than there.
-    first, last = np.diff(maturity, prepend=-1) != 0, np.diff(maturity, append=-1) != 0
-    left_strike = np.where(first, 0.0, np.roll(strike, 1))
-    left = np.where(first, 1.0, np.roll(bought, 1))
-    with np.errstate(all="ignore"):
-        share = np.where(last, 0.0, (strike - left_strike) / (np.roll(strike, -1) - left_strike))
-    excess["butterfly"] = (sold - left - share * (np.roll(bought, -1) - left)) / vega
+    excess["butterfly"] = butterfly_excess(maturity, strike, bid, ask) / vega
 
+    first = np.diff(maturity, prepend=-1) != 0
     for near, far in pairwise(np.split(np.arange(len(table)), np.flatnonzero(first)[1:])):
         later = np.interp(strike[near], strike[far], ask[far], left=np.inf, right=np.inf)
         excess["calendar"][near] = bid[near] - later * np.sqrt(maturity[far[0]] / maturity[near[0]])
@@ -46,3 +41,20 @@ def find_arbitrage(table: pd.DataFrame) -> pd.DataFrame:
         for kind, size in excess.items()
     ]
     return pd.concat(found, ignore_index=True)
+
+
+def butterfly_excess(
+    maturity: FloatArray, strike: FloatArray, bid: FloatArray, ask: FloatArray
+) -> FloatArray:
+    """By how much of the forward each call's bid is above the line between its neighbours' asks.
+
+    Quotes are volatilities, sorted by maturity and by strike over forward.
+    """
+    sold, bought = (black_price(1.0, strike, maturity, vol, True) for vol in (bid, ask))
+    # A call of strike 0 is the forward; past the last strike a call is worth no more than there.
+    first, last = np.diff(maturity, prepend=-1) != 0, np.diff(maturity, append=-1) != 0
+    left_strike = np.where(first, 0.0, np.roll(strike, 1))
+    left = np.where(first, 1.0, np.roll(bought, 1))
+    with np.errstate(all="ignore"):
+        share = np.where(last, 0.0, (strike - left_strike) / (np.roll(strike, -1) - left_strike))
+    return np.asarray(sold - left - share * (np.roll(bought, -1) - left))

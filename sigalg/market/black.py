@@ -8,8 +8,8 @@ relative accuracy however far the option is from the money.
 from typing import Literal, overload
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import erfcx, erfinv, ndtr
 
 from sigalg._typing import FloatArray
 
@@ -153,6 +153,7 @@ def _log_time_value(distance: FloatArray, deviation: FloatArray) -> FloatArray:
     d1 = 0.5 * deviation - distance / deviation
     d2 = d1 - deviation
     # With the Gaussian factor taken out of both terms, nothing underflows in the wings.
+    erfcx, ndtr = scipy.special.erfcx, scipy.special.ndtr
     mills = np.sqrt(np.pi / 2) * (erfcx(-d1 / np.sqrt(2)) - erfcx(-d2 / np.sqrt(2)))
     result = np.asarray(_log_slope(distance, deviation) + np.log(np.maximum(mills, 0.0)))
     if (wide := d1 > 1).any():
@@ -165,7 +166,9 @@ def _solve_deviation(distance: FloatArray, target: FloatArray) -> FloatArray:
     """Halley's method on the log time value, which is concave, from a bound below the root."""
     share_of_bound = np.minimum(np.exp(target + 0.5 * distance), 1 - 2**-53)
     in_the_wing = np.where(distance > 0, distance / np.sqrt(-2 * target), 0.0)
-    deviation: FloatArray = np.maximum(in_the_wing, np.sqrt(8) * erfinv(share_of_bound))
+    deviation: FloatArray = np.maximum(
+        in_the_wing, np.sqrt(8) * scipy.special.erfinv(share_of_bound)
+    )
     active = np.arange(len(target))
     for _ in range(_MAX_ITERATIONS):
         x, s = distance[active], deviation[active]

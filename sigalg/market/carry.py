@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.market.american_parity import FINE, ROUGH, AmericanPairs, Dividends, Guess, misfit
@@ -53,7 +54,7 @@ def fit_carry(
         rate, error = carry.curve[["rate", "rate_error"]].median()
         growth, growth_error, _ = _growth(pairs, carry.curve.forward, carry, steps=True)
         growth_error = np.hypot(growth_error, _BORROW)
-        # Parity's slope hardly tells a rate over a few weeks. The growth does, unless it is far off.
+        # Over a few weeks the growth tells the rate better than parity, unless it is far off.
         if error > _BORROW and abs(growth - rate) < 3 * np.hypot(error, growth_error):
             rate += (growth - rate) * error**2 / (error**2 + growth_error**2)
             curve = np.full(len(pairs.maturity), rate)
@@ -170,13 +171,11 @@ def _scan(
     steps: int,
 ) -> tuple[float, float, FloatArray]:
     """The chain's rate, its error, and each expiry's rate, which strays from it at a price."""
-    from scipy.interpolate import make_interp_spline
-
     n = len(pairs.maturity)
     trials = pairs.run([Guess(i, rate, cash) for rate in grid for i in range(n)], steps)
     rates = np.arange(grid[0], grid[-1], 2e-4)
     misses, forward = (
-        make_interp_spline(grid, values.reshape(len(grid), n, -1), k=1)(rates)
+        scipy.interpolate.make_interp_spline(grid, values.reshape(len(grid), n, -1), k=1)(rates)
         for values in (trials.misses, trials.forward)
     )
     cost = misfit(misses)
@@ -207,4 +206,6 @@ def _dividend_cost(
     worth = sum((time <= t) * amount * np.exp(-rate * time) for time, amount in cash)
     excess = (forward * np.exp(-rate * t) + worth) / pairs.spot - np.exp(-dividend_yield * t)
     # The spot may be a little stale, and the stock costs something to borrow.
-    return np.asarray((np.maximum(excess, -np.inf if paid else 0) / (_SPOT_ERROR + _BORROW * t)) ** 2)
+    return np.asarray(
+        (np.maximum(excess, -np.inf if paid else 0) / (_SPOT_ERROR + _BORROW * t)) ** 2
+    )

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
-from scipy.optimize import brentq, least_squares
-from scipy.special import log_ndtr, ndtri
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.market.black import black_price, black_vega
@@ -33,19 +31,25 @@ class DeltaSmile:
         """The strike of a call with this delta, or of a put if it is negative; NaN if none."""
         sign, size = np.sign(delta), abs(delta) / self.foreign_discount
         deviation = vol * np.sqrt(self.maturity)
-        plain = deviation**2 / 2 - sign * deviation * ndtri(min(size, 1.0))
+        plain = deviation**2 / 2 - sign * deviation * scipy.special.ndtri(min(size, 1.0))
         if not (np.isfinite(plain) and deviation > 0):
             return np.nan
         if not self.adjusted:
             return float(np.exp(plain))
 
         def excess(x: FloatArray | float) -> FloatArray:
-            return np.asarray(x + log_ndtr(-sign * (x / deviation + deviation / 2)) - np.log(size))
+            return np.asarray(
+                x + scipy.special.log_ndtr(-sign * (x / deviation + deviation / 2)) - np.log(size)
+            )
 
         # The strike is below the plain one. A call's delta has a peak, whose right side counts.
         grid = plain - deviation * np.linspace(0, 6, 121)
         crossed = np.flatnonzero(sign * excess(grid) > 0)
-        return float(np.exp(brentq(excess, grid[crossed[0]], plain))) if len(crossed) else np.nan
+        return (
+            float(np.exp(scipy.optimize.brentq(excess, grid[crossed[0]], plain)))
+            if len(crossed)
+            else np.nan
+        )
 
     def smile_butterflies(
         self, atm_vol: float, deltas: FloatArray, reversals: FloatArray, strangles: FloatArray
@@ -64,8 +68,10 @@ class DeltaSmile:
                 [butterflies + reversals / 2, butterflies - reversals / 2]
             )
             x = np.log([*map(self.strike, signed, vols), self.atm_strike(atm_vol)])
-            smile = make_interp_spline(np.sort(x), np.append(vols, atm_vol)[np.argsort(x)], k=2)
+            smile = scipy.interpolate.make_interp_spline(
+                np.sort(x), np.append(vols, atm_vol)[np.argsort(x)], k=2
+            )
             prices = black_price(1.0, strikes, self.maturity, smile(np.log(strikes)), signed > 0)
             return np.asarray((prices - wanted).reshape(2, -1).sum(axis=0) / vega)
 
-        return np.asarray(least_squares(errors, strangles, xtol=1e-12, gtol=1e-12).x)
+        return np.asarray(scipy.optimize.least_squares(errors, strangles, xtol=1e-12, gtol=1e-12).x)

@@ -15,9 +15,9 @@ from sigalg.market.arbitrage import find_arbitrage
 from sigalg.market.black import ABOVE_BOUND, BELOW_INTRINSIC
 from sigalg.market.curves import Market
 from sigalg.reading.cells.sources import read_sheets
-from sigalg.reading.cleaning.filters import drop_stale, kept, screen
+from sigalg.reading.cleaning.filters import MISPRICED, drop_stale, kept, screen
 from sigalg.reading.cleaning.forwards import find_market
-from sigalg.reading.cleaning.plausibility import check_own_volatilities
+from sigalg.reading.cleaning.plausibility import check_mispriced, check_own_volatilities
 from sigalg.reading.cleaning.volatilities import add_volatilities
 from sigalg.reading.layout.search import find_table
 from sigalg.reading.layout.table import Table
@@ -216,6 +216,7 @@ def quotes_of_table(found: Table, options: ReadOptions, log: Log) -> Quotes:
         log.note("each expiry has its own future, so there is no carry and no calendar arbitrage")
         arbitrage = arbitrage[arbitrage.kind != "calendar"].reset_index(drop=True)
     drop_stale(frame)
+    check_mispriced(frame[frame.reason == MISPRICED], log)
     table = _survivors(frame, log)[_COLUMNS].reset_index(drop=True)
     table["liquid"] = illiquidity(table) == ""
     counts = arbitrage.kind.value_counts()

@@ -75,10 +75,10 @@ def read_numbers(cells: Cells, sheet_decimal: str | None, decimal: str | None = 
     codes, texts = pd.factorize(cells)
     mark = decimal or decimal_mark(texts[:: max(1, len(texts) // 200)]) or sheet_decimal
     values = np.empty(len(texts))
-    for position, text in enumerate(texts):
+    is_plain = mark in (".", "") and "_" not in "".join(texts)
+    for position, text in enumerate(texts.tolist()):
         try:
-            plain = mark in (".", "") and "_" not in text
-            values[position] = float(text) if plain else read_number(text, mark)
+            values[position] = float(text) if is_plain else read_number(text, mark)
         except ValueError:
             values[position] = read_number(text, mark)
     return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])

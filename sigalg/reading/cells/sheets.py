@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -86,17 +87,18 @@ def import_extra(module: str, extra: str, what: str) -> Any:
 def sheet_of_rows(
     name: str, rows: Iterable[Row], decimal: str | None, separator: str = ""
 ) -> Sheet:
-    filled = [(line, row) for line, row in rows if "".join(row).strip()]
+    filled = [(line, row) for line, row in rows if any(map(str.strip, row))]
     widths = np.array([len(row) for _, row in filled], dtype=np.int64)
     width = int(widths.max(initial=0))
     if width * len(filled) > MAX_CELLS:
         raise too_large(f"the table has {len(filled):,} rows of up to {width:,} cells")
-    cells = np.array([row + ("",) * (width - len(row)) for _, row in filled], dtype=object)
+    padded = chain.from_iterable(row + ("",) * (width - len(row)) for _, row in filled)
+    cells = np.fromiter(padded, object, width * len(filled)).reshape(len(filled), width)
     if decimal is None:
         sample = cells[:: max(1, cells.size // 3000)].ravel()
         decimal = decimal_mark(sample) or (None if separator == ";" else "")
     lines = np.array([line for line, _ in filled], dtype=np.int64)
-    return Sheet(name, cells.reshape(len(filled), width), lines, widths, decimal)
+    return Sheet(name, cells, lines, widths, decimal)
 
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:

@@ -5,7 +5,11 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from sigalg.reading.cells.dates import MONTHS
+from sigalg.reading.cells.numerals import Cells
 
 
 class Contract(NamedTuple):
@@ -27,6 +31,7 @@ _STRIKE = r"(?P<strike>\d+(?:[.D]\d+)?)"
 _OCC = re.compile(
     r"(?:O:|US\.|\.(?=.*\d{8}))?([A-Z][A-Z0-9.]{0,6}?)[ -]*(\d{6})([CP])(\d{4,8})(?:-\w+|\.US)?"
 )
+_PADDED = re.compile(r"[CP]\d{8}")
 _ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,6}?)"
 # Brokers write the strike as it is: .SPXW240322C5000, -AAPL240322C172.5, AAPL_032224C172.5.
 _SHORT_OCC = re.compile(
@@ -80,6 +85,23 @@ _BLOOMBERG = re.compile(
 _FORMS = [(_CRYPTO, "crypto"), (_CRYPTO_BY_NUMBER, "crypto"), (_BLOOMBERG, "")]
 _FORMS += [(form, "US") for form in (_SHORT_OCC, _AMERITRADE, _WITH_BARS, _IN_WORDS, _CBOE, _OPRA)]
 _FORMS += [(_TYPE_FIRST, "crypto")]
+
+
+def read_symbols(cells: Cells) -> pd.DataFrame:
+    """A row of a Contract's fields for each cell: empty or NaN if it is of no known kind."""
+    # Padded symbols differ mostly in their strikes, so a series is decoded once, at strike 1.
+    codes, texts = pd.factorize(np.array([cell[-9:] for cell in cells], dtype=object))
+    strike = np.array([int(t[1:]) / 1000 if _PADDED.fullmatch(t) else np.nan for t in texts])[codes]
+    series = np.array([cell[:-8] + "00001000" for cell in cells], dtype=object)
+    is_padded = np.isfinite(strike)
+    codes, texts = pd.factorize(np.where(is_padded, series, cells))
+    decoded = [read_symbol(text) or ("", "", np.nan, np.nan, "", False) for text in texts]
+    contracts = pd.DataFrame(decoded, columns=list(Contract._fields), dtype=object)
+    contracts = contracts.astype({"is_call": float, "strike": float, "is_unpadded": bool})
+    contracts = contracts.take(codes).reset_index(drop=True)
+    return contracts.assign(
+        strike=contracts.strike.mask(is_padded & (contracts.strike == 1), strike)
+    )
 
 
 def read_symbol(cell: str) -> Contract | None:

@@ -3,12 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from sigalg._typing import FloatArray
+from sigalg._typing import BoolArray, FloatArray, IntArray
+from sigalg.market.arbitrage import butterfly_excess
+from sigalg.market.black import black_vega
 from sigalg.reading.options import Log
 from sigalg.reading.quotes.chain import Chain
 from sigalg.reading.quotes.terms import LONGEST_YEARS
 
 STALE = "stale: far off its neighbours"
+MISPRICED = "mispriced: a gross arbitrage with its neighbours"
+# A butterfly is gross from this share of the price at the money. Less would repair the market's
+# own small arbitrage, which is only reported; more keeps a put's price on a call near the money.
+_GROSS = 0.05
+# Quotes in a smile that can outvote a few wrong ones, and the fewest in which any is judged.
+_WIDE, _FEWEST = 17, 7
 
 
 def drop(frame: pd.DataFrame, rows: pd.Series | np.ndarray, reason: str) -> None:
@@ -66,27 +74,72 @@ def screen(chain: Chain, log: Log) -> None:
 def drop_stale(frame: pd.DataFrame) -> None:
     """Drop quotes that lie far off the smile that their neighbours draw."""
     rows = kept(frame).sort_values(["maturity", "moneyness"])
+    stale = _lone_outliers(rows)
+    drop(frame, frame.index.isin(rows.index[stale]), STALE)
+    drop(frame, frame.index.isin(_gross_arbitrage(rows[~stale])), MISPRICED)
+
+
+def _lone_outliers(rows: pd.DataFrame) -> BoolArray:
+    """Compare each quote with the lines through pairs of its six nearest neighbours."""
     x, vol = np.log(rows.moneyness.to_numpy()), rows.mid_vol.to_numpy()
     spread = (rows.ask_vol - rows.bid_vol).to_numpy()
+    _, starts, counts = np.unique(rows.maturity, return_index=True, return_counts=True)
+    start, count = np.repeat(starts, counts), np.repeat(counts, counts)
     stale = np.zeros(len(rows), dtype=bool)
-    for smile in rows.groupby("maturity").indices.values():
-        if len(smile) >= 5:
-            stale[smile] = _outliers(x[smile], vol[smile], spread[smile])
-    drop(frame, frame.index.isin(rows.index[stale]), STALE)
+    for size in (5, 6, 7):
+        own = np.flatnonzero(np.minimum(count, 7) == size)
+        others = _neighbours(own, start[own], count[own], size)
+        lines = _lines(x, vol, own, others)
+        expected = np.median(lines, axis=1)
+        # Where the smile bends or the quotes are sparse the lines disagree, and nothing is judged.
+        doubt = np.median(np.abs(lines - expected[:, None]), axis=1)
+        level = np.median(vol[others], axis=1)
+        allowed = np.where(np.isnan(spread[own]), 0.25 * level, spread[own] + 0.02 * level)
+        allowed += 0.5 * level * (size < 7)
+        stale[own] = np.abs(vol[own] - expected) > allowed + 8 * doubt
+    return stale
 
 
-def _outliers(x: FloatArray, vol: FloatArray, spread: FloatArray) -> np.ndarray:
-    """Compare each quote with the lines through pairs of its six nearest neighbours."""
-    n, size = len(x), min(len(x), 7)
-    window = np.clip(np.arange(n) - size // 2, 0, n - size)[:, None] + np.arange(size)
-    others = window[window != np.arange(n)[:, None]].reshape(n, size - 1)
-    left, right = (others[:, i] for i in np.triu_indices(size - 1, 1))
-    lines = vol[left] + (vol[right] - vol[left]) * (x[:, None] - x[left]) / (x[right] - x[left])
-    expected = np.median(lines, axis=1)
-    # Where the smile bends or the quotes are sparse the lines disagree, and nothing is judged.
-    doubt = np.median(np.abs(lines - expected[:, None]), axis=1)
-    level = np.median(vol[others], axis=1)
-    allowed = np.where(np.isnan(spread), 0.25 * level, spread + 0.02 * level)
-    if n < 7:
-        allowed += 0.5 * level
-    return np.asarray(np.abs(vol - expected) > allowed + 8 * doubt)
+def _gross_arbitrage(rows: pd.DataFrame) -> list[int]:
+    """Find wrong quotes that stand so close together that they vouch for each other.
+
+    A butterfly far below zero shows that one of its three quotes is wrong. The one furthest from
+    a wider smile goes, until no such butterfly is left.
+    """
+    if rows.empty:
+        return []
+    t, strike, vol = rows[["maturity", "moneyness", "mid_vol"]].to_numpy().T
+    bid, ask = (rows[side].fillna(rows.mid_vol).to_numpy() for side in ("bid_vol", "ask_vol"))
+    level = rows.mid_vol.groupby(t).transform("median").to_numpy()
+    at_the_money = level * np.sqrt(t / (2 * np.pi))
+
+    def excess(own: IntArray) -> FloatArray:
+        return butterfly_excess(t[own], strike[own], bid[own], ask[own]) / at_the_money[own]
+
+    found = np.nan_to_num(excess(np.arange(len(rows))))
+    limit = _GROSS + 6 * max(np.quantile(found, 0.75), 0)  # last prices are noisy throughout
+    wrong = []
+    for maturity in np.unique(t[found > limit]):
+        own = np.flatnonzero(t == maturity)
+        while len(own) > _FEWEST and (butterflies := excess(own)).max() > limit:
+            suspects = np.clip(butterflies.argmax() + np.arange(-1, 2), 0, len(own) - 1)
+            others = _neighbours(suspects, 0, len(own), min(len(own), _WIDE))
+            smile = np.median(_lines(np.log(strike[own]), vol[own], suspects, others), axis=1)
+            vega = black_vega(1.0, strike[own[suspects]], maturity, vol[own[suspects]])
+            worst = suspects[np.argmax(vega * np.abs(vol[own[suspects]] - smile))]
+            wrong.append(rows.index[own[worst]])
+            own = np.delete(own, worst)
+    return wrong
+
+
+def _neighbours(own: IntArray, start: IntArray | int, count: IntArray | int, size: int) -> IntArray:
+    """The others in a window of `size` quotes, within the smile of `count` quotes from `start`."""
+    window = np.clip(own - size // 2, start, start + count - size)[:, None] + np.arange(size)
+    return np.asarray(window[window != own[:, None]].reshape(len(own), size - 1))
+
+
+def _lines(x: FloatArray, vol: FloatArray, own: IntArray, others: IntArray) -> FloatArray:
+    """At each of the `own` quotes, the lines through all pairs of its `others`."""
+    left, right = (others[:, i] for i in np.triu_indices(others.shape[1], 1))
+    slope = (vol[right] - vol[left]) / (x[right] - x[left])
+    return np.asarray(vol[left] + slope * (x[own, None] - x[left]))

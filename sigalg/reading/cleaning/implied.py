@@ -46,6 +46,7 @@ class Implied:
         self.rates = _european_rates(self._lines)
         self._pairs: AmericanPairs | None = None
         style, reason, is_stated = _presumed_style(chain, options)
+        can_tell = False
         if self._lines and not (style == "european" and is_stated):
             candidates = _american_pairs(pairs, self._lines, chain)
             as_european = candidates[0].european_miss()
@@ -67,6 +68,8 @@ class Implied:
                     self._pairs = american
                     self.rates = self._carry.curve[["rate", "rate_error"]]
         self.is_american = style == "american"
+        if chain.in_prices and not (is_stated or can_tell):
+            log.assume("exercise", f"the file gives no style of exercise, so it is {style.title()}")
         if chain.in_prices or self.is_american:
             how = "prices become European volatilities" if chain.in_prices else "volatilities stand"
             log.note(f"exercise: {style.title()}, {reason}" + f"; {how}" * self.is_american)

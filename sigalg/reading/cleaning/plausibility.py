@@ -108,6 +108,20 @@ def check_own_volatilities(quotes: pd.DataFrame, stated: pd.Series, log: Log) ->
         )
 
 
+def check_mispriced(dropped: pd.DataFrame, log: Log) -> None:
+    """Several gross errors on one expiry cast doubt on the rest of it."""
+    names = [
+        _days(maturity) if pd.isna(day := rows.expiry.iloc[0]) else f"{day:%Y-%m-%d}"
+        for maturity, rows in dropped.groupby("maturity")
+        if len(rows) >= 3
+    ]
+    if names:
+        log.warn(
+            f"several quotes at {', '.join(names)} are grossly mispriced, as on line "
+            f"{dropped.line.min()}, and are left out; check their types, and the rest of the expiry"
+        )
+
+
 def _days(years: float) -> str:
     return f"{365 * years:.3g} day(s)" if years < 2 else f"{years:.1f} years"
 

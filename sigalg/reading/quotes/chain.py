@@ -7,7 +7,7 @@ import pandas as pd
 
 from sigalg._typing import BoolArray, FloatArray
 from sigalg.reading.cells.numerals import read_number
-from sigalg.reading.cells.symbols import Contract, read_symbol
+from sigalg.reading.cells.symbols import read_symbols
 from sigalg.reading.layout.columns import PRICES, STRIKES, VOLS, side_of, squash
 from sigalg.reading.layout.table import TICKER_IN_PROSE, Table
 from sigalg.reading.options import Log, ReadOptions
@@ -34,7 +34,6 @@ from sigalg.reading.quotes.units import (
 )
 from sigalg.reading.quotes.values import choose_quotes, read_values, typical_value
 
-_NO_CONTRACT = Contract("", "", np.nan, np.nan, "")  # type: ignore[arg-type]
 _LAYOUTS = {
     "long": "long table",
     "side by side": "calls and puts side by side",
@@ -121,9 +120,8 @@ def read_chain(table: Table, options: ReadOptions, log: Log) -> Chain:
 def _read_contracts(table: Table) -> pd.DataFrame:
     """Decode the symbols, and let them stand in for a column of expiries."""
     if "symbol" not in table:
-        return pd.DataFrame([_NO_CONTRACT]).iloc[np.zeros(len(table.lines), dtype=int)]
-    decoded = [read_symbol(cell) or _NO_CONTRACT for cell in table.cells["symbol"]]
-    contracts = pd.DataFrame(decoded, dtype=object).astype({"is_call": float, "strike": float})
+        return read_symbols(np.full(len(table.lines), "", dtype=object))
+    contracts = read_symbols(table.cells["symbol"])
     # A symbol's date is never ambiguous, so it outranks the column's.
     known = (contracts.expiry != "").to_numpy()
     if "expiry" not in table or known.mean() > 0.9:

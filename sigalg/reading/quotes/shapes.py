@@ -19,12 +19,19 @@ class Smile(NamedTuple):
 
 def smiles(frame: pd.DataFrame) -> list[Smile]:
     """Split a table by maturity and type; it has columns maturity, strike, is_call, value."""
-    usable = frame[(frame.value > 0) & (frame.strike > 0) & (frame.maturity > 0)]
+    usable = frame.loc[
+        (frame.value > 0) & (frame.strike > 0) & (frame.maturity > 0), list(Smile._fields)
+    ]
+    strikes, values = usable.strike.to_numpy(), usable.value.to_numpy()
+    groups = usable.groupby(["maturity", "is_call"], dropna=False).ngroup().to_numpy()
+    order = np.argsort(groups, kind="stable")
+    keys = usable[["maturity", "is_call"]].to_numpy()
     found = []
-    for (maturity, is_call), rows in usable.groupby(["maturity", "is_call"], dropna=False):
-        strike, first = np.unique(rows.strike.to_numpy(), return_index=True)
+    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        strike, first = np.unique(strikes[rows], return_index=True)
         if len(strike) > 1:
-            found.append(Smile(maturity, is_call, strike, _smoothed(rows.value.to_numpy()[first])))
+            maturity, is_call = keys[rows[0]]
+            found.append(Smile(maturity, is_call, strike, _smoothed(values[rows[first]])))
         if len(found) == _MAX_SMILES:
             break
     return found
@@ -54,12 +61,14 @@ def are_volatilities(frame: pd.DataFrame, presumed: bool) -> bool:
     repeats = frame[frame.value > 0].groupby(["maturity", "strike", "is_call"], dropna=False).value
     if (repeats.max() > 1.5 * repeats.min()).mean() > 0.2:
         return False  # a call and a put, which would share a volatility
-    span = np.median([np.quantile(s.value, 0.9) / np.quantile(s.value, 0.1) for s in found])
+    span = np.median([np.divide(*np.quantile(s.value, [0.9, 0.1])) for s in found])
+    if span >= 10:
+        return False
     dips = np.mean([min(s.value[0], s.value[-1]) > 1.02 * s.value.min() for s in found])
     puts = [s.value[0] > s.value[-1] for s in found if s.is_call == 0]
     impossible_prices = dips > 0.5 or steepness(frame) < 0.02 or sum(puts) > 0.8 * len(puts)
     growth = _growth(found)
-    if span < 10 and (growth < 0.25 or (impossible_prices and not growth > 0.7)):
+    if growth < 0.25 or (impossible_prices and not growth > 0.7):
         return True
     return presumed and not (span > 4 or growth > 0.45)
 
@@ -105,8 +114,8 @@ def _smoothed(values: FloatArray) -> FloatArray:
     """Remove lone outliers where there are enough values to tell."""
     if len(values) < 12:
         return values
-    padded = np.pad(values, 1, mode="edge")
-    return np.asarray(np.median([padded[:-2], values, padded[2:]], axis=0))
+    left, right = np.append(values[0], values[:-1]), np.append(values[1:], values[-1])
+    return np.asarray(np.clip(values, np.minimum(left, right), np.maximum(left, right)))
 
 
 def _split_pairs(strike: FloatArray, value: FloatArray, twins: np.ndarray) -> FloatArray:

@@ -109,7 +109,7 @@ def read_timing(
         maturity = clock.days_to(ends, morning) / basis
         _note_settlements(clock, expiry, morning, log)
         if moment == as_of and ((expiry > as_of) & (expiry <= as_of + 7 * DAY)).any():
-            log.assume("time", "the file gives no time in the session, so the quotes are of the close")
+            log.assume("time", "the file gives no time in the session, so the close is taken")
     assert maturity is not None
     if "expiry" in table and np.isnat(expiry).any():  # a column of dates may hold some tenors
         maturity = np.where(np.isnan(maturity), read_tenors(table.cells["expiry"]), maturity)
