@@ -1,14 +1,16 @@
 """Many contracts on the same paths."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from sigalg._typing import FloatArray
-from sigalg.interface import Model
+from sigalg._typing import FloatArray, IntArray
+from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import escrowed
 from sigalg.pricing.paths import with_jumps
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.sampler import Sampler, amounts, outputs_for
@@ -47,20 +49,19 @@ def price_together(
 ) -> list[PriceResult | None]:
     """Price contracts on one set of paths; None stands for one that fails on them."""
     outputs = outputs_for(*(payoff for payoff, _ in contracts))
-    times = _shared_times(model, contracts, outputs.volatility)
-    readers: dict[bytes, tuple[Any, list[int]]] = {}
-    for i, contract in enumerate(contracts):
-        columns = _columns(times, *contract)
-        # A long prefix is best left in place. A few columns are quicker to work on as a copy.
-        view = slice(len(columns)) if _FEW_COLUMNS < len(columns) == columns[-1] + 1 else columns
-        readers.setdefault(columns.tobytes(), (view, []))[1].append(i)
+    times = shared_times(model, contracts, outputs.volatility)
+    readers: dict[tuple[bytes, Outputs], tuple[Any, list[int]]] = {}
+    for i, (payoff, maturity) in enumerate(contracts):
+        columns = columns_of(times, payoff, maturity)
+        key = columns.tobytes(), outputs_for(payoff)
+        readers.setdefault(key, (as_view(columns), []))[1].append(i)
     n_paths, done = sampler.n_paths * (1 if model.stepping.refinement == 1 else 2), 0
 
-    def pay(_: object, paths: Paths) -> FloatArray:
+    def pay(batch: object, paths: Paths) -> FloatArray:
         nonlocal done
         paid = np.empty((len(contracts), len(paths.price)))
-        for view, positions in readers.values():
-            seen = paths.at(view)
+        for (_, read), (view, positions) in readers.items():
+            seen = escrowed(only(read, paths).at(view))
             for i in positions:
                 try:
                     paid[i] = amounts([contracts[i][0]], seen)[:, 0]
@@ -78,7 +79,7 @@ def price_together(
     ]
 
 
-def _shared_times(model: Model, contracts: Sequence[Contract], volatility: bool) -> FloatArray:
+def shared_times(model: Model, contracts: Sequence[Contract], volatility: bool) -> FloatArray:
     """Every date, and a grid that is at least as fine as that of each continuous payoff."""
     dates = [p.observation_times(maturity) for p, maturity in contracts if not p.continuous]
     grids = [p.observation_times(maturity) for p, maturity in contracts if p.continuous]
@@ -90,7 +91,19 @@ def _shared_times(model: Model, contracts: Sequence[Contract], volatility: bool)
     return _distinct(np.concatenate(dates))
 
 
-def _columns(times: FloatArray, payoff: Payoff, maturity: float) -> Any:
+def only(read: Outputs, paths: Paths) -> Paths:
+    """Leave out what only other contracts read, so that it is not copied."""
+    unread = [name for name in paths.arrays() if name != "price" and not getattr(read, name)]
+    return replace(paths, **dict.fromkeys(unread)) if unread else paths  # type: ignore[arg-type]
+
+
+def as_view(columns: IntArray) -> Any:
+    """A long prefix is best left in place. A few columns are quicker to work on as a copy."""
+    return slice(len(columns)) if _FEW_COLUMNS < len(columns) == columns[-1] + 1 else columns
+
+
+def columns_of(times: FloatArray, payoff: Payoff, maturity: float) -> IntArray:
+    """Return those of the shared times that a contract reads."""
     wanted = payoff.observation_times(maturity)
     columns = np.searchsorted(times, wanted * (1 - 2 * _SAME_TIME))
     return np.arange(columns[-1] + 1) if payoff.continuous else columns

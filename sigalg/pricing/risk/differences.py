@@ -1,220 +1,223 @@
-"""All greeks as differences on the same paths."""
+"""One contract's greeks, as differences on the same paths.
 
+Each greek is first a value on each path: the slope of what the static hedge leaves. The means of
+those, and the prices of the hedge's options, then give the greeks and their jackknife errors.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.calculus.variance import VIX_WINDOW
-from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
-from sigalg.pricing.bumps import scaled, unknocked
-from sigalg.pricing.exercise import with_rule
-from sigalg.pricing.paths import monitoring_times
-from sigalg.pricing.risk.results import Greeks, expiry_dates
-from sigalg.pricing.risk.scenarios import Move, ageing, bump_scale, passing_time, spot_stencil
-from sigalg.pricing.risk.smile_moves import after_price_moves
-from sigalg.pricing.risk.volatilities import StaticHedge, StepVariances, expiry_weights, log_returns
-from sigalg.pricing.sampler import Sampler, amounts, outputs_for
-from sigalg.pricing.units import discount, forward
+from sigalg.pricing.estimates import Estimate
+from sigalg.pricing.exercise.rule import Exercised
+from sigalg.pricing.joint import JointModel, OnAssets, mean_discount
+from sigalg.pricing.risk.asset_risk import AssetRisk, AssetSample
+from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks, expiry_dates
+from sigalg.pricing.risk.samples import Block, Variants, assets_of
+from sigalg.pricing.risk.scenarios import Move
+from sigalg.pricing.risk.time_decay import Ageing
+from sigalg.pricing.risk.volatilities import StaticHedge, Variances, replicate
+from sigalg.pricing.sampler import amounts, outputs_for
+from sigalg.pricing.shared_paths import as_view, only
 
-_NAMES = ("price", "delta", "gamma", "vega", "theta", "rho")
-_PILOT_PATHS = 2**12, 2**13
-# Each date of a payoff with few is a node. Close nodes would be noisy, so with more it gets fewer.
-_MOST_DATE_NODES, _MOST_EXPIRY_NODES, _MOST_HEDGE_DATES = 12, 6, 4
-# Where the payoff jumps, a move changes the log price by the first share of its deviation, and no
-# return by more than the second. Elsewhere moves are as small as the third.
-_WIDE, _WIDEST, _NARROW = 0.1, 0.25, 1e-5
-
-
-def simulate_greeks(model: Model, payoff: Payoff, maturity: float, sampler: Sampler) -> Greeks:
-    """Return the greeks of a contract that `sigalg.pricing.api.as_contract` has checked."""
-    import pandas as pd
-
-    if model.spot <= 0:
-        raise ValueError(
-            f"greeks are to Black's volatilities, which need a positive spot, got {model.spot:g}; "
-            "use sensitivities"
-        )
-    plan = _Plan(model, payoff, maturity, sampler)
-    means = plan.sampler.average_amounts(plan.columns, model, plan.times, outputs_for(plan.payoff))
-    values, errors = means.checked().mapped(plan.greeks)
-    if payoff.needs_vix:
-        theta = _NAMES.index("theta")
-        values[theta], errors[theta] = _theta_by_repricing(model, payoff, maturity, sampler)
-    index, n = pd.Index(plan.expiries, name="maturity"), len(_NAMES)
-    figures = {
-        f"{name}{suffix}": value
-        for suffix, row in (("", values), ("_stderr", errors))
-        for name, value in zip(
-            (*_NAMES, "vega_by_expiry"),
-            (*row[:n].tolist(), pd.Series(row[n:], index, name=f"vega{suffix}")),
-            strict=True,
-        )
-    }
-    if moved := after_price_moves(model, 0.05):
-        down, up = (
-            plan.sampler.average(
-                lambda _, paths: amounts([plan.payoff], paths),
-                each.replace(market=model.market) if model.market else each,
-                plan.times,
-                outputs_for(plan.payoff),
-            ).by_scramble[:, 0]
-            for each in moved
-        )
-        step = (moved[1].spot - moved[0].spot) / model.spot * plan.forward[0]
-        slopes = plan.discount * (up - down) / step + bool(model.market) * means.by_scramble[:, 1]
-        figures["hedge_delta"] = float(slopes.mean())
-        figures["hedge_delta_stderr"] = float(slopes.std() / np.sqrt(len(slopes) - 1))
-    dates = expiry_dates(model.market, plan.expiries.tolist())
-    return Greeks(**figures, reads_vix=payoff.needs_vix, expiry_dates=dates)
+# The size of a move where the payoff is smooth, over that where it jumps: smaller meets rounding,
+# and larger the payoff's bend.
+_NARROW = 1e-4
+# The columns that come first, and those that start each asset's; its nodes and options follow.
+_SHARED, _OWN = (
+    ("price", "theta", "rho", "correlation"),
+    ("delta", "gamma", "smile", "jump", "vega"),
+)
 
 
-class _Sample(NamedTuple):
-    """Some paths, and what every move reads from them."""
+class Pilot(NamedTuple):
+    """A few paths of each asset, apart from the others, on which moves and hedges are set."""
 
-    paths: Paths
-    value: FloatArray
-    returns: FloatArray
-    exposures: FloatArray
-
-    def head(self, n_paths: int) -> "_Sample":
-        rows = slice(n_paths)
-        return _Sample(self.paths.select(rows), *(array[rows] for array in self[1:]))
+    times: FloatArray
+    assets: list[Paths]
+    variances: list[Variances]
 
 
-class _Plan:
-    """The moves of the market and their sizes, set on a pilot sample.
+class Plan:
+    """The moves of the market for one contract, whose `columns` are among the shared `times`.
 
-    Volatilities are moved at a few `nodes`, and each node's vega is then shared among the market's
-    expiries.
+    `payoff` is the `contract` itself, or what it pays under a rule for exercise.
     """
 
-    def __init__(self, model: Model, contract: Payoff, maturity: float, sampler: Sampler) -> None:
-        self.payoff, self.sampler, unhedged = contract, sampler, contract
-        if contract.is_exercisable:
-            exercised, self.sampler = with_rule(model, contract, maturity, sampler)
-            self.payoff, unhedged = exercised, exercised.unhedged()
-        self.times = times = monitoring_times(model, self.payoff, maturity)
+    def __init__(
+        self,
+        variants: Variants,
+        contract: Payoff,
+        payoff: Payoff,
+        times: FloatArray,
+        columns: IntArray,
+        pilot: Pilot,
+    ) -> None:
+        self._variants, self._payoff, self._reads_vix = variants, payoff, contract.needs_vix
+        self._view, self._read, times = as_view(columns), outputs_for(payoff), times[columns]
         # A VIX reads the variance of the month after it.
-        reach = np.append(times, [maturity + VIX_WINDOW] * contract.needs_vix)
-        self.expiries = _expiries(model, reach[len(times) - 1 :])
-        self.nodes = nodes = _nodes(reach[1:], self.expiries)
-        self.forward, self.discount = forward(model, times), float(discount(model, maturity))
+        reach = np.append(times, [times[-1] + VIX_WINDOW] * contract.needs_vix)
+        in_pilot = np.searchsorted(pilot.times, reach * (1 - 1e-15))
+        view = as_view(in_pilot[: len(times)])
+        paths = [only(self._read, each).at(view) for each in pilot.assets]
 
-        n_pilot = int(np.clip(self.sampler.n_paths // 8, *_PILOT_PATHS))
-        pilot = sampler.apart(n_pilot).collect(model, reach, outputs_for(self.payoff))
-        relative = pilot.price / forward(model, reach)
-        self.curve = curve = StepVariances.measure(reach, relative, nodes)
-        # Options on the price tell nothing of how one on the VIX follows the smile.
-        hedged = _thinned(nodes, _MOST_HEDGE_DATES)[: 0 if contract.needs_vix else None]
-        self.dates = np.unique(np.abs(times[1:, None] - hedged).argmin(axis=0) + 1)
-        levels = np.array(list(contract.price_levels().values())) / self.forward[-1]
-        paid = self.discount * amounts([unhedged], pilot.at(slice(len(times))))[:, 0]
-        self.hedge = StaticHedge.regress(
-            relative, np.nan_to_num(paid, False, 0, 0, 0), self.dates, levels
-        )
+        self._assets, hedges = [], []
+        for i, model in enumerate(assets_of(variants.model)):
+            knock, levels = _levels(contract, i)
+            risk = AssetRisk(model, contract, times, pilot.variances[i].at(in_pilot), knock)
+            self._assets.append(risk)
+            hedges.append(StaticHedge.candidates(paths[i], risk.dates, levels))
+        paid = _value(payoff.unhedged() if isinstance(payoff, Exercised) else payoff, paths)
+        hedges = replicate(hedges, paths, np.where(np.isfinite(paid), paid, 0.0))
+        for risk, hedge in zip(self._assets, hedges, strict=True):
+            risk.hedge = hedge
 
-        self.deviation = bump_scale(contract, curve.deviations[: len(times) - 1])
-        self.stencil = spot_stencil(contract, times, self.forward[0], self.deviation)
-        self.ageing = ageing(model, contract, times, self.deviation)
-        self.vega = Move(curve.stretch(1 / curve.at_the_money))
-        weights = expiry_weights(reach[1:], nodes)
-        self.by_node = [Move(curve.stretch(row / curve.at_the_money)) for row in weights[:-1]]
-        self.rho, self.theta = Move(carry=times, interest=-times), Move()
-        if not contract.needs_vix:
-            self.theta = passing_time(model, times, self.ageing, curve.stretch(-self.ageing / 2))
+        deviation = min(risk.deviation for risk in self._assets)
+        self._ageing = Ageing.of(variants.model, contract, times, deviation)
+        self._theta = {i: risk.theta(self._ageing) for i, risk in enumerate(self._assets)}
+        self._widths = [len(_OWN) + len(r.by_node) + len(r.hedge.units) for r in self._assets]
+        self.n_columns = len(_SHARED) + sum(self._widths)
 
-    def columns(self, _: object, paths: Paths) -> FloatArray:
-        """Return the price and the slopes of what the static hedge leaves, then its options."""
-        relative = paths.price / self.forward
-        options = self.hedge.payoffs(relative)
-        returns = log_returns(relative) - self.curve.convexity[: len(self.times) - 1]
-        value = self.discount * amounts([self.payoff], paths)[:, 0]
-        sample = _Sample(paths, value, returns, self.hedge.exposures(options, self.dates))
-        slopes = [self._slope(move, sample) for move in (self.vega, self.theta, self.rho)]
-        # The nodes share a budget of evaluations, so each may get only the first of the paths.
-        budget = max(3, 128 / len(self.times)) / (1 + self.payoff.has_jumps)
-        n_paths = int(np.ceil(len(value) * min(1, budget / max(len(self.by_node), 1))))
-        by_node, head = np.zeros((len(self.by_node), len(value))), sample.head(n_paths)
-        for row, move in zip(by_node, self.by_node, strict=True):
-            row[:n_paths] = self._slope(move, head) * (len(value) / n_paths)
-        return np.vstack([value, *self._spot_slopes(sample), *slopes, by_node, options.T]).T
+    def columns(self, block: Block) -> FloatArray:
+        """Return the values on each path, shape (n_columns, n_paths)."""
+        pairs = zip(self._assets, block.assets, strict=True)
+        samples = [risk.sample(asset.at(self._view, self._read)) for risk, asset in pairs]
+        value = _value(self._payoff, [sample.paths for sample in samples])
+        theta = self._time_slope(samples, value)
+        rho = self._slope({i: risk.rho for i, risk in enumerate(self._assets)}, samples, value)
+        correlation = np.zeros(len(value))
+        if block.correlations:
+            down, up = (_value(self._payoff, self._own(side)) for side in block.correlations)
+            correlation = (up - down) / (2 * self._variants.correlation_step)
+        rows = [value, theta, rho, correlation]
+        for i in range(len(samples)):
+            rows += self._asset_columns(i, block, samples, value, theta)
+        return np.vstack(rows)
 
-    def greeks(self, means: FloatArray) -> FloatArray:
-        """Turn rows of the means of `columns` into `_NAMES` and the vega of each expiry."""
-        first, early, prices = np.split(means, np.cumsum([len(_NAMES), len(self.by_node)]), axis=1)
-        price, delta, gamma, vega, theta, rho = first.T
-        vegas, vols = self.hedge.vegas(prices, self.times)
-        columns = self.hedge.columns
-        theta = theta - (vegas * vols) @ self.ageing[columns - 1] / 2
-        by_node = np.column_stack([early, vega - early.sum(axis=1)])
-        by_node += vegas @ expiry_weights(self.times[columns], self.nodes).T
-        by_expiry = by_node @ expiry_weights(self.nodes, self.expiries).T
-        return np.column_stack([price, delta, gamma, by_node.sum(axis=1), theta, rho, by_expiry])
+    def _own(self, assets: Sequence[Paths]) -> list[Paths]:
+        return [only(self._read, paths).at(self._view) for paths in assets]
 
-    def _spot_slopes(self, sample: _Sample) -> FloatArray:
-        payoff, spot, (steps, weights) = self.payoff, self.forward[0], self.stencil
-        bumped = (unknocked(payoff, scaled(sample.paths, 1 + h / spot), spot) for h in steps)
-        changes = np.array([self.discount * payoff(paths) - sample.value for paths in bumped])
-        # A payoff of returns does not see the spot, but for rounding.
-        changes[np.abs(changes) < 1e-12 * np.abs(sample.value).max()] = 0
-        return np.asarray(weights @ changes)
+    def _asset_columns(
+        self, i: int, block: Block, samples: list[AssetSample], value: FloatArray, theta: FloatArray
+    ) -> list[FloatArray]:
+        risk, sample, smile = self._assets[i], samples[i], np.zeros(len(value))
+        pay: Callable[[Paths], FloatArray] = partial(self._value_with, samples, i)
+        if self._variants.smile_moves[i].step > 0:
+            down, up = (pay(self._own([side[i]])[0]) for side in block.smiles)
+            smile = up - down
+        # Theta times the horizon is the value without the jump less that with it.
+        jump = -theta * self._ageing.horizon * risk.due_jump(sample, self._ageing.horizon)
+        vega = self._slope({i: risk.vega}, samples, value)
 
-    def _slope(self, move: Move, sample: _Sample) -> FloatArray:
-        shifts, size = move.shifts(sample.returns), self._wide_size(move)
-        if self.payoff.has_jumps:
-            up, down = (move.value(self.payoff, sample.paths, shifts, h) for h in (size, -size))
-            slope = (up - down) / (2 * size)
+        by_node = np.zeros((len(risk.by_node), len(value)))
+        if risk.by_node:
+            # The nodes share a budget of evaluations, so each may get only the first of the paths.
+            budget = max(3, 128 / len(risk.times)) / (1 + self._payoff.has_jumps)
+            weights = block.weights(budget / len(risk.by_node))
+            n_paths = len(weights)
+            heads = [each.head(n_paths) for each in samples]
+            for row, move in zip(by_node, risk.by_node, strict=True):
+                row[:n_paths] = weights * self._slope({i: move}, heads, value[:n_paths])
+        spot = risk.spot_slopes(sample.paths, value, pay)
+        return [spot, smile, jump, vega, by_node, sample.options]
+
+    def _value_with(self, samples: list[AssetSample], i: int, paths: Paths) -> FloatArray:
+        return _value(self._payoff, [paths if j == i else s.paths for j, s in enumerate(samples)])
+
+    def _time_slope(self, samples: list[AssetSample], value: FloatArray) -> FloatArray:
+        if self._reads_vix:
+            return np.zeros(len(value))
+        if not self._ageing.rolls:
+            return self._slope(self._theta, samples, value, is_theta=True)
+        rolled = [
+            risk.rolled(samples[i], self._ageing, self._theta[i])
+            for i, risk in enumerate(self._assets)
+        ]
+        change = _value(self._payoff, [paths for paths, _ in rolled]) - value
+        return np.asarray((change - sum(hedge for _, hedge in rolled)) / self._ageing.horizon)
+
+    def _slope(
+        self,
+        moves: dict[int, Move],
+        samples: list[AssetSample],
+        value: FloatArray,
+        is_theta: bool = False,
+    ) -> FloatArray:
+        """The slope on each path of what the hedge leaves, when these assets move at once."""
+        assets = self._assets
+        shifts = {i: move.shifts(samples[i].returns) for i, move in moves.items()}
+
+        def value_at(size: float) -> FloatArray:
+            paths = [sample.paths for sample in samples]
+            for i, move in moves.items():
+                paths[i] = move.applied(paths[i], assets[i].curves, shifts[i], size)
+            return _value(self._payoff, paths)
+
+        size = min(assets[i].wide_size(move) for i, move in moves.items())
+        if is_theta:
+            size = min(size, float(self._ageing.spans[0]) / 2)
+        if self._payoff.has_jumps:
+            slope = (value_at(size) - value_at(-size)) / (2 * size)
         else:
-            size *= _NARROW / _WIDE
-            slope = (move.value(self.payoff, sample.paths, shifts, size) - sample.value) / size
-        if shifts is not None:
-            slope -= np.einsum("ij,ij->i", sample.exposures, shifts[:, self.dates])
-        return np.asarray(slope)
+            slope = (value_at(_NARROW * size) - value) / (_NARROW * size)
+        return slope - sum(assets[i].hedge_slope(samples[i], shifts[i], is_theta) for i in moves)
 
-    def _wide_size(self, move: Move) -> float:
-        if move.stretch is None or not move.stretch.any():
-            return _WIDE * self.deviation / float(self.times[-1])
-        typical = np.sqrt(np.average(move.stretch**2, weights=self.curve.convexity))
-        return float(min(_WIDE / typical, _WIDEST / np.abs(move.stretch).max()))
+    def greeks(self, means: Estimate) -> Greeks:
+        """Return the greeks, from the means of `columns`."""
+        import pandas as pd
+
+        values, errors = means.mapped(self._figures)
+        start, assets = len(_SHARED), []
+        for risk in self._assets:
+            own = slice(start, (start := start + len(BY_ASSET) + len(risk.expiries)))
+            index, figures = pd.Index(risk.expiries, name="maturity"), {}
+            for end, row in (("", values), ("_stderr", errors)):
+                names = [name + end for name in (*_SHARED[:3], *BY_ASSET)]
+                figures.update(zip(names, [*row[:3].tolist(), *row[own].tolist()], strict=False))
+                by_expiry = pd.Series(row[own][len(BY_ASSET) :], index, name=f"vega{end}")
+                figures[f"vega_by_expiry{end}"] = by_expiry
+            dates = expiry_dates(risk.model.market, risk.expiries.tolist())
+            assets.append(Greeks(**figures, reads_vix=self._reads_vix, expiry_dates=dates))
+        if not isinstance(model := self._variants.model, JointModel):
+            return assets[0]
+        by_asset = dict(zip(model.names, assets, strict=True))
+        return BasketGreeks.of(by_asset, float(values[3]), float(errors[3]))
+
+    def _figures(self, means: FloatArray) -> FloatArray:
+        """From rows of means to rows of `_SHARED`, and each asset's `BY_ASSET` and vegas."""
+        shared, *parts = np.split(means, np.cumsum([len(_SHARED), *self._widths[:-1]]), axis=1)
+        shared, own = shared.copy(), []
+        for risk, move, part in zip(self._assets, self._variants.smile_moves, parts, strict=True):
+            delta, gamma, smile, jump, vega = part[:, : len(_OWN)].T
+            early, prices = np.split(part[:, len(_OWN) :], [len(risk.by_node)], axis=1)
+            vols = risk.hedge.volatilities(prices, risk.times)
+            shared[:, _SHARED.index("theta")] += risk.hedge_theta(self._ageing, vols)
+            hedge_delta = risk.hedge_delta(delta, smile, jump, move, self._ageing.horizon)
+            by_expiry = risk.vega_by_expiry(vega, early, vols)
+            own += [hedge_delta, delta, gamma, by_expiry.sum(axis=1), by_expiry]
+        return np.column_stack([shared, *own])
 
 
-def _expiries(model: Model, ends: FloatArray) -> FloatArray:
-    """The market's, and the `ends` beyond them. Without a market, the breaks and all `ends`."""
-    if model.market is None or not model.market.maturities:
-        apart = ~np.isclose(model.breaks[:, None], ends).any(axis=1)
-        return np.union1d(model.breaks[apart], ends)
-    quoted = np.array(model.market.maturities)
-    return np.append(quoted, ends[ends > quoted[-1] * (1 + 1e-9)])
+def _value(payoff: Payoff, assets: Sequence[Paths]) -> FloatArray:
+    """The discounted amounts, given each asset's paths."""
+    if isinstance(payoff, OnAssets):
+        factor = mean_discount([np.asarray(paths.discount)[-1:] for paths in assets])
+        return np.asarray(factor * payoff.on(assets))
+    factors = assets[0].discount
+    return np.asarray(
+        amounts([payoff], assets[0])[:, 0] * (1.0 if factors is None else factors[-1])
+    )
 
 
-def _nodes(times: FloatArray, expiries: FloatArray) -> FloatArray:
-    """The payoff's own times if they are few, and otherwise some expiries and its last time."""
-    if len(times) <= _MOST_DATE_NODES:
-        return times
-    inside = expiries[(expiries >= times[0]) & (expiries < times[-1] * (1 - 1e-9))]
-    return _thinned(np.append(inside, times[-1]), _MOST_EXPIRY_NODES)
-
-
-def _thinned(times: FloatArray, count: int) -> FloatArray:
-    """At most `count` of the times, about evenly spread, with the last."""
-    if len(times) <= count:
-        return times
-    targets = np.linspace(0, times[-1], count + 1)[1:]
-    return np.asarray(times[np.unique(np.abs(times[:, None] - targets).argmin(axis=0))])
-
-
-def _theta_by_repricing(
-    model: Model, payoff: Payoff, maturity: float, sampler: Sampler
-) -> tuple[float, float]:
-    """The VIX's own variance is in no stretch of the price, so its maturity really moves."""
-
-    def price(years: float) -> FloatArray:
-        times, outputs = monitoring_times(model, payoff, years), outputs_for(payoff)
-        mean = sampler.average(lambda _, paths: amounts([payoff], paths), model, times, outputs)
-        return np.asarray(discount(model, years) * mean.by_scramble[:, 0])
-
-    step = maturity / 8
-    slopes = (price(maturity - step) - price(maturity + step)) / (2 * step)
-    return float(slopes.mean()), float(slopes.std() / np.sqrt(len(slopes) - 1))
+def _levels(contract: Payoff, asset: int) -> tuple[float | None, FloatArray]:
+    """The knock level and the other levels of a contract, as prices of one asset."""
+    if not isinstance(contract, OnAssets):
+        return contract.knock_level(), np.array(list(contract.price_levels().values()))
+    knock, levels = contract.payoff.knock_level(), contract.payoff.price_levels().values()
+    prices = np.array([contract.asset_price(level, asset) for level in levels])
+    return None if knock is None else contract.asset_price(knock, asset), prices

@@ -1,17 +1,20 @@
 """Greeks as the user gets them: with their units, and with vega by expiry date."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sigalg.interface import Model
 from sigalg.market.curves import Market
+from sigalg.pricing.joint import JointModel
 
 if TYPE_CHECKING:
     import pandas as pd
 
+BY_ASSET = ("hedge_delta", "delta", "gamma", "vega")
 UNITS = {
     "hedge_delta": "units of the asset",
     "delta": "units of the asset",
@@ -87,7 +90,7 @@ class Greeks:
         return self._table([f"{years:.6g}" for years in self.vega_by_expiry.index])
 
     def __repr__(self) -> str:
-        return as_text(self._table(self.expiry_labels()))
+        return _as_text(self._table(self.expiry_labels()))
 
     def expiry_labels(self) -> list[str]:
         """Return the date of each entry of `vega_by_expiry`, or its years if that is unknown."""
@@ -121,7 +124,89 @@ class Greeks:
         return held
 
 
-def as_text(table: "pd.DataFrame") -> str:
+@dataclass(frozen=True, eq=False, repr=False)
+class BasketGreeks(Greeks):
+    """The `Greeks` of a payoff on several assets. Initial prices stay fixed.
+
+    Attributes
+    ----------
+    hedge_delta, delta, gamma, vega : pandas.Series
+        By asset. Each moves one asset alone.
+    vega_by_expiry : pandas.Series
+        By asset and maturity, so that ``vega_by_expiry["SPX"]`` is one asset's.
+    price, theta, rho : float
+    correlation : float
+        Per unit, when that of every pair moves.
+    by_asset : mapping of str to Greeks
+        The same figures by asset. Each repeats the whole price, theta and rho.
+    """
+
+    hedge_delta: "pd.Series" = None
+    delta: "pd.Series"
+    gamma: "pd.Series"
+    vega: "pd.Series"
+    correlation: float = 0.0
+    correlation_stderr: float = 0.0
+    by_asset: Mapping[str, Greeks] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, assets: Mapping[str, Greeks], correlation: float, stderr: float) -> "BasketGreeks":
+        """Gather the greeks of each asset."""
+        import pandas as pd
+
+        first = next(iter(assets.values()))
+        figures: dict[str, Any] = {"correlation": correlation, "correlation_stderr": stderr}
+        for end in ("", "_stderr"):
+            for name in ("price", "theta", "rho"):
+                figures[name + end] = getattr(first, name + end)
+            for name in (*BY_ASSET, "vega_by_expiry"):
+                values = {asset: getattr(greeks, name + end) for asset, greeks in assets.items()}
+                figures[name + end] = (
+                    pd.Series(values, name=name + end)
+                    if name in BY_ASSET
+                    else pd.concat(values, names=["asset"])
+                )
+        dates = tuple(day for greeks in assets.values() for day in greeks.expiry_dates)
+        return cls(**figures, expiry_dates=dates, by_asset=dict(assets))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """As `Greeks.to_frame`, with rows such as "SPX delta", and one for the correlation."""
+        return self._gathered({name: each.to_frame() for name, each in self.by_asset.items()})
+
+    def __repr__(self) -> str:
+        tables = {name: g._table(g.expiry_labels()) for name, g in self.by_asset.items()}
+        return _as_text(self._gathered(tables))
+
+    def expiry_labels(self) -> list[str]:
+        return [label for each in self.by_asset.values() for label in each.expiry_labels()]
+
+    def _gathered(self, tables: Mapping[str, "pd.DataFrame"]) -> "pd.DataFrame":
+        import pandas as pd
+
+        shared = next(iter(tables.values())).loc[["theta", "rho"]].copy()
+        own = [t.drop(shared.index).add_prefix(f"{name} ", axis=0) for name, t in tables.items()]
+        held = "each asset's own model"
+        row = self.correlation, self.correlation_stderr, held, UNITS["correlation"]
+        shared.loc["correlation"] = row
+        return pd.concat([*own, shared])
+
+
+def settled_greeks(model: Model, value: float) -> Greeks:
+    """Return those of a trade with no time left: all 0."""
+    import pandas as pd
+
+    figures: dict[str, Any] = {}
+    for end in ("", "_stderr"):
+        figures |= {name + end: 0.0 for name in ("price", "theta", "rho", *BY_ASSET)}
+        index = pd.Index([], float, name="maturity")
+        figures[f"vega_by_expiry{end}"] = pd.Series([], index, float, name=f"vega{end}")
+    greeks = Greeks(**figures | {"price": value})
+    if isinstance(model, JointModel):
+        return BasketGreeks.of(dict.fromkeys(model.names, greeks), 0.0, 0.0)
+    return greeks
+
+
+def _as_text(table: "pd.DataFrame") -> str:
     """Lay out the result of a `to_frame`."""
     name_width, unit_width = max(map(len, table.index)), max(map(len, table["unit"]))
     lines = [f"{'':<{name_width}} {'value':>13} {'stderr':>9}  {'unit':<{unit_width}}  holds fixed"]

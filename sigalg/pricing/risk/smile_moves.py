@@ -12,18 +12,23 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sigalg._typing import FloatArray
-from sigalg.interface import Model, Outputs
+from sigalg.interface import Model
 from sigalg.market.black import implied_vol
-from sigalg.pricing.risk.results import Greeks
-from sigalg.pricing.sampler import Sampler, covariance_at
+from sigalg.market.curves import Market
+from sigalg.pricing.joint import JointModel
+from sigalg.pricing.price_moves import PriceMove, can_restart, next_close
+from sigalg.pricing.risk.results import BasketGreeks, Greeks
 from sigalg.pricing.units import forward
 from sigalg.registry import get_pricer
 
+# The price's move, as a share of a year's deviation: about a day's, which is what a hedge meets. A
+# narrower one is noisy where a payoff jumps.
+_BUMP = 0.05
 # Markets have shown 0.5 to 2. Beyond this it is a percentage, or another quantity.
 _LARGEST_RATIO = 10
 # The skew is read between these log strikes, over the root of the maturity: closer is noisier,
@@ -32,24 +37,60 @@ _SKEW_STRIKES = np.array([-0.04, 0.04])
 _SKEW_PATHS = 2**14
 
 
-def after_price_moves(model: Model, bump: float) -> list[Model]:
-    """Return the model just after a fall and a rise of its price; none if it cannot move.
+class _ByIdentity:
+    """A key for a cache: comparing two models would cost a good part of what the cache saves."""
 
-    `bump` is the move's share of a year's standard deviation. The models have no market.
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def __hash__(self) -> int:
+        return id(self.model)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByIdentity) and other.model is self.model
+
+
+class SmileMove(NamedTuple):
+    """A model just after a fall and a rise of its price, each put back at today's spot.
+
+    Attributes
+    ----------
+    models : tuple of Model
+    step : float
+        The price's relative move. It is 0 if the process does not move with the price, and NaN if
+        the model cannot say; `models` are then the model itself.
+    night_variance : float
+        That of the relative price up to the next close, without jumps.
     """
-    process = model.process
-    if not process.has_formulas or type(model).restarted is Model.restarted:
-        return []
-    batch, _ = next(Sampler(1, 0).draw(model, np.zeros(1), Outputs(volatility=True)))
-    integrands = batch.volatility[0, 0]
-    exposure = covariance_at(process, None, len(integrands)) @ integrands
-    if (variance := exposure[: len(integrands)] @ integrands) <= 0:
-        return []
-    start, step = np.array([0, *process.initial], dtype=float), bump * np.sqrt(variance)
-    move = np.append(0, exposure / variance)
-    return [
-        model.restarted(model.spot + h, np.array([start, start + h * move])) for h in (-step, step)
-    ]
+
+    models: tuple[Model, Model]
+    step: float
+    night_variance: float = 0.0
+
+    @classmethod
+    def of(cls, model: Model) -> "SmileMove":
+        return _smile_move(_ByIdentity(model))
+
+
+@lru_cache(maxsize=16)
+def _smile_move(key: _ByIdentity) -> SmileMove:
+    model = key.model
+    if not can_restart(model):
+        return SmileMove((model, model), np.nan)
+    start = np.array([[0, *model.process.initial]], dtype=float)
+    move = PriceMove.at(model, model.spot, start)
+    if move.variance == 0:
+        return SmileMove((model, model), 0.0)
+    step, market = _BUMP * float(np.sqrt(move.variance)), model.market or Market(model.spot)
+    step = min(step, model.spot / 2)
+    down, up = (
+        model.restarted(model.spot + h, np.vstack([start, start + h * move.direction]))
+        for h in (-step, step)
+    )
+    night = move.deviation(next_close(model)) / model.spot
+    return SmileMove(
+        (down.replace(market=market), up.replace(market=market)), step / model.spot, night**2
+    )
 
 
 def as_ratios(skew_stickiness: Any) -> tuple[FloatArray, FloatArray]:
@@ -76,13 +117,30 @@ def as_ratios(skew_stickiness: Any) -> tuple[FloatArray, FloatArray]:
     return years, ratios
 
 
+def ratio_of(asset: str, skew_stickiness: Any) -> Any:
+    """Return one asset's entry of a mapping by name, or else what all assets share."""
+    is_by_name = isinstance(skew_stickiness, Mapping) and skew_stickiness
+    if is_by_name and all(isinstance(key, str) for key in skew_stickiness):
+        return skew_stickiness.get(asset)
+    return skew_stickiness
+
+
 def with_skew_stickiness(greeks: Greeks, model: Model, skew_stickiness: Any) -> Greeks:
     """Return the greeks with the `hedge_delta` of a given ratio; None leaves the model's own.
 
-    Between its maturities the ratio is linear, and beyond them flat.
+    Between its maturities the ratio is linear, and beyond them flat. For several assets it may
+    also be a mapping by name, in which an asset that is left out keeps its model's own.
     """
     if skew_stickiness is None:
         return greeks
+    if isinstance(greeks, BasketGreeks) and isinstance(model, JointModel):
+        assets = {
+            name: with_skew_stickiness(
+                greeks.by_asset[name], member, ratio_of(name, skew_stickiness)
+            )
+            for name, member in zip(model.names, model.members, strict=True)
+        }
+        return BasketGreeks.of(assets, greeks.correlation, greeks.correlation_stderr)
     import pandas as pd
 
     vega = greeks.vega_by_expiry
@@ -90,7 +148,7 @@ def with_skew_stickiness(greeks: Greeks, model: Model, skew_stickiness: Any) -> 
     ratios = np.interp(years, *as_ratios(skew_stickiness))
     felt = vega.to_numpy() != 0
     shifts = np.zeros(len(years))
-    shifts[felt] = ratios[felt] * at_the_money_skew(model, years)[felt] / forward(model, 0.0)
+    shifts[felt] = ratios[felt] * at_the_money_skew(model, years[felt]) / forward(model, 0.0)
     noise = np.linalg.norm(shifts * greeks.vega_by_expiry_stderr.to_numpy())
     return replace(
         greeks,
@@ -101,21 +159,16 @@ def with_skew_stickiness(greeks: Greeks, model: Model, skew_stickiness: Any) -> 
 
 
 def at_the_money_skew(model: Model, years: FloatArray) -> FloatArray:
-    """Return the slope of Black's volatility in the log strike, at each maturity."""
-    return _skew(_ByIdentity(model), tuple(years.tolist()))
+    """Return the slope of Black's volatility in the log strike, at each maturity.
 
-
-class _ByIdentity:
-    """A key for a cache: comparing two models would cost a good part of what the cache saves."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-
-    def __hash__(self) -> int:
-        return id(self.model)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByIdentity) and other.model is self.model
+    Those at a market's expiries are measured once, for all trades of a book.
+    """
+    quoted = tuple(model.market.maturities) if model.market else ()
+    skews = {}
+    for group in (quoted, *((each,) for each in years.tolist() if each not in quoted)):
+        if np.isin(years, group).any():
+            skews.update(zip(group, _skew(_ByIdentity(model), group), strict=True))
+    return np.array([skews[each] for each in years.tolist()])
 
 
 @lru_cache(maxsize=64)
