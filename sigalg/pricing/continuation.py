@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
-from sigalg.interface import Model, Outputs
+from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.dividends import escrow_until
 from sigalg.pricing.bumps import short_of_knock
 from sigalg.pricing.past import SAME_TIME, Past, join
 from sigalg.pricing.paths import monitoring_times
-from sigalg.pricing.sampler import Sampler, amounts, covariance_at, outputs_for
+from sigalg.pricing.price_moves import PriceMove
+from sigalg.pricing.sampler import Sampler, amounts, outputs_for
 from sigalg.pricing.units import discount, unit
 
 # The hedge is a central difference over this share of the price's remaining deviation.
@@ -116,22 +117,18 @@ class Continuation:
         return float(result.checked().mean[0])
 
     def _slope(self, past: Past, later: FloatArray, own: float) -> float:
-        # Move X by its regression on a move of the price.
-        history = past.history()
-        restarted = self.model.restarted(own, history)
-        batch, _ = next(Sampler(1, 0).draw(restarted, np.zeros(1), Outputs(volatility=True)))
-        integrands = batch.volatility[0, 0]
-        exposure = covariance_at(self.model.process, history[-1, 1:], len(integrands)) @ integrands
-        variance = exposure[: len(integrands)] @ integrands
-        if variance <= 0:
-            return 0.0
-        step = _SHARE * np.sqrt(variance * (self.maturity - past.now))
-        if self.payoff.continuous:
-            scale, escrow = map(float, self._law(past.now))
-            step = short_of_knock(self.payoff, scale * own + escrow, scale * step) / scale
-        # The integrands are per calendar year, and the covariance per year of variance time.
-        slope = exposure / variance * np.sqrt(restarted.clock_rate(0.0))
-        up, down = (
-            self._value(past, later, own + h, np.append(0, h * slope)) for h in (step, -step)
-        )
-        return float((up - down) / (2 * step))
+        move = PriceMove.at(self.model, own, past.history())
+        slope, step = 0.0, _SHARE * move.deviation(self.maturity)
+        if step > 0:
+            if self.payoff.continuous:
+                scale, escrow = map(float, self._law(past.now))
+                step = short_of_knock(self.payoff, scale * own + escrow, scale * step) / scale
+            up, down = (
+                self._value(past, later, own + h, h * move.direction) for h in (step, -step)
+            )
+            slope = (up - down) / (2 * step)
+
+        def value(model: Model, price: float) -> float:
+            return replace(self, model=model)._value(past, later, price)
+
+        return float(move.with_jumps(slope, self.maturity, value))
