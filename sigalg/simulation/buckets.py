@@ -86,7 +86,8 @@ def option_prices(strikes: FloatArray, sums: FloatArray) -> FloatArray:
     The paths' mean, which should be zero, serves as a control variate with the option's delta as
     its coefficient. Puts and calls then obey parity exactly, and a smile has no jump at the money.
     """
-    weight, value = np.moveaxis(np.cumsum(sums, axis=-2), -1, 0)  # (..., n_strikes + 1) each
+    cumulative = sums.cumsum(axis=-2)
+    weight, value = cumulative[..., 0], cumulative[..., 1]  # (..., n_strikes + 1) each
     total_weight, total_value = weight[..., -1:], value[..., -1:]
     weight_below, value_below = weight[..., :-1], value[..., :-1]
     shifted = strikes + total_value / total_weight  # as if the paths were moved to the mean zero

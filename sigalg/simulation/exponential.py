@@ -60,9 +60,11 @@ def exponential_engine(
         if model.events:
             log_price += jumps.log_factors(normals[:, -len(model.events) :])
         np.maximum(log_price, _LOWEST_LOG_PRICE, out=log_price)
+        price = np.exp(log_price, out=log_price)
+        price *= model.spot
         if outputs.volatility:
-            values[:, :, 1] *= model.spot * root_rates * np.exp(log_price)
-        values[:, :, 0] = model.spot * np.expm1(log_price)
+            values[:, :, 1] *= root_rates * price
+        price -= model.spot
         if vix is None:
             return values
         # The variables of the VIX are the last columns, and make way for it.

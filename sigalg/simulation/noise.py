@@ -21,6 +21,7 @@ from sigalg.interface import Stepping
 from sigalg.signatures.lanes import LANES, empty_rows, multiply_add, scale, store, vectors_of
 from sigalg.signatures.runtime import kernel
 from sigalg.simulation import sobol
+from sigalg.simulation.sobol import fill_block
 
 Seed = tuple[int, ...]
 load, splat = vectors_of(LANES)
@@ -139,38 +140,41 @@ class SobolNoise:
     ) -> None:
         self._bridge = bridge
         self._spread: FloatArray = np.array(spread[: len(bridge.row_of_level)], dtype=dtype)
-        numbers = sobol.direction_numbers(bridge.n_rows)
-        self._numbers = np.ascontiguousarray(numbers[np.argsort(bridge.row_of_dimension)])
-        self._keys = np.random.default_rng(seed).integers(
-            2**32, size=bridge.n_rows, dtype=np.uint32
-        )
+        numbers = sobol.direction_numbers(bridge.n_rows)[np.argsort(bridge.row_of_dimension)]
+        keys = np.random.default_rng(seed).integers(2**32, size=bridge.n_rows, dtype=np.uint32)
+        self._points = sobol.Points.of(numbers, keys)
 
     def draw(self, first_block: int, n_blocks: int) -> tuple[FloatArray, FloatArray]:
         bridge = self._bridge
         normals = empty_rows(n_blocks, bridge.n_rows, dtype=self._spread.dtype)
         log_weights = empty_rows(n_blocks, dtype=normals.dtype)
-        sobol.sobol_normals(self._numbers, self._keys, first_block, normals)
-        _build_bridge(
-            normals,
+        _bridged_normals(
+            self._points,
+            first_block,
+            sobol.Scratch.before(self._points, first_block),
             bridge.row_of_level,
             self._spread,
             bridge.pairs,
             bridge.rotations,
+            normals.reshape(n_blocks, -1),
             log_weights,
         )
         return normals, np.exp(log_weights, dtype=float)
 
 
 @kernel
-def _build_bridge(
-    normals: FloatArray,
+def _bridged_normals(
+    points: sobol.Points,
+    first_block: int,
+    scratch: sobol.Scratch,
     row_of_level: IntArray,
     spread: FloatArray,
     pairs: IntArray,
     rotations: FloatArray,
+    normals: FloatArray,
     log_weights: FloatArray,
 ) -> None:
-    """Widen the leading normals, then rotate each of `pairs` of rows, in place.
+    """Draw a block, widen its leading normals, and rotate its `pairs` while it is in the cache.
 
     A normal z that is widened by a factor f has the weight f exp((1 - f²) z² / 2).
     """
@@ -179,16 +183,19 @@ def _build_bridge(
     for factor in spread:
         log_volume += np.log(factor)
     for block in range(len(normals)):
-        first = block * normals.shape[1]
+        rows = normals[block]
+        fill_block(points, first_block + block, scratch, rows)
+
         log_weight = splat(number(log_volume))
         for i in range(len(spread)):
-            z = load(normals, first + row_of_level[i])
+            z = load(rows, row_of_level[i])
             log_weight = multiply_add(scale((1 - spread[i] * spread[i]) / 2, z), z, log_weight)
-            store(normals, first + row_of_level[i], scale(spread[i], z))
+            store(rows, row_of_level[i], scale(spread[i], z))
         store(log_weights, block, log_weight)
+
         for i in range(len(pairs)):
-            left, right = first + pairs[i, 0], first + pairs[i, 1]
+            left, right = pairs[i, 0], pairs[i, 1]
             cosine, sine = number(rotations[i, 0]), number(rotations[i, 1])
-            whole, z = load(normals, left), load(normals, right)
-            store(normals, left, multiply_add(splat(cosine), whole, scale(sine, z)))
-            store(normals, right, multiply_add(splat(sine), whole, scale(-cosine, z)))
+            whole, z = load(rows, left), load(rows, right)
+            store(rows, left, multiply_add(splat(cosine), whole, scale(sine, z)))
+            store(rows, right, multiply_add(splat(sine), whole, scale(-cosine, z)))

@@ -16,8 +16,8 @@ import numpy as np
 from sigalg._typing import FloatArray, IntArray
 from sigalg.calculus.monomials import Monomials
 from sigalg.calculus.variance import Semigroup
-from sigalg.signatures.lanes import empty_rows
-from sigalg.simulation.polynomial_kernel import Legs, Terms, walk
+from sigalg.signatures.lanes import LANES, empty_rows
+from sigalg.simulation.polynomial_kernel import Legs, Terms, count_rows, walk
 
 
 class Factors:
@@ -137,13 +137,14 @@ class Walk:
     def _walk(
         self, normals: FloatArray, coef: FloatArray, n_columns: int, n_slopes: int
     ) -> tuple[FloatArray, FloatArray]:
-        terms, dtype, n_blocks = self._factors.terms, self._dtype, len(normals)
-        n_rows = sum(self._legs.moves.shape[2:]) + len(terms.parents) + coef.shape[1]
+        terms, legs, dtype, n_blocks = self._factors.terms, self._legs, self._dtype, len(normals)
+        coef, n_coordinates = np.ascontiguousarray(coef, dtype=dtype), len(self._factors.basis)
+        smoothed = np.empty((len(legs.step), coef.shape[1]), dtype=dtype)
+        rows = empty_rows(count_rows(terms, legs), dtype=dtype)
         out = empty_rows(n_blocks, self._n_times, n_columns, dtype=dtype)
-        slopes, rows = empty_rows(n_slopes, n_blocks, dtype=dtype), empty_rows(n_rows, dtype=dtype)
-        coef = np.ascontiguousarray(coef, dtype=dtype)
-        walk(terms, self._legs, coef, len(self._factors.basis), normals, rows, out, slopes)
-        return out, slopes
+        slopes = empty_rows(n_slopes * n_blocks, dtype=dtype)
+        walk(terms, legs, coef, n_coordinates, normals, smoothed, rows, out, slopes)
+        return out, slopes.reshape(n_slopes, n_blocks, LANES)
 
 
 @lru_cache(maxsize=16)

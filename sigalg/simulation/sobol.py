@@ -9,6 +9,7 @@ points, but with its exact quantile it takes many times as long as the paths tha
 from functools import lru_cache
 from pathlib import Path
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -16,13 +17,16 @@ from numpy.typing import NDArray
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.signatures.lanes import LANES, reverse_bits
-from sigalg.signatures.runtime import inline, kernel
+from sigalg.signatures.runtime import inline
 
 MAX_DIMENSION = 21201
 # Longer runs are split into scrambles of this size; more points than this gain little.
 MAX_POINTS = 2**18
 
 _N_BITS = MAX_POINTS.bit_length() - 1
+_LANE_BITS = LANES.bit_length() - 1
+# The dimensions made at once: enough for long vector loops, and few enough for the nearest cache.
+_TILE = 16
 # Importing scipy.stats takes longer than a whole price, so its table is read without it.
 _SCIPY_TABLE = Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz"
 
@@ -95,18 +99,39 @@ _FIRST_CELL = 126 * 128  # that of 1/2, the smallest folded digit
 _QUANTILES = _quantile_table().view(np.int64)
 
 
-def sobol_normals(numbers: Digits, keys: Digits, first_block: int, out: FloatArray) -> None:
-    """Fill `out` (n_blocks, dimension, LANES) with the points from `first_block * LANES` on.
+class Points(NamedTuple):
+    """One scramble. Point `block * LANES + lane` has the digits of its lane xor its block's."""
 
-    Each dimension is scrambled by its own random key.
-    """
-    # The blocks follow a Gray code, so that one differs from the next by one direction number.
-    indices = (first_block ^ first_block >> 1) * LANES + np.arange(LANES)
-    chosen = (indices >> np.arange(numbers.shape[1])[:, None] & 1).astype(np.uint32)
-    digits = np.bitwise_xor.reduce(numbers.T[:, :, None] * chosen[:, None], axis=0).flatten()
-    pairs = np.empty(len(digits), dtype=np.int64)
-    scratch = np.empty(len(digits), dtype=np.int32), pairs, pairs.view(np.float32)
-    _fill(numbers, np.repeat(keys, LANES), digits, first_block, *scratch, out.reshape(len(out), -1))
+    lane_digits: Digits  # (dimension, LANES)
+    block_numbers: Digits  # (dimension, the bits of a block's index)
+    keys: Digits  # (dimension,), the random keys of the scramble
+
+    @classmethod
+    def of(cls, numbers: Digits, keys: Digits) -> "Points":
+        """The points of these `direction_numbers`."""
+        lane_digits = np.zeros((len(numbers), 1), dtype=np.uint32)
+        for bit in range(_LANE_BITS):
+            lane_digits = np.hstack([lane_digits, lane_digits ^ numbers[:, bit, None]])
+        return cls(lane_digits, np.ascontiguousarray(numbers[:, _LANE_BITS:]), keys)
+
+
+class Scratch(NamedTuple):
+    """The work space of `fill_block`."""
+
+    block_digits: Digits
+    bits: NDArray[np.int32]
+    pairs: IntArray
+    lines: NDArray[np.float32]  # the memory of `pairs`, as a value and a slope each
+
+    @classmethod
+    def before(cls, points: Points, block: int) -> "Scratch":
+        """Ready for this block and those that follow."""
+        # The blocks follow a Gray code, so that one differs from the last by one direction number.
+        last = max(block - 1, 0)
+        is_set = (last ^ last >> 1) >> np.arange(points.block_numbers.shape[1]) & 1 == 1
+        block_digits = np.bitwise_xor.reduce(points.block_numbers[:, is_set], axis=1)
+        pairs = np.empty(_TILE * LANES, dtype=np.int64)
+        return cls(block_digits, np.empty(len(pairs), np.int32), pairs, pairs.view(np.float32))
 
 
 @inline
@@ -123,34 +148,31 @@ def _scramble(digits: int, key: int) -> np.int32:
     return np.int32(reverse_bits(x))
 
 
-@kernel
-def _fill(
-    numbers: Digits,
-    keys: Digits,
-    digits: Digits,
-    first_block: int,
-    bits: NDArray[np.int32],
-    pairs: IntArray,
-    lines: NDArray[np.float32],
-    out: FloatArray,
-) -> None:
-    """Only the look-up is scalar: it moves a cell's two `lines` floats as one of the `pairs`."""
-    for block in range(len(out)):
-        if block > 0:
-            bit = 0
-            while ((first_block + block) * LANES) >> bit & 1 == 0:
-                bit += 1
-            for row in range(len(numbers)):
-                change = numbers[row, bit]
-                for lane in range(LANES):
-                    digits[np.uintp(row * LANES + lane)] ^= change
-        for i in range(len(digits)):
-            point = _scramble(digits[i], keys[i])
-            # The distance from the nearer end of (0, 1), as a float, with the end in its sign bit.
-            folded = np.float32(np.int32(point ^ (point >> 31))) + np.float32(0.5)
-            bits[i] = np.float32(folded).view(np.int32) | (point & -(2**31))
-        for i in range(len(bits)):
+@inline
+def fill_block(points: Points, block: int, scratch: Scratch, out: FloatArray) -> None:
+    """Fill the flat `out`, (dimension * LANES,), with normals. Blocks must come in order."""
+    block_digits, bits, pairs, lines = scratch
+    if block > 0:
+        bit = 0
+        while block >> bit & 1 == 0:
+            bit += 1
+        for row in range(len(block_digits)):
+            block_digits[row] ^= points.block_numbers[row, bit]
+
+    for first in range(0, len(block_digits), _TILE):
+        n_rows = min(_TILE, len(block_digits) - first)
+        for i in range(n_rows):
+            row = np.uintp(first + i)
+            shared, key = block_digits[row], points.keys[row]
+            for lane in range(LANES):
+                point = _scramble(points.lane_digits[row, lane] ^ shared, key)
+                # The distance from the nearer end of (0, 1), as a float, and the end in its sign.
+                folded = np.float32(np.int32(point ^ (point >> 31))) + np.float32(0.5)
+                signed = np.float32(folded).view(np.int32) | (point & -(2**31))
+                bits[np.uintp(i * LANES + lane)] = signed
+        # Only this look-up is scalar, so it moves a cell's two floats as one integer.
+        for i in range(n_rows * LANES):
             pairs[i] = _QUANTILES[np.uintp((bits[i] >> 16 & 0x7FFF) - _FIRST_CELL)]
-        for i in range(len(bits)):
+        for i in range(n_rows * LANES):
             size = lines[2 * i] + lines[2 * i + 1] * np.float32(np.int32(bits[i] & 0xFFFF))
-            out[block, i] = size if bits[i] < 0 else -size
+            out[np.uintp(first * LANES + i)] = size if bits[i] < 0 else -size

@@ -10,6 +10,7 @@ from sigalg.signatures.lanes import LANES
 from sigalg.simulation import simulate
 from sigalg.simulation.exponential import Vix, exponential_engine
 from sigalg.simulation.log_price import step_signature
+from sigalg.simulation.polynomial import Factors, Walk
 
 POWERS = [[0, 0, 0], [0, 1, 0], [0, 0, 1], [0, 2, 0], [0, 1, 1], [0, 3, 0]]
 COEF = [[0.2, -0.05, -0.04, 0.01, 0.01, -0.002], [0.25, -0.06, -0.02, 0.02, 0.0, -0.003]]
@@ -66,6 +67,20 @@ def test_a_time_between_nodes_leaves_the_others_alone():
         for times in ([0.4], [0.05, 0.25, 0.26, 0.4])
     )
     assert alone == pytest.approx(with_more, abs=1e-12)
+
+
+@pytest.mark.parametrize("start", [0.0, 0.1])
+def test_the_slopes_in_the_coefficients_agree_with_differences(start):
+    rng = np.random.default_rng(0)
+    factors = Factors(np.zeros(2), np.diag([-8.0, -1.0]), np.array([[3.0, 0], [1, 0.5]]), 2, 4)
+    grid, breaks = np.linspace(0, 0.5, 6), np.array([0.2, 0.4])
+    walk = Walk(factors, grid, grid[-1:], breaks, np.float64, start)
+    coef, direction = 0.02 * rng.standard_normal((2, 3, len(factors.monomials)))
+    normals = rng.standard_normal((3, 10, LANES))
+    _, slopes = walk.differentiate(normals, coef)
+    # The log price is quadratic in the coefficients, so a central difference is exact.
+    up, down = (walk.run(normals, coef + sign * direction)[:, 0, 0] for sign in (1, -1))
+    assert np.tensordot(direction.ravel(), slopes, 1) == pytest.approx((up - down) / 2, abs=1e-10)
 
 
 def moments_of_the_log_price(model, n_steps, n_nodes):

@@ -100,11 +100,8 @@ def test_a_drift_that_is_not_affine_is_followed():
 
 
 def test_sobol_normals_are_a_scrambled_net():
-    numbers = np.ascontiguousarray(sobol.direction_numbers(40))
-    out = empty_rows(2**8 // LANES, 40)
-    sobol.sobol_normals(
-        numbers, np.random.default_rng(0).integers(2**32, size=40, dtype=np.uint32), 0, out
-    )
+    noise = SobolNoise(Bridge(np.array([0.0, 1.0]), 40), (0,))
+    out = np.concatenate([noise.draw(0, 3)[0], noise.draw(3, 2**8 // LANES - 3)[0]])
     ours = ndtr(out.transpose(0, 2, 1).reshape(-1, 40))
     plain = qmc.Sobol(40, scramble=False).random(2**8)
     # One point in each 256th of every axis, and boxes as evenly filled as scipy's.
