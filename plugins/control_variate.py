@@ -43,7 +43,7 @@ class ControlVariate(MonteCarlo):
     ----------
     n_paths, steps, sampling, random_state
         As for "monte_carlo".
-    degree : int
+    degree : int, default 2
         The highest power of the last price, from 2 to 8. More than 2 helps at short maturities,
         and can hurt at long ones, whose tails are heavy. A power whose exact mean is past the
         size limit is left out.

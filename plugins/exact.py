@@ -1,6 +1,7 @@
 """The pricer that evaluates formulas."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sigalg._typing import FloatArray
 from sigalg.algebra import Element, TooLargeError, word
 from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
+from sigalg.payoffs.dividends import dividends_paid, escrowed
 from sigalg.payoffs.on_paths import SampledSigPayoff
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.pricing.formulas import as_linear, move_variances, own_element
@@ -21,7 +23,7 @@ class Exact(Pricer):
 
     Parameters
     ----------
-    variance : bool
+    variance : bool, default True
         Also give the payoff's variance. It needs words of twice the length, and is None if
         those are past the size limit, or the model is no `SigModel`.
     """
@@ -93,5 +95,7 @@ def _affine_variance(model: Model, payoff: Payoff, maturity: float) -> float:
     # Row i moves the model's price by 1 from time i on; the last row does not move it.
     jumps = np.triu(np.ones((len(times), len(times))), 1)
     prices = forward(model, times) + jumps * unit(model, times)
-    amounts = payoff(Paths(times, prices, discount=discount(model, times)))
+    curves: dict[str, Any] = {"discount": discount(model, times), "forward": forward(model, times)}
+    paid = dividends_paid(model.market, times)
+    amounts = payoff(escrowed(Paths(times, prices, dividends=paid, **curves)))
     return float((amounts[:-1] - amounts[-1]) ** 2 @ move_variances(model, times))

@@ -35,13 +35,13 @@ class MonteCarlo(Pricer):
 
     Parameters
     ----------
-    n_paths : int
+    n_paths : int, default 2**16
         At least 64; a power of two is best. Memory does not grow with it.
-    steps : int
+    steps : int, default 16
         The fineness of the time grid, which also holds every date of the payoff. Any process
         but Brownian motion is also run on a finer grid, and the two prices are extrapolated.
-    sampling : {"sobol", "pseudo"}
-    random_state : int, Generator or None
+    sampling : {"sobol", "pseudo"}, default "sobol"
+    random_state : int, Generator or None, default 0
     """
 
     name = "monte_carlo"

@@ -10,7 +10,7 @@ import numpy as np
 
 from sigalg._typing import FloatArray
 from sigalg.payoffs.base import Paths, Payoff
-from sigalg.payoffs.terms import Dates, store_dates
+from sigalg.payoffs.terms import Dates, store_dates, store_flag
 
 _N_COMPARED = 64
 
@@ -27,21 +27,40 @@ class PathFunction(Payoff):
         which is fast; or one path, and returns a number. The prices may be below zero.
     dates : int or sequence of float or date, optional
         A number of evenly spaced dates, or a list. By default 252 a year.
+    cash_flows : bool, default False
+        Whether the function returns what is paid at each time, in the shape of the prices, in
+        place of one amount at maturity. Each payment is discounted from its own date.
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 0.5, 1]), np.array([[100.0, 90.0, 120.0]]))
+    >>> PathFunction(lambda prices: prices.max(axis=1) - prices[:, 0], dates=2)(paths)
+    array([20.])
     """
 
     function: Callable[..., Any]
     dates: Dates = None
+    cash_flows: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise ValueError(f"function must be callable, got {self.function!r}")
         store_dates(self)
+        store_flag(self, "cash_flows")
 
     def __call__(self, paths: Paths) -> FloatArray:
         leading = (paths.times.copy(),) if self._takes_times() else ()
 
         def pay(prices: FloatArray) -> FloatArray:
-            return np.asarray(self.function(*leading, prices.copy()), dtype=float)
+            paid = np.asarray(self.function(*leading, prices.copy()), dtype=float)
+            if not self.cash_flows:
+                return paid
+            if paid.shape != prices.shape:
+                raise ValueError(
+                    "with cash_flows, a function returns a payment for each price, but prices of "
+                    f"shape {prices.shape} gave shape {paid.shape}; give 0 where nothing is paid"
+                )
+            return np.asarray(paid @ paths.growth())
 
         if _takes_many(pay, paths.price):
             amounts = pay(paths.price)
@@ -51,7 +70,8 @@ class PathFunction(Payoff):
             raise ValueError(
                 f"a payoff function returns one number for each path, but prices of shape "
                 f"{paths.price.shape} gave shape {amounts.shape}; reduce over the last axis, "
-                "as in prices[..., -1]"
+                "as in prices[..., -1], or for a payment at each date use PathFunction(function, "
+                "dates, cash_flows=True)"
             )
         return amounts
 

@@ -41,6 +41,12 @@ class Paths:
         Whether the price jumps at each time, from the one just before it.
     n_fixed : int
         How many of the first times are a running trade's past, where nothing is bridged.
+
+    Examples
+    --------
+    >>> paths = Paths(np.array([0, 1.0]), np.array([[100, 90.0]]), discount=np.array([1, 0.8]))
+    >>> paths.growth()
+    array([1.25, 1.  ])
     """
 
     times: FloatArray

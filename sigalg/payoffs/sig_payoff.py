@@ -38,6 +38,18 @@ class SigPayoff(Printable):
     element : Element, word, or mapping from word to coefficient
         In the letters 0 for time, 1 for the price and 2 for its quadratic variation. Coefficients
         may hold `SigPayoff.maturity` and `SigPayoff.spot`, which pricing fills in.
+
+    Notes
+    -----
+    It pays <element, signature>, so its price is <element, expected signature>: see Cuchiero,
+    Gazzani and Svaluto-Ferro, arXiv 2207.13136.
+
+    Examples
+    --------
+    >>> from sigalg import SigModel, get_process
+    >>> model = SigModel(get_process("brownian"), 1, [2])
+    >>> SigPayoff.power(2, strike=1).price(model, 3)
+    12
     """
 
     maturity: ClassVar[Expr] = _Placeholder("T", positive=True)

@@ -1,6 +1,6 @@
 """Prices, sensitivities, paths and hedges of a model."""
 
-from sigalg.pricing.api import greeks, price, sensitivities
+from sigalg.pricing.api import greeks, par_coupon, price, sensitivities
 from sigalg.pricing.hedging import conditional_price, hedge_ratio
 from sigalg.pricing.paths import monitoring_times, simulate_paths
 from sigalg.pricing.pricer import Pricer
@@ -25,6 +25,7 @@ __all__ = [
     "greeks",
     "hedge_ratio",
     "monitoring_times",
+    "par_coupon",
     "price",
     "sensitivities",
     "simulate_paths",

@@ -10,8 +10,10 @@ from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import as_payoff
 from sigalg.payoffs.running import Settled, history_of
+from sigalg.payoffs.terms import check_number
 from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.doubts import doubts_about_initial, doubts_about_price, doubts_about_terms
+from sigalg.pricing.notes import note_in
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
 from sigalg.pricing.risk import Greeks, with_skew_stickiness
@@ -31,7 +33,7 @@ def price(
 ) -> PriceResult:
     """Price a payoff, discounted and in the units of the model's market, if it has one.
 
-    A price outside its no-arbitrage bounds comes with a warning.
+    That is discount(T) E[amount]. A price outside its no-arbitrage bounds comes with a warning.
 
     Parameters
     ----------
@@ -40,10 +42,32 @@ def price(
         A function is wrapped in `PathFunction`.
     maturity : float, date or "YYYY-MM-DD"
         In years, or a date if the model's market knows its own.
-    pricer : str or Pricer
+    pricer : str or Pricer, default "monte_carlo"
         "monte_carlo", "control_variate", "exact" or a plugin's name.
+    trade_date : date or "YYYY-MM-DD", optional
+        The day on which the trade began. Years, in the maturity and the payoff, and a count of
+        dates then run from it. By default the trade is new.
+    fixings : Series or mapping by date, or a price file, optional
+        The closes since then. Today's is the spot, unless it is given.
     **options
         For the pricer, such as `n_paths` and `random_state`.
+
+    Returns
+    -------
+    PriceResult
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> from sigalg.market import Market
+    >>> from sigalg.payoffs import Call, Put
+    >>> process = get_process("brownian", dimension=1)
+    >>> model = SigVolModel(process, 1, [0.2], market=Market(100, "2024-01-02"))
+    >>> round(price(model, Call(100), 1.0).value, 2)
+    7.97
+    >>> struck = {"trade_date": "2023-07-03", "fixings": {"2023-07-03": 125}}
+    >>> round(price(model, Put("80%"), "2025-01-01", **struck).value, 2)
+    7.97
     """
     contract = check_contract(model, payoff, maturity, trade_date, fixings)
     chosen = as_pricer(pricer, options)
@@ -73,8 +97,29 @@ def greeks(
 ) -> Greeks:
     """Return delta, gamma, vega, vega by expiry, theta and rho, with their standard errors.
 
-    The arguments are those of `price`. Vega is to the implied volatilities of the model's market,
-    for which the model's own stand, so neither the quotes nor a new fit are needed.
+    Vega is to the implied volatilities of the model's market, for which the model's own stand, so
+    neither the quotes nor a new fit are needed. Fixings and initial levels stay as they are.
+
+    Parameters
+    ----------
+    model, payoff, maturity, pricer, trade_date, fixings, **options
+        As for `price`.
+    skew_stickiness : float, or a mapping or Series by maturity, optional
+        The ratio R in hedge_delta = delta + Σ vega(T) R(T) skew(T) / spot. By default the smile
+        moves as the model's does.
+
+    Returns
+    -------
+    Greeks
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> from sigalg.payoffs import Call
+    >>> model = SigVolModel(get_process("brownian", dimension=1), 1, [0.2])
+    >>> found = greeks(model, Call(1.0), 1.0, n_paths=2**12)
+    >>> round(found.delta, 2), round(found.vega, 2)
+    (0.54, 0.4)
     """
     contract = check_contract(model, payoff, maturity, trade_date, fixings)
     result = as_pricer(pricer, options).greeks(model, *contract)
@@ -83,6 +128,50 @@ def greeks(
     for doubt in doubts_about_price(model, *contract, value):
         warnings.warn(doubt, stacklevel=2)
     return result
+
+
+def par_coupon(
+    model: Model,
+    note: Any,
+    maturity: Any,
+    pricer: str | Pricer = "monte_carlo",
+    *,
+    target: float = 1.0,
+    **options: Any,
+) -> float:
+    """Return the coupon, for each date, at which a note is worth `target`.
+
+    The price is principal + coupon * annuity, so one simulation solves it.
+
+    Parameters
+    ----------
+    model, maturity, pricer, **options
+        As for `price`, with `trade_date` and `fixings`.
+    note : Autocall, or a wrapper of one such as WorstOf
+        Its own coupon is ignored.
+    target : float, default 1
+        On a notional of 1: 0.98 leaves a fee of 2%.
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> from sigalg.payoffs import Autocall
+    >>> model = SigVolModel(get_process("brownian", dimension=1), 1, [0.25])
+    >>> round(par_coupon(model, Autocall(4, "100%", 0, "70%"), 1.0), 3)
+    0.036
+    """
+    if not 0 < check_number("target", target) < 2:
+        raise ValueError(f"target is a price on a notional of 1, such as 0.98, got {target!r}")
+    if note_in(as_payoff(note)) is None:
+        raise ValueError(f"only an Autocall has a coupon to solve for, got {note!r}")
+    result = price(model, note, maturity, pricer, **options)
+    if result.note is None:
+        raise ValueError(
+            f"the note has no coupon to solve for, since it {result.status}"
+            if result.status
+            else "this pricer does not tell a note's coupons apart; use 'monte_carlo'"
+        )
+    return result.note.coupon_for(target)
 
 
 def sensitivities(
@@ -99,6 +188,15 @@ def sensitivities(
     """Differentiate `price`, which has the same arguments, in the spot and each coefficient.
 
     `coef=False` gives the spot's alone, which is far quicker for a model with many slices.
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> from sigalg.payoffs import Call
+    >>> model = SigVolModel(get_process("brownian", dimension=1), 1, [0.2])
+    >>> found = sensitivities(model, Call(1.0), 1.0, n_paths=2**12)
+    >>> round(found.spot, 2), found.coef.round(2)
+    (0.54, array([[0.4]]))
     """
     contract = check_contract(model, payoff, maturity, trade_date, fixings)
     chosen = as_pricer(pricer, options)

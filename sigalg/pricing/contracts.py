@@ -106,7 +106,8 @@ class _Calendar:
 
     def nearest_day(self, years: float) -> dt.date:
         days = years * self.market.days_per_year - self.market.hours_to_close / 24
-        return self.today + dt.timedelta(days=int(np.floor(days + 0.5)))
+        # Half a day always rounds up, so that a date is the same on every day of the trade's life.
+        return self.today + dt.timedelta(days=int(np.floor(days + 0.5 + 1e-6)))
 
 
 def _first_known_day(

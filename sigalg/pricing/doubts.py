@@ -36,7 +36,7 @@ def doubts_about_terms(model: Model, payoff: Payoff, maturity: float) -> list[st
 
 
 def doubts_about_initial(payoff: Payoff, spot: float) -> list[str]:
-    """Return a sentence for a note, given as new, whose levels say that it began at another price."""
+    """Return a sentence for a new note whose levels say that it began at another price."""
     if not (isinstance(payoff, Autocall) and payoff.initial is None and spot > 0):
         return []
     levels = payoff.price_levels()

@@ -63,20 +63,27 @@ def simulate_paths(
     model : SigModel or SigVolModel
     times : array-like of shape (n_times,)
         Increasing years, of which the first may be 0, or calendar dates.
-    n_paths : int
-    steps : int
+    n_paths : int, default 1000
+    steps : int, default 16
         The fineness of the internal grid, which is never coarser than `times`.
-    sampling : {"pseudo", "sobol"}
+    sampling : {"pseudo", "sobol"}, default "pseudo"
         Sobol paths give better averages, but are not independent of one another.
-    random_state : int, Generator or None
-    vix : bool
+    random_state : int, Generator or None, default 0
+    vix : bool, default True
         False leaves it out, which saves time where the volatility holds many words.
 
     Returns
     -------
     Paths
         Its volatility is None for a process with a sampler alone, whose covariance is unknown,
-        and its vix is None for a model that has none.
+        and its vix is None for a model that has none. Cash dividends up to the last time are
+        escrowed.
+
+    Examples
+    --------
+    >>> from sigalg import SigModel, get_process
+    >>> simulate_paths(SigModel(get_process("brownian"), 1, [0.2]), [0, 0.5, 1]).price.shape
+    (1000, 3)
     """
     if (given := np.asarray(times)).dtype.kind in "OUM":
         listed = np.atleast_1d(given if given.dtype.kind == "M" else np.array(times, dtype=object))

@@ -14,7 +14,7 @@ from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.dividends import dividends_paid, escrowed
 from sigalg.pricing.estimates import N_SCRAMBLES, AmountRange, Estimate, estimate, without_grid_bias
 from sigalg.pricing.units import forward, unit
-from sigalg.pricing.work import Progress, check_work
+from sigalg.pricing.progress import Progress
 from sigalg.processes import Process
 
 if TYPE_CHECKING:
@@ -107,6 +107,8 @@ class Sampler:
 
     def check_size(self, model: Model, times: FloatArray) -> int:
         """Refuse too much work; return its size in passes over the coarser of the two grids."""
+        from sigalg.simulation.limits import check_work
+
         refinement = model.stepping.refinement
         n_passes = 1 if refinement == 1 else 1 + refinement
         check_work(self.n_paths, n_passes * max(len(times) - 1, self.steps))

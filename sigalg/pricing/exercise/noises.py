@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Model
@@ -45,7 +45,7 @@ class Noises:
         slope, n = Dynamics(process).slope, process.dimension
         lengths = np.diff(times)[:, None]
         generator = np.block([[slope, np.eye(n)], [np.zeros((n, 2 * n))]])
-        decay = expm(generator * lengths[:, None])[:, :n, n:]
+        decay = scipy.linalg.expm(generator * lengths[:, None])[:, :n, n:]
         squares = np.diff(np.asarray(paths.state)[:256], axis=1) ** 2
         rates = squares.mean(axis=0).sum(axis=0) / times[-1]
         return cls(process, lengths, slope, decay, rates)

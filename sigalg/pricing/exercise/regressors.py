@@ -13,7 +13,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Model
@@ -75,7 +75,7 @@ class Place(NamedTuple):
         coarse = splines[:, ::2] + splines[:, 1::2]
         bell = size * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         # Bachelier's call and put leave the splines little to do.
-        call = bell + size * z * ndtr(z)
+        call = bell + size * z * scipy.special.ndtr(z)
         value = [splines, splines * size, coarse * size**2, call, call - size * z]
         gains = [splines * gain, coarse * (gain * size), splines * self.convexity[:, None]]
         gains += [coarse * noise[:, None] for noise in self.noises.swapaxes(0, 1)]

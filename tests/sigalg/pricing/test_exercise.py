@@ -3,7 +3,7 @@ import pytest
 import sympy as sp
 
 from sigalg import SigModel, SigVolModel, get_process
-from sigalg.market import Market
+from sigalg.market import Market, black_price
 from sigalg.payoffs import American, Call, Put
 from sigalg.processes import Process
 
@@ -37,7 +37,9 @@ def test_puts_under_heston(flat_market, spot, truth):
 def test_a_call_is_exercised_just_before_a_dividend(black_scholes):
     market = Market(2900, None, [28 / 365], [2860], [1], dividends=[(27 / 365, 40)])
     model = black_scholes().replace(market=market)
-    assert_brackets(model.price(American(2800, "call"), 28 / 365, **FEW), 124.3)
+    # Escrowed, it is all but a European call on the risky 2860 that ends on the dividend's eve.
+    truth = black_price(2860, 2800 - 40, 27 / 365, 0.2, True)
+    assert_brackets(model.price(American(2800, "call"), 28 / 365, **FEW), truth)
 
 
 @pytest.mark.parametrize(
