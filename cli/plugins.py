@@ -2,7 +2,7 @@
 
 
 def plugins() -> None:
-    """List the processes and pricers, with the package that each comes from."""
+    """List the processes, pricers and payoffs, with the package that each comes from."""
     from sigalg.registry import list_plugins
 
     rows = [("kind", "name", "origin", "summary")]

@@ -33,6 +33,8 @@ def term_flags(context: typer.Context) -> dict[str, Any]:
     """Return the terms that a `TermsCommand` was given, as `make_payoff` takes them."""
     terms = dict(context.meta.get(_KEY, {}))
     if "put" in terms:
+        if "kind" in terms:
+            raise ValueError("--put and --call stand for --kind; give only one of them")
         terms["kind"] = "put" if terms.pop("put") else "call"
     return terms
 
@@ -90,7 +92,7 @@ def _help(terms: "dict[str, Term]") -> str:
     """What each payoff says of the term; those that say the same are named together."""
     sayers = defaultdict(list)
     for payoff, term in terms.items():
-        text = term.description or (f"{' or '.join(term.choices)}." if term.choices else "")
+        text = f"{'|'.join(term.choices)} {term.description}"
         if not (term.is_required or term.default is None or term.form == "flag"):
             text += f" [default: {term.default}]"
         sayers[text.strip()].append(payoff)

@@ -84,6 +84,8 @@ class ControlVariate(MonteCarlo):
 
     def _estimate(self, model: Model, payoffs: list[Payoff], maturity: float) -> Estimate:
         times, outputs = monitoring_times(model, payoffs[0], maturity), outputs_for(*payoffs)
+        sampler, paid = self.sampler, AmountRange()
+        sampler.check_size(model, times)
         low, low_means = _quadratic_controls(model, times)
         high, high_means = _higher_powers(model, self.degree, maturity)
         words, means = low + high, np.append(low_means, high_means)
@@ -91,7 +93,6 @@ class ControlVariate(MonteCarlo):
         def controls(batch: "Batch") -> FloatArray:
             return price_signature(Paths(times, batch.price), words) - means
 
-        sampler, paid = self.sampler, AmountRange()
         pilot = sampler.apart(_PILOT_PATHS).draw(model, times, outputs)
         x, y = zip(
             *((controls(batch), amounts(payoffs, paths)) for batch, paths in pilot), strict=True

@@ -1,10 +1,11 @@
-"""An example plugin for sigalg: one process and one pricer."""
+"""An example plugin for sigalg: a process, a pricer and a payoff."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
+from sigalg.payoffs import Level, Payoff
 from sigalg.pricing import Pricer, PriceResult, monitoring_times
 from sigalg.processes import Process
 from sigalg.registry import hookimpl
@@ -38,6 +39,27 @@ class PlainMonteCarlo(Pricer):
         return PriceResult(paid.mean(), paid.std() / np.sqrt(self.n_paths), paid.var())
 
 
+@dataclass(frozen=True)
+class RangeAccrual(Payoff):
+    """Pays the share of its dates on which the price is between two levels.
+
+    Parameters
+    ----------
+    low, high : float or str
+        A price, or a share of the initial one, as "90%".
+    """
+
+    name = "range-accrual"
+
+    low: Level
+    high: Level
+    dates: int = 12
+
+    def __call__(self, paths):
+        prices = paths.price[:, 1:]
+        return ((self.low <= prices) & (prices <= self.high)).mean(axis=1)
+
+
 @hookimpl
 def sigalg_processes():
     return [Garch]
@@ -46,3 +68,8 @@ def sigalg_processes():
 @hookimpl
 def sigalg_pricers():
     return [PlainMonteCarlo]
+
+
+@hookimpl
+def sigalg_payoffs():
+    return [RangeAccrual]

@@ -53,7 +53,7 @@ class Barrier(_Monitored):
     Parameters
     ----------
     strike, barrier : float or str
-        A price, or a share of the initial one, as "70%".
+        A price, or a share of the initial one, as "95%".
     knock : {"down-and-out", "down-and-in", "up-and-out", "up-and-in"}
     kind : {"call", "put"}, default "call"
     dates : int or sequence of float or date, optional
@@ -150,11 +150,13 @@ class Barrier(_Monitored):
 class Lookback(_Monitored, SmoothPayoff):
     """An option on the best price seen, the first price included.
 
+    With a strike, a call pays max(highest - strike, 0) and a put max(strike - lowest, 0).
+    Without, a call pays S_T - lowest and a put highest - S_T.
+
     Parameters
     ----------
     strike : float or str, optional
-        With a strike, a call pays max(highest - strike, 0) and a put max(strike - lowest, 0).
-        Without, a call pays S_T - lowest and a put highest - S_T.
+        A price, or a share of the initial one, as "95%".
     kind : {"call", "put"}, default "call"
     dates : int or sequence of float or date, optional
         A number of evenly spaced monitoring dates, or a list. By default

@@ -37,10 +37,6 @@ def scaled(paths: Paths, ratio: float | FloatArray) -> Paths:
     return replace(paths, price=price, volatility=volatility)
 
 
-def unknocked(payoff: Payoff, bumped: Paths, spot: float) -> Paths:
-    return escrowed(bumped)
-
-
 class SpotBump:
     """The slope of a payoff in the spot. The first batch sets the size of the bump."""
 

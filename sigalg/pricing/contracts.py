@@ -120,7 +120,7 @@ def _first_known_day(
         days.append(as_date(day, "each date of the payoff"))
         return _INSTANT * len(days)
 
-    is_mixed = isinstance(dates := layers(payoff)[-1].dates, tuple) and not all(
+    is_mixed = isinstance(dates := layers(payoff)[-1].dates, list | tuple) and not all(
         isinstance(d, Day) for d in dates
     )
     if is_mixed:

@@ -14,7 +14,7 @@ from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.dividends import dividends_paid, escrowed
 from sigalg.pricing.estimates import N_SCRAMBLES, AmountRange, Estimate, estimate, without_grid_bias
 from sigalg.pricing.units import forward, unit
-from sigalg.pricing.progress import Progress
+from sigalg.pricing.work import Progress
 from sigalg.processes import Process
 
 if TYPE_CHECKING:

@@ -1,4 +1,9 @@
 import json
+import logging
+import subprocess
+import sys
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -7,7 +12,6 @@ from typer.testing import CliRunner
 
 from sigalg import SigModel, SigVolModel, get_process, read_quotes
 from sigalg.cli.app import app
-from sigalg.cli.terms import Contract
 from sigalg.market.curves import Market
 from sigalg.payoffs import (
     American,
@@ -18,16 +22,22 @@ from sigalg.payoffs import (
     Cliquet,
     Digital,
     ForwardStart,
+    Level,
     Lookback,
+    Payoff,
     Put,
     VarianceSwap,
 )
-from sigalg.payoffs.catalogue import NAMES
-from sigalg.pricing import greeks
+from sigalg.payoffs.catalogue import payoff_names
+from sigalg.pricing import greeks, work
+from sigalg.registry import register, unregister
 
 MODEL = SigModel(
     get_process("brownian"), 1, [0.2], market=Market(4000.0, "2023-01-01", [1.0], [4100.0], [0.95])
 )
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*skew in later months")
 
 
 @pytest.fixture
@@ -71,6 +81,15 @@ def test_a_call_by_date_and_real_strike(price):
             "autocall --dates 2023-01-11,0.05 --trigger 4000 --coupon 0.01 --barrier 3900",
             Autocall([10 / 365, 0.05], 4000, 0.01, 3900),
         ),
+        (
+            "autocall --dates 2 --trigger 102%,4000 --coupon 1% --barrier 95% --initial 4100 "
+            "--coupon-barrier 96% --memory",
+            Autocall(2, [4182, 4000], 0.01, 3895, 4100, 3936, True),
+        ),
+        (
+            "barrier --strike 100% --barrier 99% --knock down-and-out --rebate 9 --rebate-at touch",
+            Barrier(4000, 3960, "down-and-out", rebate=9, rebate_at="touch"),
+        ),
     ],
 )
 def test_each_payoff_is_that_of_the_library(price, line, payoff):
@@ -83,6 +102,13 @@ def test_each_payoff_is_that_of_the_library(price, line, payoff):
     [
         ("barrier --strike 4000 --maturity 1", "needs --barrier and --knock"),
         ("call --strike 4000 --barrier 1 --maturity 1", "not --barrier"),
+        ("swaption --maturity 1", "must be one of call"),
+        ("call --strike abc --maturity 1", "strike must be a number"),
+        ("vix-call --strike 20% --maturity 1", "no percentage"),
+        ("call --strike 4000 --maturity 1 --skew-stickiness 1", "add --greeks"),
+        ("asian --strike 4000 --maturity 1 --trade-date 2022-12-01", "fixing of 2022-12-01"),
+        ("call --strike 4000 --maturity 1 --paths 1000000000", "at most 1e.10"),
+        ("asian --strike 4000 --maturity 1 --dates 10000 --paths 2000000", "at most 1e.10"),
         ("call --strike 4000 --put --maturity 1", "cannot be a put"),
         ("cliquet --local-cap 0.05 --maturity 1", "needs --dates"),
         ("vix-call --strike 20 --maturity 1", "--model volatility"),
@@ -113,8 +139,90 @@ def test_expiries_that_were_not_fitted_give_forwards_but_no_comfort(price, tmp_p
     assert figures["forward"] == pytest.approx(108)
 
 
-def test_every_payoff_of_the_catalogue_has_its_name():
-    assert tuple(Contract) == NAMES
+def test_the_flags_come_from_the_classes(price):
+    @dataclass(frozen=True)
+    class Bonus(Payoff):
+        """Pays a bonus.
+
+        Parameters
+        ----------
+        hurdle : float or str
+            Where the bonus starts.
+        """
+
+        name = "bonus"
+        hurdle: Level
+        seed: float = 1.0
+        side: Literal["long", "short"] = "long"
+
+        def __call__(self, paths):
+            sign = 1 if self.side == "long" else -1
+            return np.full(len(paths.price), sign * self.hurdle * self.seed)
+
+    register(Bonus)
+    try:
+        text = " ".join(price("--help").split())
+        assert "(bonus) Where the bonus starts." in text
+        assert all(name in text.replace("- ", "-") for name in payoff_names())
+        line = "bonus --hurdle 50% --payoff-seed 10% --side Short --maturity 1 --paths 64 --json"
+        assert json.loads(price(line))["price"] == pytest.approx(-0.95 * 200)
+    finally:
+        unregister(Bonus)
+
+
+def test_a_note_shows_how_it_ends_and_solves_for_par(price):
+    line = "autocall --dates 2 --trigger 100% --barrier 70% --coupon par --maturity 1 --paths 1024"
+    figures = json.loads(price(f"{line} --json"))
+    assert figures["price"] == pytest.approx(1)
+    assert f"coupon={str(figures['note']['par_coupon'])[:8]}" in figures["payoff"]
+    text = " ".join(price(line).split())
+    assert f"called on 2024-01-01 {figures['note']['call_chances'][1]:.1%}" in text
+    assert f"chance of a loss {figures['note']['loss_chance']:.1%}" in text
+
+
+def test_a_running_trade_reads_its_fixings(price, tmp_path):
+    (file := tmp_path / "closes.csv").write_text("Date,Close\n2022-07-01,5000\n2022-09-30,5100\n")
+    past = f"--maturity 1Y --trade-date 2022-07-01 --fixings {file} --paths 64"
+    figures = json.loads(price(f"put --strike 80% {past} --json"))
+    assert figures["price"] == pytest.approx(MODEL.price(Put(4000), 181 / 365, n_paths=64).value)
+    with pytest.warns(UserWarning, match="called on 2022-09-30") as caught:
+        text = price(f"autocall --dates 4 --trigger 100% --barrier 70% --coupon 2% {past} --greeks")
+    assert len([each for each in caught if "called on" in str(each.message)]) == 1
+    assert text.splitlines()[0].endswith(": called on 2022-09-30")
+
+
+def test_the_price_model_is_flagged_where_the_other_is_needed(price, recwarn):
+    price("asian --strike 4000 --dates 2 --maturity 1 --paths 64")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Cliquet.*--model volatility"):
+        price("cliquet --dates 2 --maturity 1 --paths 64")
+
+
+def test_a_rate_that_was_assumed_is_named_where_it_matters(price, tmp_path, recwarn):
+    market = Market(4000.0, assumptions={"rate": "the file gives no interest rate"})
+    SigVolModel(MODEL.process, 1, [0.2], market=market).save(tmp_path / "model.json")
+    price("call --strike 4000 --maturity 0.01 --paths 64")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="no interest rate; each 1% .* by 1%.*--rate"):
+        price("autocall --dates 4 --trigger 100% --barrier 70% --coupon 2% --maturity 1 --paths 64")
+
+
+def test_a_long_price_tells_its_progress(price, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "sigalg.pricing")
+    monkeypatch.setattr(work, "_PATIENCE", 0)
+    price("call --strike 4000 --maturity 1 --paths 64")
+    assert "simulating: 50% done" in caplog.text
+
+
+def test_a_call_imports_no_heavy_library(tmp_path):
+    MODEL.save(tmp_path / "model.json")
+    script = """
+import sys
+from sigalg.cli.app import app
+app("price model.json call --strike 4000 --maturity 2023-06-01".split(), standalone_mode=False)
+assert not {"pandas", "sklearn", "matplotlib"} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
 
 
 def test_greeks_are_printed_with_what_they_hold_fixed(price):
@@ -128,6 +236,13 @@ def test_greeks_are_printed_with_what_they_hold_fixed(price):
     )
     assert [row["value"] for row in printed["vega_by_expiry"]] == [expected.vega]
     assert "spot" in printed["vega"]["holds_fixed"]
+    assert (next(iter(printed)), printed["vega_by_expiry"][0]["date"]) == (
+        "hedge_delta",
+        "2024-01-01",
+    )
+    assert "Hedge with hedge_delta" in price(line)
+    flat = json.loads(price(f"{line} --json --skew-stickiness 0"))["greeks"]
+    assert flat["hedge_delta"]["value"] == flat["delta"]["value"] != printed["hedge_delta"]["value"]
 
 
 def test_an_american_price_has_its_upper_bound(price):

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -41,6 +42,10 @@ def test_the_example_installs_and_calibrates(root, tmp_path, run_sigalg):
     assert [line.split()[:2] for line in listing if "sigalg-garch 0.1.0" in line] == [
         ["process", "garch"],
         ["pricer", "plain_monte_carlo"],
+        ["payoff", "range-accrual"],
     ]
+    terms = "range-accrual --low 1% --high 1000% --dates 2 --maturity 0.1 --paths 64 --json"
+    priced = run_sigalg("price", "model.json", *terms.split(), **options)
+    assert json.loads(priced.stdout)["price"] == 1
     with pytest.raises(ValueError, match=r"missing plugin.*'garch'.*install"):
         sigalg.load(tmp_path / "model.json")
