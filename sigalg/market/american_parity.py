@@ -70,18 +70,20 @@ class AmericanPairs:
         follows_forward: bool = False,
     ) -> None:
         self.follows_forward = follows_forward
-        self.maturity, self.forward, self.spot = (
-            forwards.index.to_numpy(),
-            forwards.to_numpy(),
-            spot,
-        )
+        self.maturity = forwards.index.to_numpy()
         chosen = [_spread_out(rows, t, forwards[t]) for t, rows in pairs.groupby("maturity")]
         self.counts = np.array([len(rows) for rows in chosen])
         # Expiries down and pairs across; the padding repeats pairs, and has no weight.
         self._used = np.arange(self.counts.max()) < self.counts[:, None]
         table = np.array([np.resize(rows, (self.counts.max(), 5)) for rows in chosen])
-        self._strike, self._call, self._put, spread, self._vol = np.moveaxis(table, -1, 0)
-        self.quote_noise = np.hypot(_NOISE_IN_SPREADS * spread, 1e-5 * self.forward[:, None])
+        self._strike, self._call, self._put, spread, vol = np.moveaxis(table, -1, 0)
+        self.quote_noise = np.hypot(_NOISE_IN_SPREADS * spread, 1e-5 * forwards.to_numpy()[:, None])
+        self._start = forwards.to_numpy(), spot, vol
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget what was settled: a search for dividends needs forwards that lack them."""
+        self.forward, self.spot, self._vol = self._start
         self.noise = self.quote_noise
         # By how much parity was missed when last settled, typically, in units of the quotes' noise.
         self.miss = np.inf

@@ -46,48 +46,56 @@ def fit_carry(
     dividend_yield: float | None = None,
 ) -> Carry:
     """Find what is not given. What the cash dividends leave of a forward's fall is a yield."""
-    infers = pairs.spot is not None and dividends is None and dividend_yield is None
-    carry = _fit(pairs, rates, dividends, dividend_yield, infers)
-    if infers and carry.dividends and not _shows_dividends(pairs, carry, rates is None):
-        carry = _fit(pairs, rates, None, None, infers, seeks_cash=False)
-    if infers and rates is None and pairs.maturity[-1] < _SHORT:
-        rate, error = carry.curve[["rate", "rate_error"]].median()
-        growth, growth_error, _ = _growth(pairs, carry.curve.forward, carry, steps=True)
-        growth_error = np.hypot(growth_error, _BORROW)
-        # Over a few weeks the growth tells the rate better than parity, unless it is far off.
-        if error > _BORROW and abs(growth - rate) < 3 * np.hypot(error, growth_error):
-            rate += (growth - rate) * error**2 / (error**2 + growth_error**2)
-            curve = np.full(len(pairs.maturity), rate)
-            found = _fit(pairs, curve, None, None, infers, seeks_cash=bool(carry.dividends))
-            carry = Carry(found.curve.assign(rate_error=error), found.dividends)
-    return carry
+    pairs.restart()
+    if pairs.spot is None or dividends is not None or dividend_yield is not None:
+        return _fit(pairs, rates, dividends or (), dividend_yield or 0.0)
+    carry, is_short = _fit(pairs, rates, None), pairs.maturity[-1] < _SHORT
+    while carry.dividends:
+        # Far dividends are merged or split, so in a long chain they stand or fall together.
+        fewer = sorted(sorted(carry.dividends, key=lambda paid: paid[1])[1:]) if is_short else []
+        if _is_evident(pairs, carry, fewer, is_rate_free=rates is None):
+            break
+        carry = _fit(pairs, rates, fewer)
+    return _with_growth(pairs, carry) if is_short and rates is None else carry
 
 
-def _shows_dividends(pairs: AmericanPairs, carry: Carry, is_rate_free: bool) -> bool:
-    """Tell whether the dividends explain much that a steady yield, at any rate, does not."""
+def _with_growth(pairs: AmericanPairs, carry: Carry) -> Carry:
+    """Over a few weeks the forwards' growth tells the rate better than parity's slope does."""
+    rate, error = carry.curve[["rate", "rate_error"]].median()
+    growth, growth_error, _ = _growth(pairs, carry.curve.forward, carry, carry.dividends)
+    doubt = np.linalg.norm([error, growth_error, _BORROW])
+    if error < _BORROW or abs(growth - rate) > 3 * doubt:  # as for a stock that is hard to borrow
+        return carry
+    curve = np.full(len(pairs.maturity), rate + (growth - rate) * (error / doubt) ** 2)
+    cash = refine_dividends(pairs, curve, carry.dividends, np.zeros(1))
+    return Carry(_fit(pairs, curve, cash).curve.assign(rate_error=error), cash)
+
+
+def _is_evident(pairs: AmericanPairs, carry: Carry, fewer: Dividends, is_rate_free: bool) -> bool:
+    """Tell whether the dividends explain much that `fewer` and a yield, at any rate, do not."""
 
     def costs(shift: float, cash: Dividends) -> tuple[float, float]:
         guesses = [Guess(i, rate + shift, cash) for i, rate in enumerate(carry.curve.rate)]
         trials = pairs.run(guesses, ROUGH)
-        _, _, bends = _growth(pairs, trials.forward, carry, steps=bool(cash))
+        _, _, bends = _growth(pairs, trials.forward, carry, cash)
         return float(misfit(trials.misses).sum()), bends
 
     parity, bends = costs(0.0, carry.dividends)
     scale = max(parity / max((pairs.counts - 2).sum(), 1), 0.25)
-    without = [costs(shift, ()) for shift in (-_WIDE if is_rate_free else [0.0])]
+    without = [costs(shift, fewer) for shift in (-_WIDE if is_rate_free else [0.0])]
     gain = min((other - parity) / scale + (more - bends) / max(scale, 1) for other, more in without)
-    return bool(gain > _EVIDENCE + _FURTHER_EVIDENCE * (len(carry.dividends) - 1))
+    return bool(gain > _EVIDENCE + _FURTHER_EVIDENCE * (len(carry.dividends) - len(fewer) - 1))
 
 
 def _growth(
-    pairs: AmericanPairs, forward: FloatArray, carry: Carry, steps: bool
+    pairs: AmericanPairs, forward: FloatArray, carry: Carry, cash: Dividends
 ) -> tuple[float, float, float]:
-    """The forwards' steady growth, its error and their squared misses; `steps` are at dividends."""
+    """The forwards' growth between steps at the dividends, its error, and their squared misses."""
     assert pairs.spot is not None
     t, level = np.append(0.0, pairs.maturity), np.log(np.append(pairs.spot, forward))
     spot_error = 1.0 if pairs.follows_forward else _SPOT_ERROR
     error = np.append(spot_error, carry.curve.forward_error / carry.curve.forward)
-    columns = [t, np.ones(len(t)), *(t >= time for time, _ in carry.dividends if steps)]
+    columns = [t, np.ones(len(t)), *(t >= time for time, _ in cash)]
     design, target = np.column_stack(columns) / error[:, None], level / error
     inverse = np.linalg.pinv(design)
     # With a step between every two expiries, nothing is left to tell the growth.
@@ -101,28 +109,30 @@ def _fit(
     pairs: AmericanPairs,
     rates: FloatArray | None,
     dividends: Dividends | None,
-    dividend_yield: float | None,
-    infers: bool,
-    seeks_cash: bool = True,
+    dividend_yield: float | None = None,
 ) -> Carry:
+    """Each of the three is sought if it is None."""
     cash, error = dividends or (), 0.0
-    paid = None if infers else (cash, dividend_yield or 0.0)
+    paid = None if dividend_yield is None else (cash, dividend_yield)
     curve = np.full(len(pairs.maturity), 0.04) if rates is None else rates
     for _ in range(2):
         pairs.settle(curve, cash, ROUGH)
     if rates is None:
         level, error, _ = _scan(pairs, _RATES, cash, paid, ROUGH)
         pairs.settle(curve := np.full(len(curve), level), cash, ROUGH)
-    if infers and seeks_cash:
-        for shifts in (_WIDE, _NARROW) if rates is None else (np.zeros(1),):
+    if dividends is None:
+        for shifts in (_WIDE, _NARROW) if rates is None else np.zeros((2, 1)):
             curve, cash = place_dividends(pairs, curve + shifts[:, None])
             pairs.settle(curve, cash, ROUGH)
+            # At given rates a second pass helps only if an early dividend has moved the spot.
+            if rates is not None and not (cash and cash[0][0] <= pairs.maturity[0]):
+                break
         cash = refine_dividends(pairs, curve, cash, shifts)
     if rates is None:
         near = np.unique(np.maximum(curve[0] + _BY_EXPIRY, _RATES[0]))
         _, near_error, curve = _scan(pairs, near, cash, paid, FINE)
         # This scan sees only nearby rates, but the first knew of no dividend found since.
-        error = near_error if infers and cash else max(error, near_error)
+        error = near_error if dividends is None and cash else max(error, near_error)
     trials = pairs.settle(curve, cash, FINE)
     scatter = np.maximum(np.median(np.abs(trials.misses), axis=1), 1.0) * pairs.noise.min(axis=1)
     columns = {"rate": curve, "rate_error": error, "forward": pairs.forward}

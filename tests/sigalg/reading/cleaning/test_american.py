@@ -65,6 +65,8 @@ def test_a_special_dividend_with_no_spot(world, read):
     quotes = read(chain.drop(columns="spot"))
     truth = chain.true_forward[quotes.table.line - 2]
     assert quotes.table.forward.to_numpy() == pytest.approx(truth, rel=2e-3)
+    given = read(chain.drop(columns="spot"), rate=0.05)
+    assert given.market.forwards == pytest.approx(quotes.market.forwards, rel=1e-3)
     assert "forwards are rough" in read(chain, dividends={}).warnings[0]
 
 
@@ -101,3 +103,28 @@ def test_a_put_near_exercise_yields_to_its_call(world, read):
     quotes = read(chain[chain.bid > 0.02])
     check(quotes, chain[chain.bid > 0.02], 0.08)
     assert quotes.table.query("strike == 112 and maturity > 2").type.tolist() == ["call"]
+
+
+def noisy(chain, seed):
+    """Spreads of 2.5%, whose middles stray by up to a quarter of that."""
+    mid = (chain.bid + chain.ask) / 2
+    half = np.maximum(0.015, 0.0125 * mid)
+    mid += half * np.random.default_rng(seed).uniform(-0.5, 0.5, len(mid))
+    return chain.assign(bid=(mid - half).round(2), ask=(mid + half).round(2))
+
+
+def test_noise_in_a_short_chain_is_no_dividend_and_contradicts_no_rate(world, read):
+    chain = world.american_chain([7, 14, 28], 0.6, 0.043)
+    for seed in range(2):
+        free, given = read(noisy(chain, seed)), read(noisy(chain, seed), rate=0.043)
+        assert free.market.dividends == given.market.dividends == given.warnings == ()
+        assert -np.log(free.market.discount(1.0)) == pytest.approx(0.043, abs=0.012)
+        assert "a guess" in free.market.assumptions["rate"]
+
+
+def test_a_true_dividend_shows_through_the_noise(world, read):
+    chain = world.american_chain([7, 14, 28, 42], 0.4, 0.043, dividends=[(20, 0.5)])
+    market = read(noisy(chain, 0)).market
+    ((time, amount),) = market.dividends
+    assert (365 * time, amount) == (pytest.approx(21, abs=7), pytest.approx(0.5, abs=0.1))
+    assert "dividends" in market.assumptions

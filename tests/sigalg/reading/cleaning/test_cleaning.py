@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from sigalg import read_quotes
+from sigalg.market import black_price
 
 
 def row(table, strike, kind, expiry="2024-09-20"):
@@ -108,3 +109,37 @@ def test_volatilities_without_a_rate_say_that_prices_are_not_discounted():
     table = pd.DataFrame({"maturity": 1.0, "strike": [95, 105], "vol": 0.2, "forward": 104})
     assert "not discounted" in str(read_quotes(table))
     assert "not discounted" not in str(read_quotes(table, rate=0.04))
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [(5020, 5100, 5140, 5220), (4860, 4900, 4940), (5100, 5140, 5180, 5220), (4980, 5060, 5100)],
+)
+def test_neighbours_that_carry_the_other_types_price_are_dropped(read, wrong):
+    strike = np.arange(4500, 5540, 40)
+    vol, is_call = 0.25 - 0.2 * np.log(strike / 5000), strike > 5000
+    price = black_price(5000, strike, 0.15, vol, is_call != np.isin(strike, wrong))
+    table = pd.DataFrame({"years": 0.15, "strike": strike, "settle": price.round(1)})
+    table["type"] = np.where(is_call, "call", "put")
+    quotes = read(table, spot=5000, rate=0, dividend_yield=0)
+    assert tuple(quotes.rejected.strike) == wrong
+    assert quotes.y == pytest.approx(vol[~np.isin(strike, wrong)], abs=1e-3)
+
+
+def test_penny_wings_on_the_last_day_keep_the_volatilities_of_their_bids_and_asks(read):
+    strike, years = np.repeat(np.arange(490, 507), 2), 4 / 24 / 365
+    is_call = np.tile([True, False], 17)
+    time_value = black_price(500, strike, years, 0.15, strike >= 500)
+    bid = np.maximum(np.floor(100 * time_value) / 100, 0.01)
+    bid += np.maximum(np.where(is_call, 500 - strike, strike - 500), 0)
+    symbol = [
+        f"XSP240315{'PC'[int(c)]}{1000 * k:08d}" for c, k in zip(is_call, strike, strict=True)
+    ]
+    quotes = pd.DataFrame({"symbol": symbol, "bid": bid, "ask": bid + 0.01}).round(2)
+    table = read(quotes, as_of="2024-03-15 12:00").table
+    assert len(table) == 17
+    for side in ("bid", "ask"):
+        price = black_price(500, table.strike, years, table[f"{side}_vol"], table.type == "call")
+        assert price == pytest.approx(quotes[side][table.line - 2].to_numpy(), abs=1e-6)
+    at_the_money = table.set_index("strike").loc[500]
+    assert at_the_money.bid_vol < 0.15 < at_the_money.ask_vol
