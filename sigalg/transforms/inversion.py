@@ -1,0 +1,153 @@
+"""From the transform φ at a few frequencies to the law of the price.
+
+With u = ½ + iω and k the log strike over the forward, Lewis's formula is
+
+    E[min(S, K)] = (1 / π) Re ∫₀^∞ exp((1 - u) k) φ(u) / (u (1 - u)) dω.
+
+Heavy tails leave no other line to move to, and would force an even rule to take thousands of
+frequencies. So φ is solved for on a ladder whose rungs widen, its difference from Black's transform
+is interpolated, and only that is integrated finely.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from sigalg._typing import FloatArray
+from sigalg.interface import Event
+from sigalg.transforms.solver import ComplexArray
+
+_SPLINE_DEGREE = 7
+# Gauss's rule on this many nodes is exact to rounding on a panel over which the phase turns so far.
+_NODES, _WEIGHTS = leggauss(12)
+_RADIANS_PER_PANEL = 8.0
+# The strikes are taken in blocks of about this many entries.
+_BLOCK = 2**18
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Frequencies ω that are `spacing` apart in asinh(2 ω) / 4 + asinh(2 s) + s / 10.
+
+    s is ω times the log price's `deviation`. The three terms serve the far tail of the price, its
+    wings, and the steady turn of the transform's phase that a sharp peak gives.
+    """
+
+    deviation: float
+    spacing: float
+
+    def place(self, frequency: FloatArray) -> FloatArray:
+        """Return the rung of each frequency, which need not be whole."""
+        scaled = frequency * self.deviation
+        return (np.arcsinh(2 * frequency) / 4 + np.arcsinh(2 * scaled) + scaled / 10) / self.spacing
+
+    def frequencies(self, n_rungs: int) -> FloatArray:
+        """Return the first ones, from 0."""
+        return _frequencies(self, n_rungs)
+
+    def remainders(self, values: ComplexArray) -> FloatArray:
+        """Return what stopping at each rung leaves out of a price, in deviations, and inf after NaN."""
+        sizes = np.abs(values)
+        sizes[1:] = np.maximum(sizes[1:], sizes[:-1])
+        scaled = np.pi * self.deviation * np.maximum(self.frequencies(len(values)), 0.5)
+        return np.where(np.isfinite(sizes.cumsum()), sizes / scaled, np.inf)
+
+
+@lru_cache(maxsize=64)
+def _frequencies(ladder: Ladder, n_rungs: int) -> FloatArray:
+    """By bisection, below the frequency at which the last term alone reaches each rung."""
+    rungs = np.arange(n_rungs)
+    low, width = np.zeros(n_rungs), 10 * rungs * ladder.spacing / ladder.deviation
+    for _ in range(64):
+        width = width / 2
+        low += width * (ladder.place(low + width) <= rungs)
+    return low
+
+
+def jump_transform(events: Sequence[Event], u: ComplexArray) -> ComplexArray:
+    """Return E[J**u] for the product J of the events' jumps."""
+    result = np.ones(u.shape, dtype=complex)
+    for event in events:
+        result *= np.exp(u[..., None] * np.log(event.sizes)) @ np.array(event.chances)
+    return result
+
+
+class Inverse(NamedTuple):
+    """By row: the out-of-the-money option, the distribution function, the log price's density
+    and its slope. `beside` has those of `values` a little below and above each strike."""
+
+    values: FloatArray
+    beside: FloatArray
+    remainder: FloatArray
+
+
+def invert(
+    ladder: Ladder,
+    transform: ComplexArray,
+    events: Sequence[Event],
+    log_strikes: FloatArray,
+    n_rows: int,
+    shift: float,
+) -> Inverse:
+    """Invert a transform that is known on the first rungs; `shift` is the distance of `beside`."""
+    from scipy.interpolate import make_interp_spline
+
+    # A transform that stops falling has reached the scheme's own noise, or diverged.
+    n_rungs = int(ladder.remainders(transform).argmin()) + 1
+    if n_rungs <= _SPLINE_DEGREE or not transform[0].real > 0:
+        failed = np.full((3, n_rows, len(log_strikes)), np.nan)
+        return Inverse(failed[0], failed[1:], failed[0])
+    rungs, known = ladder.frequencies(n_rungs), transform[:n_rungs]
+    variance = max(-8 * np.log(known[0].real), 0.0)
+
+    def black(u: ComplexArray) -> ComplexArray:
+        return np.asarray(np.exp(variance * (u * u - u) / 2))
+
+    excess = (known - black(0.5 + 1j * rungs)) / np.hypot(0.5, rungs)
+    # Zeros beyond the last rung keep the spline from swinging at its ends.
+    excess = np.pad(excess, (0, _SPLINE_DEGREE))
+    places = np.arange(1 - len(excess), len(excess))
+    spline = make_interp_spline(places, np.append(excess[:0:-1].conj(), excess), _SPLINE_DEGREE)
+
+    widest = np.abs(log_strikes).max() + shift + sum(np.abs(np.log(e.sizes)).max() for e in events)
+    frequency, weights = _panels(rungs, widest)
+    u = 0.5 + 1j * frequency
+    values = (black(u) + np.abs(u) * spline(ladder.place(frequency))) * jump_transform(events, u)
+    offsets = np.array([0, -shift, shift])
+    terms = (
+        _kernels(u, n_rows) * (weights * values) * np.exp(-1j * offsets[:, None, None] * frequency)
+    )
+    blocks = np.array_split(log_strikes, -(-len(log_strikes) * len(u) // _BLOCK))
+    sums = [(terms @ np.exp(-1j * frequency[:, None] * block)).real for block in blocks]
+
+    roots = np.exp((log_strikes + offsets[:, None, None]) / 2)
+    scales = roots ** np.array([1, -1, -1, -1])[:n_rows, None] / np.pi
+    rows = np.concatenate(sums, axis=2) * scales
+    rows[:, 0] += np.minimum(roots[:, 0] ** 2, 1)
+    rows[:, 1:2] += 1
+    last = np.abs(_kernels(0.5 + 1j * rungs[-1:], n_rows) * known[-1])
+    return Inverse(rows[0], rows[1:], last * scales[0] * _decay_length(rungs, known))
+
+
+def _kernels(u: ComplexArray, n_rows: int) -> ComplexArray:
+    return np.array([-1 / (u * (1 - u)), -1 / u, np.ones_like(u), -u][:n_rows])
+
+
+def _decay_length(rungs: FloatArray, known: ComplexArray) -> float:
+    """The frequencies over which the transform falls by e at the end, and at most all of them."""
+    fall = np.log(np.abs(known[-4]) + 1e-300) - np.log(np.abs(known[-1]) + 1e-300)
+    span = rungs[-1] - rungs[-4]
+    return float(span / max(fall, span / rungs[-1]))
+
+
+def _panels(rungs: FloatArray, widest: float) -> tuple[FloatArray, FloatArray]:
+    """Nodes and weights, on panels that end at the rungs, where the spline's pieces meet."""
+    counts = np.ceil(np.diff(rungs) * widest / _RADIANS_PER_PANEL + 1e-9).astype(np.int64)
+    ends = np.append(0, counts.cumsum())
+    edges = np.interp(np.arange(ends[-1] + 1), ends, rungs)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()

@@ -1,0 +1,101 @@
+"""A grid on one or two Gaussian factors, in coordinates z that suit their law up to a horizon.
+
+The coordinates are uncorrelated with variance 1 at the horizon, and their noises are independent,
+the larger first. So a single noise moves z₁ alone, and z₂ is only carried along.
+"""
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyint, polyval
+from scipy.linalg import eigh, expm
+from scipy.special import exprel
+
+from sigalg._typing import FloatArray, IntArray
+from sigalg.calculus.monomials import Monomials
+from sigalg.transforms.compiled import GaussianEquation
+from sigalg.transforms.transitions import Band, transition
+
+# The law is followed in this many doublings of time, short of which nothing overflows.
+_DOUBLINGS = 24
+# Below this share of the first noise's variance, the second is rounding.
+_NO_NOISE = 1e-12
+
+
+class Lattice:
+    """The nodes, `radius` deviations around the factors' means, and the equation on them.
+
+    Attributes
+    ----------
+    axes : two ndarrays
+        The values of z₁ and z₂. With one factor, z₂ has the single node 0.
+    start : two ints
+        The node of time 0.
+    variances, leverage : ndarray of shape (2,)
+        Per year, of each coordinate's noise, and between it and the price's driver.
+    drifts : ndarray of shape (2, n₁, n₂)
+    """
+
+    def __init__(
+        self,
+        equation: GaussianEquation,
+        powers: IntArray,
+        horizon: float,
+        spacings: tuple[float, float],
+        radius: float,
+    ) -> None:
+        n_factors = len(equation.intercept)
+        means, covariance = _law(equation, horizon)
+        spread = covariance + means.T @ means / len(means)
+        # The ridge gives a width to a direction in which the factors never move.
+        spread += np.diag(1e-9 * spread.diagonal() + (spread.diagonal() == 0))
+        variances, vectors = eigh(equation.covariance, spread)
+        to_z, is_noisy = vectors.T[::-1], variances[::-1] > _NO_NOISE * variances[-1]
+        from_z, missing = np.linalg.inv(to_z), (0, 2 - n_factors)
+
+        self.variances = np.pad(variances[::-1] * is_noisy, missing)
+        self.leverage = np.pad(to_z @ equation.leverage * is_noisy, missing)
+        self._slope = np.pad(to_z @ equation.slope @ from_z, missing)
+        self.spacings, self.axes = spacings, [np.zeros(1), np.zeros(1)]
+        for i, path in enumerate(to_z @ means.T):
+            low, high = (np.array([path.min() - radius, path.max() + radius]) / spacings[i]).round()
+            self.axes[i] = spacings[i] * np.arange(low, high + 1)
+        self.start = tuple(int(np.abs(axis).argmin()) for axis in self.axes)
+        nodes, intercept = np.meshgrid(*self.axes, indexing="ij"), to_z @ equation.intercept
+        self.drifts = np.pad(intercept, missing)[:, None, None] + np.tensordot(
+            self._slope, nodes, 1
+        )
+
+        self._degree = int(powers.sum(axis=1).max())
+        monomials = Monomials.up_to(n_factors, self._degree)
+        self._to_z = monomials.substituted(from_z)[monomials.positions(powers)]
+        self._powers = tuple(np.pad(monomials.powers, [(0, 0), missing]).T)
+        unit = np.eye(self._degree + 1)
+        bases = unit, polyder(unit), polyint(unit)
+        self._along_first = np.array([polyval(self.axes[0], each).T for each in bases])
+        self._along_second = polyval(self.axes[1], unit)
+
+    def polynomial(self, coef: FloatArray) -> FloatArray:
+        """Return a polynomial on the factors' `powers` at each node, then its slope in z₁ and its
+        integral over z₁ from 0: shape (3, n₁, n₂)."""
+        table = np.zeros((self._degree + 1,) * 2)
+        table[self._powers] = coef @ self._to_z
+        return np.asarray(self._along_first @ (table @ self._along_second))
+
+    def step(self, axis: int, length: float) -> Band:
+        """Return the exact step of one coordinate while the other stands still."""
+        decay, spacing = self._slope[axis, axis] * length, self.spacings[axis]
+        moves = self.drifts[axis].swapaxes(axis, 1) * (length * exprel(decay) / spacing)
+        variance = self.variances[axis] * length * exprel(2 * decay) / spacing**2
+        return transition(axis, np.arange(moves.shape[1]) + moves, float(variance))
+
+
+def _law(equation: GaussianEquation, horizon: float) -> tuple[FloatArray, FloatArray]:
+    """The factors' means at times that double up to the horizon, and their covariance there."""
+    n, length = len(equation.intercept), horizon / 2**_DOUBLINGS
+    drift = np.column_stack([equation.slope, equation.intercept])
+    flow = expm(np.pad(drift, [(0, 1), (0, 0)]) * length)
+    covariance, means = equation.covariance * length, []
+    for _ in range(_DOUBLINGS):
+        covariance = covariance + flow[:n, :n] @ covariance @ flow[:n, :n].T
+        flow = flow @ flow
+        means.append(flow[:n, n])
+    return np.array(means), covariance

@@ -1,0 +1,262 @@
+"""European prices from the transform, refined until their estimated error is small.
+
+Each level of a solver is finer than the last in every way: steps, grid or series, and the spacing
+and reach of the frequencies. A row takes the first level that is close enough to the one before,
+so its answer does not depend on the other rows.
+"""
+
+import warnings
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigalg._typing import FloatArray
+from sigalg.market.black import black_vega, implied_vol
+from sigalg.transforms.inversion import Inverse, Ladder, invert
+from sigalg.transforms.solver import ComplexArray, Solver
+from sigalg.transforms.solvers import solver_for
+
+if TYPE_CHECKING:
+    from sigalg.models import SigVolModel
+
+TOLERANCE = 1e-4
+# An estimated error of a whole point of volatility is no price.
+USELESS = 1e-2
+# Far out, a price's error is measured against this share of the vega at the money instead.
+_LEAST_VEGA = 0.05
+# The ladder's spacing at the first level and its factor to the next, and likewise the share of
+# a deviation that the last rung may leave out of a price.
+_SPACING, _CLOSER = 0.34, 0.8
+_REMAINDER, _SMALLER = 1e-5, 0.3
+# The first frequencies reach this many over the deviation; most transforms have died by then.
+_FIRST_REACH = 13.0
+# Frequencies come in sets of this many, which cost a grid no more than one does.
+_RUNGS = 8
+# No ladder reaches farther than this, in the same units.
+_FARTHEST_REACH = 300.0
+# Strikes farther out than this many deviations are priced there, which bounds their price.
+_FARTHEST_STRIKE = 500.0
+# Two levels cross at some strikes, so they are also compared this many deviations beside each.
+_BESIDE = 0.25
+
+
+class Law(NamedTuple):
+    """At unit forward, by row: the out-of-the-money option, the chance of ending at or below the
+    strike, the log price's density there, and its slope. `errors` are their estimated sizes."""
+
+    values: FloatArray
+    errors: FloatArray
+
+
+def transform_prices(
+    model: "SigVolModel",
+    maturity: ArrayLike,
+    strike: ArrayLike,
+    *,
+    tolerance: float | None = TOLERANCE,
+) -> tuple[FloatArray, FloatArray]:
+    """Return undiscounted puts below the spot and calls from it up, and their estimated errors.
+
+    Parameters
+    ----------
+    model : SigVolModel
+        Its market is ignored. See `has_transform`.
+    maturity, strike : array-like
+        They broadcast. Maturities are in calendar years.
+    tolerance : float or None, default 1e-4
+        In Black's volatility. An error that stays above it gives a warning, and one above 0.01 a
+        ValueError. None takes the first level alone, unchecked, and gives NaN for the errors.
+
+    Examples
+    --------
+    >>> from sigalg import SigVolModel, get_process
+    >>> model = SigVolModel(get_process("brownian"), order=2, coef=[0.2, 0, 0, 0.1])
+    >>> transform_prices(model, 1.0, [0.9, 1.1])[0].round(5)
+    array([0.04, 0.04])
+    """
+    maturities, strikes = np.broadcast_arrays(
+        np.asarray(maturity, float), np.asarray(strike, float)
+    )
+    solver_for(model)
+    values, errors = law_at(model, maturities.ravel(), strikes.ravel() / model.spot, 1, tolerance)
+    return model.spot * values.reshape(strikes.shape), model.spot * errors.reshape(strikes.shape)
+
+
+def check_tolerance(tolerance: Any) -> float:
+    """Return a tolerance as a float, if it is one that can be met and is of use."""
+    if not isinstance(tolerance, Real) or not 1e-8 <= float(tolerance) <= USELESS:
+        raise ValueError(
+            f"tolerance must be a number from 1e-08 to {USELESS:g}, got {tolerance!r}; one basis "
+            "point is 1e-4"
+        )
+    return float(tolerance)
+
+
+def law_at(
+    model: "SigVolModel",
+    maturity: FloatArray,
+    moneyness: FloatArray,
+    n_rows: int,
+    tolerance: float | None,
+) -> Law:
+    """Return the first `n_rows` of the law at each maturity and strike over the forward.
+
+    The tolerance holds for the option and, if it is asked for, for the chance.
+    """
+    from sigalg.signatures.runtime import in_threads
+
+    solver = solver_for(model)
+    tolerance = None if tolerance is None else check_tolerance(tolerance)
+    if (bad := ~(np.isfinite(maturity) & (maturity > 0) & np.isfinite(moneyness))).any():
+        raise ValueError(
+            "maturities must be positive and strikes finite, got the maturity "
+            f"{maturity[bad][0]} with a strike of {moneyness[bad][0]} times the forward"
+        )
+    # The price is positive, so at any other strike everything is 0.
+    law, priced = Law(*np.zeros((2, n_rows, len(maturity)))), np.flatnonzero(moneyness > 0)
+    horizons = solver.horizons(model.variance_time(maturity[priced]))
+    curve = model.in_variance_time().variance_curve
+    groups = []
+    for horizon in np.unique(horizons)[::-1]:
+        first, last = curve.total_variance(np.array([horizon / solver.ratio, horizon]))
+        rows = priced[horizons == horizon]
+        if not last > 0:
+            raise ValueError(
+                f"the transform needs a price that diffuses, but the volatility is 0 up to "
+                f"{maturity[rows].max():g} years; use the pricer 'monte_carlo'"
+            )
+        groups.append((rows, _Horizon(model, solver, horizon, max(first, last / 100) ** 0.5)))
+
+    def refine(group: tuple[Any, _Horizon]) -> Law:
+        rows, horizon = group
+        return horizon.refined(maturity[rows], moneyness[rows], n_rows, tolerance)
+
+    for (rows, _), part in zip(groups, in_threads(refine, groups), strict=True):
+        law.values[:, rows], law.errors[:, rows] = part
+    _judge(law, maturity, moneyness, tolerance, solver.cause)
+    if tolerance is not None and model.is_martingale is False:
+        for rows, each in groups:
+            each.warn_of_lost_mean(maturity[rows][moneyness[rows] >= 1], tolerance)
+    law.values[0], law.values[1:2] = np.maximum(law.values[0], 0), law.values[1:2].clip(0, 1)
+    return law
+
+
+class _Horizon:
+    """The maturities that are solved together. `deviation` is the log price's at the first."""
+
+    def __init__(
+        self, model: "SigVolModel", solver: Solver, horizon: float, deviation: float
+    ) -> None:
+        self._model, self._solver = model, solver
+        self._horizon, self._deviation = horizon, deviation
+
+    def refined(
+        self, maturity: FloatArray, moneyness: FloatArray, n_rows: int, tolerance: float | None
+    ) -> Law:
+        """Return the law at the first level that is good enough, or else at the best."""
+        farthest = _FARTHEST_STRIKE * self._deviation + sum(
+            np.abs(np.log(event.sizes)).max() for event in self._model.events
+        )
+        logs = np.log(moneyness).clip(-farthest, farthest)
+        coarse = self._inverse(maturity, logs, n_rows, 0)
+        law = Law(coarse.values.copy(), np.full_like(coarse.values, np.nan))
+        if tolerance is None:
+            return law
+        rows, misses = np.arange(len(logs)), np.full(len(logs), np.inf)
+        for level in range(1, self._solver.n_levels):
+            fine = self._inverse(maturity[rows], logs[rows], n_rows, level)
+            gaps = np.abs([fine.values - coarse.values, *(fine.beside - coarse.beside)])
+            errors = self._solver.error_share * gaps.max(axis=0) + fine.remainder
+            errors[0] += np.abs(fine.values[0]) * (np.abs(logs[rows]) == farthest)
+            miss = _misses(Law(fine.values, errors), maturity[rows], moneyness[rows])
+            better = miss < misses[rows]
+            law.values[:, rows[better]] = fine.values[:, better]
+            law.errors[:, rows[better]], misses[rows[better]] = errors[:, better], miss[better]
+            is_open = miss > tolerance
+            rows, coarse = rows[is_open], Inverse(*(part[..., is_open] for part in fine))
+            if not len(rows):
+                break
+        return law
+
+    def warn_of_lost_mean(self, calls: FloatArray, tolerance: float) -> None:
+        """Calls come from puts by parity, which a strict local martingale breaks."""
+        if not len(calls):
+            return
+        time, one = self._model.variance_time(calls.max(keepdims=True)), np.ones(1, dtype=complex)
+        lost = (
+            1 - self._solver.solve(self._horizon, time, one, self._solver.n_levels - 1).real.item()
+        )
+        if lost > tolerance * _LEAST_VEGA * np.sqrt(calls.max()):
+            warnings.warn(
+                f"this price is a strict local martingale, whose mean at {calls.max():g} years is "
+                f"up to {lost:.2g} of the forward short of it; calls are priced by put-call parity, "
+                "so they exceed their mean payoff by as much. Use an odd degree whose leading term "
+                "falls as the price rises",
+                stacklevel=4,
+            )
+
+    def _inverse(self, maturity: FloatArray, logs: FloatArray, n_rows: int, level: int) -> Inverse:
+        expiries, expiry_of = np.unique(maturity, return_inverse=True)
+        ladder = Ladder(self._deviation, _SPACING * _CLOSER**level)
+        transforms = self._transforms(ladder, self._model.variance_time(expiries), level)
+        result = np.empty((4, n_rows, len(logs)))
+        for j, (expiry, transform) in enumerate(zip(expiries, transforms, strict=True)):
+            events = [event for event in self._model.events if event.time <= expiry]
+            rows = expiry_of == j
+            each = invert(ladder, transform, events, logs[rows], n_rows, _BESIDE * self._deviation)
+            result[..., rows] = [each.values, *each.beside, each.remainder]
+        return Inverse(result[0], result[1:3], result[3])
+
+    def _transforms(self, ladder: Ladder, times: FloatArray, level: int) -> list[ComplexArray]:
+        """Each time's transform, on as many rungs as it takes to die away."""
+        reach, most = _FIRST_REACH, _FARTHEST_REACH * (1 + level / 5)
+        found, waiting = [np.empty(0, dtype=complex)] * len(times), list(range(len(times)))
+        while waiting:
+            n_known, needed = (
+                len(found[waiting[0]]),
+                ladder.place(np.array(reach / self._deviation)),
+            )
+            n_rungs = _RUNGS * max(int(needed) // _RUNGS + 1, n_known // _RUNGS + 1)
+            u = 0.5 + 1j * ladder.frequencies(n_rungs)[n_known:]
+            with np.errstate(all="ignore"):
+                more = self._solver.solve(self._horizon, times[waiting], u, level)
+            for j, values in zip(list(waiting), more, strict=True):
+                found[j] = np.append(found[j], values)
+                left = ladder.remainders(found[j])
+                has_died = left.min() < _REMAINDER * _SMALLER**level
+                if has_died or left.argmin() < n_known or reach >= most:
+                    waiting.remove(j)
+            reach = min(2 * reach, most)
+        return found
+
+
+def _misses(law: Law, maturity: FloatArray, moneyness: FloatArray) -> FloatArray:
+    """The larger of the option's error in volatility and the chance's; inf for NaN."""
+    vol = implied_vol(law.values[0], 1.0, moneyness, maturity, moneyness >= 1)
+    least = _LEAST_VEGA * np.sqrt(maturity / (2 * np.pi))
+    in_vol = law.errors[0] / np.fmax(black_vega(1.0, moneyness, maturity, vol), least)
+    return np.nan_to_num(np.max([in_vol, *law.errors[1:2]], axis=0), nan=np.inf, posinf=np.inf)
+
+
+def _judge(
+    law: Law, maturity: FloatArray, moneyness: FloatArray, tolerance: float | None, cause: str
+) -> None:
+    """Warn of errors above the tolerance, and refuse useless ones."""
+    if tolerance is None:
+        misses, tolerance = np.where(np.isfinite(law.values).all(axis=0), 0, np.inf), USELESS
+    else:
+        misses = _misses(law, maturity, moneyness)
+    if not (n_bad := int((misses > tolerance).sum())):
+        return
+    worst = misses.argmax()
+    size = "unknown" if np.isinf(misses[worst]) else f"about {1e4 * misses[worst]:.2g} bp"
+    message = (
+        f"the transform's error is {size} at {maturity[worst]:g} years and a moneyness of "
+        f"{moneyness[worst]:g}, and above the tolerance of {1e4 * tolerance:g} bp for {n_bad} of "
+        f"{len(misses)} options: {cause}; use the pricer 'monte_carlo'"
+    )
+    if misses[worst] > USELESS:
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=5)
