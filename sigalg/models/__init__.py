@@ -25,5 +25,16 @@ __all__ = [
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read the `SigModel` or `SigVolModel` that `save` wrote. Nothing in the file is executed."""
+    """Read the `SigModel` or `SigVolModel` that `save` wrote. Nothing in the file is executed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sigalg import get_process
+    >>> model = SigModel(get_process("brownian"), order=1, coef=[0.2])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.json")
+    ...     load(f"{folder}/model.json") == model
+    True
+    """
     return read(path, [SigModel, SigVolModel])

@@ -227,7 +227,10 @@ class SignatureModel(Model, Printable):
     def price(
         self, payoff: Any, maturity: Any, pricer: Any = "monte_carlo", **options: Any
     ) -> "PriceResult":
-        """Price a payoff; see `sigalg.pricing.price`."""
+        """Price a payoff; see `sigalg.pricing.price`.
+
+        `options` are the pricer's, and `trade_date` and `fixings` for a trade that has begun.
+        """
         from sigalg.pricing import price
 
         return price(self, payoff, maturity, pricer, **options)

@@ -34,22 +34,34 @@ from sigalg.processes import Process
 class SigModel(SignatureModel, ModelFormulas):
     """The price S_t = spot + Σ_k ∫ <coef^k(s), signature of (s, X_s)> dX^k_s. Immutable.
 
+    This is the martingale model of Cuchiero, Gazzani and Svaluto-Ferro (arXiv 2207.13136). The
+    price is itself linear in the signature, so its moments have formulas. It may go below zero.
+
     Parameters
     ----------
     process : Process
         The primary process X, from `get_process`.
-    order : int
+    order : int, default 3
         The volatility is linear in the words shorter than `order`.
     coef : array-like of shape (n_slices, n_drivers * n_words), optional
         Numbers or sympy expressions: the total in force on each slice, all words of the first
         driver first. One slice may be given flat. By default they are `symbols`.
-    spot : number or sympy expression
-    breaks : array-like of shape (n_slices - 1,)
+    spot : number or sympy expression, default 1
+    breaks : array-like of shape (n_slices - 1,), default none
         Slice j is in force from ``breaks[j - 1]``, excluded, to ``breaks[j]``.
-    n_drivers : int
+    n_drivers : int, default 1
         How many of the first coordinates of X drive the price. They must be martingales.
     market : Market, optional
         Forwards and discount factors, which put prices in the user's units.
+
+    Examples
+    --------
+    The volatility 0.2 - 0.1 W, where W is the price's own Brownian motion:
+
+    >>> from sigalg import get_process
+    >>> model = SigModel(get_process("brownian", dimension=1), order=2, coef=[0.2, 0, -0.1])
+    >>> round(model.variance(1), 6)
+    0.045
     """
 
     kind = "price"
@@ -174,6 +186,17 @@ class GeneralSigModel(ModelFormulas):
     element : Element, optional
     order : int, optional
         In place of `element`: a symbol for each word of at most this length.
+
+    Examples
+    --------
+    The square of a Brownian motion drifts, until time is taken off (arXiv 2207.13136):
+
+    >>> from sigalg import get_process, word
+    >>> brownian = get_process("brownian", dimension=1)
+    >>> list(GeneralSigModel(brownian, 2 * word(1, 1)).arbitrage_terms())
+    ['dt']
+    >>> GeneralSigModel(brownian, 2 * word(1, 1) - word(0)).martingale_form().variance(3)
+    18
     """
 
     def __init__(

@@ -27,11 +27,20 @@ class SDE:
     drift : sequence of smooth expressions, length n_states
     diffusion : matrix of smooth expressions, shape (n_states, n_motions)
     initial : sequence of numbers or expressions, length n_states
-    correlation : matrix of shape (n_motions, n_motions), or a scalar for every pair
-    calculus : {"ito", "stratonovich"}
+    correlation : matrix of shape (n_motions, n_motions), or a scalar for every pair, default 0
+    calculus : {"ito", "stratonovich"}, default "ito"
         How the equation is read.
     time : sympy symbol, optional
         The symbol for time, if the coefficients depend on it.
+
+    Examples
+    --------
+    Black and Scholes's price, as a signature model for short times:
+
+    >>> s, v = sp.symbols("s v")
+    >>> model = SDE([s], drift=[0], diffusion=[[v * s]], initial=[1]).signature_model(order=2)
+    >>> model.volatility().coefficient((1,))
+    v**2
     """
 
     def __init__(

@@ -53,6 +53,20 @@ class Process(Diffusion, ProcessKind):
         for no bound.
     n_noises : int
         The number of standard normals that `sample` takes for a step; by default `dimension`.
+
+    Notes
+    -----
+    Expectations have formulas if the process is polynomial: its drift is of degree at most 1 in
+    the state, and its covariance at most 2 (Cuchiero, Svaluto-Ferro, Teichmann, arXiv 2302.01362).
+
+    Examples
+    --------
+    dX = -X dt + dW from 1; the word (1,) is X_t - X_0:
+
+    >>> x, t = sp.symbols("x t")
+    >>> process = Process(state=[x], drift=[-x], covariance=[[1]], initial=[1])
+    >>> process.expected_signature((1,), t)
+    -1 + exp(-t)
     """
 
     name: ClassVar[str] = "process"

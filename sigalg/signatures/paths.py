@@ -34,14 +34,21 @@ def signature(
     words : iterable of tuples of int, or int
         The coordinates to return; the empty word gives 1. A number is a level: all words up to
         that length, in the order of `words_up_to`. That is iisignature's result after a first 1.
-    running : bool
+    running : bool, default False
         Return the signature up to every point, not only up to the last.
-    backend : {"numba", "iisignature"}
+    backend : {"numba", "iisignature"}, default "numba"
         "numba" computes only `words` and their prefixes; iisignature is an optional package.
 
     Returns
     -------
     ndarray of shape (..., n_words), or (..., n_points, n_words) if `running`
+
+    Examples
+    --------
+    The word (i, j) is ∫ (X^i - X^i_0) dX^j. One step right and then two up:
+
+    >>> signature([[0, 0], [1, 0], [1, 2]], [(0,), (0, 1), (1, 0)])
+    array([1., 2., 0.])
     """
     if isinstance(words, int | np.integer):
         from sigalg.algebra import words_up_to
