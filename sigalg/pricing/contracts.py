@@ -165,7 +165,8 @@ class _Trade:
 
     def remainder(self, payoff: Payoff, maturity: Any) -> tuple[Payoff, float]:
         today = self.calendar.today
-        life, last_day, is_over = self._life(payoff, maturity)
+        left, last_day, is_over = self._time_left(payoff, maturity)
+        life = max(self.elapsed + left, _INSTANT)
         if is_over and last_day < today:
             status = f"expired on {last_day}"
             return Settled(payoff, 0.0, status, (f"the trade {status}, so it is worth 0",)), 0.0
@@ -175,7 +176,7 @@ class _Trade:
         payoff = payoff.struck(self.spot)  # what its own initial level settles
         watches = payoff.continuous or payoff.daily
         if not (payoff.reads_past or is_over) and (watches or payoff.terminal):
-            return payoff, life - self.elapsed
+            return payoff, left
         if payoff.reads_past and (payoff.needs_state or payoff.needs_vix) and not payoff.terminal:
             raise ValueError(
                 f"{payoff!r} reads the past of the model's state or VIX, which fixings of the "
@@ -192,19 +193,19 @@ class _Trade:
             said = "the trade expires today, so its value is what it pays"
             return Settled(payoff, value, status or "expires today", (*remarks, said)), 0.0
         running = Running(payoff, past, life, self.elapsed, ahead, self.spot, status, remarks)
-        return running, life - self.elapsed
+        return running, left
 
-    def _life(self, payoff: Payoff, maturity: Any) -> tuple[float, dt.date, bool]:
-        """The years from the trade date to the maturity, its day, and whether it has come."""
+    def _time_left(self, payoff: Payoff, maturity: Any) -> tuple[float, dt.date, bool]:
+        """The years from now to the maturity, its day, and whether it has come."""
         if isinstance(maturity, Day):
             if (day := as_date(maturity, "maturity")) < self.start:
                 raise ValueError(f"the maturity {day} is before the trade_date {self.start}")
             left = self.calendar.to_expiry(payoff, day)
-            return max(self.elapsed + left, _INSTANT), day, left <= 0
-        life = years_to(None, maturity)
-        day = self.calendar.nearest_day(life - self.elapsed)
+            return left, day, left <= 0
+        left = years_to(None, maturity) - self.elapsed
+        day = self.calendar.nearest_day(left)
         has_come = day > self.start and self.calendar.is_known(day)
-        return life, day, has_come or life <= self.elapsed
+        return left, day, has_come or left <= 0
 
     def _years(self, date: Day) -> float:
         if (day := as_date(date, "each date of the payoff")) < self.start:

@@ -5,6 +5,8 @@ from functools import cache
 import pytest
 
 from sigalg import registry
+from sigalg.payoffs import Level, Payoff
+from sigalg.payoffs.catalogue import make_payoff
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.registry import discovery, get_pricer, get_process, hookimpl, hooks, lookup
 
@@ -114,6 +116,33 @@ def test_unknown_names_and_options_say_what_there_is():
         get_pricer("monte_carlo", paths=10)
     with pytest.raises(ValueError, match="not registered at run time"):
         registry.unregister("brownian")
+
+
+def test_a_payoff_comes_through_its_hook_and_tells_its_terms():
+    class Capped(Payoff):
+        name = "capped"
+
+        def __init__(self, level: Level, cap=1, dates=None, is_short: bool = False):
+            self.level, self.cap, self.dates, self.is_short = level, cap, dates, is_short
+
+        def __call__(self, paths): ...
+
+    plugin = types.ModuleType("notes")
+    plugin.sigalg_payoffs = hookimpl(lambda: [Capped])
+    registry.register(plugin)
+    try:
+        text = {"level": "70 %", "cap": "2.5%", "dates": "0.5;2025-01-02", "is_short": "Yes"}
+        assert vars(make_payoff("Capped", text).struck(200)) == {
+            "level": 140,
+            "cap": 0.025,
+            "dates": [0.5, "2025-01-02"],
+            "is_short": True,
+        }
+        assert registry.get_payoff("capped", level=3).level == 3
+        with pytest.raises(ValueError, match="is_short must be yes or no"):
+            make_payoff("capped", text | {"is_short": "maybe"})
+    finally:
+        registry.unregister(plugin)
 
 
 def test_every_hook_is_documented_and_used(root):
