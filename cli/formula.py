@@ -15,14 +15,17 @@ if TYPE_CHECKING:
     from sigalg.processes import Process
 
 formula = typer.Typer(
-    help="Print exact formulas: Itô words, expected signatures, P_J, moments, VIX², a saved model.",
+    help=(
+        "Print exact formulas: Itô words, expected signatures, P_J, moments, VIX², the Riccati "
+        "equation, a saved model."
+    ),
     no_args_is_help=True,
     rich_markup_mode=None,
 )
 
 _FORMULAS = {
     "price": "pj, variance or moment",
-    "volatility": "forward-variance, variance-swap or vix",
+    "volatility": "forward-variance, variance-swap, vix or riccati",
 }
 
 WordText = Annotated[
@@ -244,6 +247,12 @@ def vix(t: Any, chosen: "SigVolModel") -> Any:
     if chosen.powers is not None and t.is_number and chosen.coef.dtype == float:
         return chosen.vix_polynomial(t)
     return chosen.vix_squared(t)
+
+
+@_command("riccati", chosen=_volatility_model)
+def riccati(chosen: "SigVolModel") -> Any:
+    """The Riccati equation of the volatility model's Fourier transform."""
+    return chosen.riccati()
 
 
 @_command("model")

@@ -101,7 +101,7 @@ class CompiledEquation:
         return [_as_expression(cut(word(*w), ending)) for w in self.variables]
 
     def gaussian(self) -> GaussianEquation:
-        """Read the linear equation's coefficients from ψ′ at a ψ that is linear in the variables."""
+        """Read the linear equation from ψ′ at a ψ that is linear in the variables."""
         loadings, volatility = sp.symbols(f"l:{len(self.variables)}"), sp.Symbol("s")
         rate = sp.S.Zero
         for (n_volatilities, endings), factor in self.terms.items():

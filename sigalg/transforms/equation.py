@@ -114,10 +114,10 @@ class Riccati(printing.Printable):
 
         rows = self._rows(spell, printing.as_text, "word()")
         lines = [
-            f"E[(S(T) / S(0))**{self.u}] = exp(the empty word's coefficient in psi(T)),  psi(0) = 0",
+            f"E[(S(T) / S(0))**{self.u}] = exp(<psi(T), word()>),  psi(0) = 0",
             "psi' = " + "\n     ".join(rows),
-            "psi|w holds the words of psi that end in w, with that ending cut, and ' is the slope "
-            "in the time to maturity.",
+            "psi|w holds the words of psi that end in w, with that ending cut.",
+            "psi' is the slope in the time to maturity.",
         ]
         if self.model.clock is not None:
             lines.append("That time is variance time.")

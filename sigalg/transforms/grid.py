@@ -135,7 +135,7 @@ class _Sweep:
         return blocks
 
     def _advance(self, weights: ComplexArray, lag: float, nodes: FloatArray, n_steps: int) -> float:
-        """Take the legs between `nodes` in place. z₂ is behind by `lag`, and the new lag is returned."""
+        """Take the legs between `nodes` in place. z₂ is behind by `lag`; return its new one."""
         steps = [
             (
                 int(np.searchsorted(self._equation.breaks, (start + end) / 2)),

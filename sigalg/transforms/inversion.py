@@ -50,7 +50,7 @@ class Ladder:
         return _frequencies(self, n_rungs)
 
     def remainders(self, values: ComplexArray) -> FloatArray:
-        """Return what stopping at each rung leaves out of a price, in deviations, and inf after NaN."""
+        """Return the deviations of price lost by stopping at each rung; inf from a NaN on."""
         sizes = np.abs(values)
         sizes[1:] = np.maximum(sizes[1:], sizes[:-1])
         scaled = np.pi * self.deviation * np.maximum(self.frequencies(len(values)), 0.5)

@@ -191,9 +191,9 @@ class _Horizon:
         if lost > tolerance * _LEAST_VEGA * np.sqrt(calls.max()):
             warnings.warn(
                 f"this price is a strict local martingale, whose mean at {calls.max():g} years is "
-                f"up to {lost:.2g} of the forward short of it; calls are priced by put-call parity, "
-                "so they exceed their mean payoff by as much. Use an odd degree whose leading term "
-                "falls as the price rises",
+                f"up to {lost:.2g} of the forward short of it; calls are priced by put-call "
+                "parity, so they exceed their mean payoff by as much. Use an odd degree whose "
+                "leading term falls as the price rises",
                 stacklevel=4,
             )
 
