@@ -3,7 +3,7 @@
 import json
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -31,7 +31,9 @@ _TWO_DELTAS = (
 
 
 def pricer_flags(
-    pricer: Annotated[str, Option(help="One of those that sigalg plugins lists.")] = "monte_carlo",
+    pricer: Annotated[
+        str, Option(help="monte_carlo, control_variate, exact, fourier or a plugin's.")
+    ] = "monte_carlo",
     paths: Annotated[int | None, Option(help="The number of simulated paths.")] = None,
     seed: Annotated[int | None, Option(help="The seed of the simulation.")] = None,
 ) -> "Pricer":
@@ -152,7 +154,7 @@ def _show_note(note: "NoteStatistics", model: "Model") -> None:
 
     days = [f"on {day}" for day in expiry_dates(model.market, note.call_times)]
     labels = days or [f"at {years:.4g} years" for years in note.call_times]
-    rows = [
+    rows: list[Sequence[str]] = [
         (f"called {label}", f"{chance:.1%}")
         for label, years, chance in zip(labels, note.call_times, note.call_chances, strict=True)
         if years > 0

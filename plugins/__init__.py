@@ -5,6 +5,7 @@ from sigalg.plugins.brownian import Brownian
 from sigalg.plugins.control_variate import ControlVariate
 from sigalg.plugins.exact import Exact
 from sigalg.plugins.factors import CoxIngersollRoss, GeometricBrownian, Jacobi, OrnsteinUhlenbeck
+from sigalg.plugins.fourier import Fourier
 from sigalg.plugins.monte_carlo import MonteCarlo
 from sigalg.plugins.polynomial import Polynomial
 from sigalg.plugins.product import Product
@@ -28,7 +29,7 @@ def sigalg_processes() -> list[type[Process]]:
 
 @hookimpl
 def sigalg_pricers() -> list[type[Pricer]]:
-    return [Exact, MonteCarlo, ControlVariate]
+    return [Exact, MonteCarlo, ControlVariate, Fourier]
 
 
 @hookimpl

@@ -23,11 +23,14 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
 _LARGEST_COUNT = 20_000
 
 
+Form = Literal["level", "levels", "number", "count", "flag", "word", "time", "dates"]
+
+
 class Term(NamedTuple):
     """An argument of a payoff's class, as its annotation, default and docstring describe it."""
 
     name: str
-    form: Literal["level", "levels", "number", "count", "flag", "word", "time", "dates"]
+    form: Form
     default: Any
     choices: tuple[str, ...]
     description: str
@@ -102,7 +105,7 @@ def terms_of(name: str) -> dict[str, Term]:
 
 def term_names() -> tuple[str, ...]:
     """Return the terms that any registered payoff has."""
-    classes = [entry.factory for entry in list_plugins() if entry.kind == "payoff"]
+    classes: list[Any] = [entry.factory for entry in list_plugins() if entry.kind == "payoff"]
     return tuple(dict.fromkeys(term for cls in classes for term in _terms(cls)))
 
 
@@ -151,7 +154,7 @@ def _look_up(name: str) -> tuple[str, type[Payoff], str | None]:
 
 
 @cache
-def _terms(cls: type[Any]) -> dict[str, Term]:
+def _terms(cls: Any) -> dict[str, Term]:
     hints, terms = annotations(cls), {}
     for name, parameter in inspect.signature(cls).parameters.items():
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
@@ -161,15 +164,17 @@ def _terms(cls: type[Any]) -> dict[str, Term]:
         choices = tuple(c for o in options if get_origin(o) is Literal for c in get_args(o))
         form = _form(name, [option for option in options if option is not NoneType], choices)
         # A whole default is no sign that the term must be whole.
-        form = "number" if form == "count" and name not in hints else form
+        if form == "count" and name not in hints:
+            form = "number"
         terms[name] = Term(name, form, parameter.default, choices, _description(cls, name))
     return terms
 
 
-def _form(name: str, options: list[Any], choices: tuple[str, ...]) -> Any:
+def _form(name: str, options: list[Any], choices: tuple[str, ...]) -> Form:
     if name == "dates" or (int in options and len(options) > 2):
         return "dates"
-    for form, marker in (("levels", Levels), ("level", Level), ("flag", bool)):
+    markers: dict[Form, Any] = {"levels": Levels, "level": Level, "flag": bool}
+    for form, marker in markers.items():
         if marker in options:
             return form
     if any(day in options for day in get_args(Day)[1:]):

@@ -138,7 +138,7 @@ class Barrier(_Monitored):
         if self.dates is not None:
             touches = self._touches(paths)
             touched = touches.any(axis=1)
-            return 1.0 - touched, touched * growth[touches.argmax(axis=1)]
+            return np.where(touched, 0.0, 1.0), touched * growth[touches.argmax(axis=1)]
         from sigalg.payoffs.bridges import touch_chances
 
         chances = np.empty((2, len(paths.price)))

@@ -6,6 +6,7 @@ what was paid then counts for nothing.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,9 @@ class Running(Wrapper):
             shape = n_paths, len(past.times), *after.shape[2:]
             return np.hstack([np.broadcast_to(known, shape), after])
 
-        arrays = {name: joined(getattr(past, name), a) for name, a in future.arrays().items()}
+        arrays: dict[str, Any] = {
+            name: joined(getattr(past, name), a) for name, a in future.arrays().items()
+        }
         times = np.append(past.times, self.life - paths.times[-1] + future.times)
         discount = np.ones(len(future.times)) if future.discount is None else future.discount
         whole = Paths(

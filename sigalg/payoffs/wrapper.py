@@ -99,5 +99,6 @@ def layers(payoff: Payoff) -> list[Payoff]:
 def innermost_view(payoff: Payoff, paths: Paths) -> Paths:
     """Return the paths that the last of the `layers` reads."""
     while isinstance(payoff, Wrapper):
-        payoff, paths = payoff.payoff, payoff.seen(paths)
+        paths = payoff.seen(paths)
+        payoff = payoff.payoff
     return paths

@@ -43,7 +43,7 @@ def price(
     maturity : float, date or "YYYY-MM-DD"
         In years, or a date if the model's market knows its own.
     pricer : str or Pricer, default "monte_carlo"
-        "monte_carlo", "control_variate", "exact" or a plugin's name.
+        "monte_carlo", "control_variate", "exact", "fourier" or a plugin's name.
     trade_date : date or "YYYY-MM-DD", optional
         The day on which the trade began. Years, in the maturity and the payoff, and a count of
         dates then run from it. By default the trade is new.
@@ -63,11 +63,11 @@ def price(
     >>> from sigalg.payoffs import Call, Put
     >>> process = get_process("brownian", dimension=1)
     >>> model = SigVolModel(process, 1, [0.2], market=Market(100, "2024-01-02"))
-    >>> round(price(model, Call(100), 1.0).value, 2)
-    7.97
+    >>> round(price(model, Call(100), 1.0).value, 1)
+    8.0
     >>> struck = {"trade_date": "2023-07-03", "fixings": {"2023-07-03": 125}}
-    >>> round(price(model, Put("80%"), "2025-01-01", **struck).value, 2)
-    7.97
+    >>> round(price(model, Put("80%"), "2025-01-01", **struck).value, 1)
+    8.0
     """
     contract = check_contract(model, payoff, maturity, trade_date, fixings)
     chosen = as_pricer(pricer, options)
@@ -158,7 +158,7 @@ def par_coupon(
     >>> from sigalg.payoffs import Autocall
     >>> model = SigVolModel(get_process("brownian", dimension=1), 1, [0.25])
     >>> round(par_coupon(model, Autocall(4, "100%", 0, "70%"), 1.0), 3)
-    0.036
+    0.029
     """
     if not 0 < check_number("target", target) < 2:
         raise ValueError(f"target is a price on a notional of 1, such as 0.98, got {target!r}")

@@ -53,7 +53,7 @@ class Continuation:
         scale, escrow = self._law(now)
         own = (paths.price[:, -1] - escrow) / scale
         # The caller divides a hedge by the unit, which exceeds the scale while cash is due.
-        per_unit = unit(self.model, now) / scale if hedge else 1.0
+        per_unit = float(unit(self.model, now) / scale) if hedge else 1.0
         if seen.all():
             return np.zeros(len(own)) if hedge else self._expired(past)
         if payoff.affine:

@@ -85,7 +85,9 @@ class Sampler:
     def collect(self, model: Model, times: FloatArray, outputs: Outputs) -> Paths:
         """Return all paths at once."""
         parts = [paths for _, paths in self.draw(model, times, outputs)]
-        arrays = {n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0].arrays()}
+        arrays: dict[str, Any] = {
+            n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0].arrays()
+        }
         return replace(parts[0], seed=self.seed, **arrays)
 
     def average(
