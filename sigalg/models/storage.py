@@ -135,7 +135,9 @@ def _build(document: dict[str, Any], classes: Sequence[type["SignatureModel"]]) 
             f"a {kind} model in format version {version} has no fields {unknown!r:.200}; "
             "remove them"
         )
-    events = {"events": _read_events(document.pop("events"))} if "events" in document else {}
+    events: dict[str, Any] = {}
+    if "events" in document:
+        events["events"] = _read_events(document.pop("events"))
     return build(
         **events,
         **{name: decode(value) for name, value in document.items() if name != "format"},

@@ -64,7 +64,7 @@ class VarianceFormulas(SignatureModel):
     def instantaneous_variance(self, t: Any = 0) -> Element:
         """Return the element whose value is d[log S]/dt, on the slice in force at `t`."""
         slice = self._slice_at(t)
-        return self._variance_of(slice) * self.exact_clock[slice]
+        return self._calendar_variance_of(slice)
 
     def forward_variance(self, t: Any) -> Any:
         """Return the mean of the variance at `t`: a time, a symbol or an array of times.
@@ -73,7 +73,7 @@ class VarianceFormulas(SignatureModel):
         """
 
         def exactly(time: Expr, slice: int) -> Expr:
-            variance = self._variance_of(slice) * self.exact_clock[slice]
+            variance = self._calendar_variance_of(slice)
             return self.process.expected_signature(variance, self._exact_variance_time(time, slice))
 
         return self._curve("t", t, exactly, VarianceCurve.forward_variance)
@@ -119,7 +119,7 @@ class VarianceFormulas(SignatureModel):
             for j, integral in enumerate(map(self._integral_of, range(first, last + 1)))
             for side, sign in enumerate((-1, 1))
         )
-        return continuous + self._log_contract_of_jumps(time) / window * word()
+        return continuous + Element({(): self._log_contract_of_jumps(time) / window})
 
     def vix_future(self, t: Any) -> float:
         """Return the mean of the VIX at `t`, in points; at 0, today's VIX.
@@ -243,6 +243,10 @@ class VarianceFormulas(SignatureModel):
     def _variance_of(self, slice: int) -> Element:
         volatility = self._volatility_of(slice)
         return volatility.shuffle(volatility).shuffle(self.process.covariance_element(1, 1))
+
+    def _calendar_variance_of(self, slice: int) -> Element:
+        variance: Element = self._variance_of(slice) * self.exact_clock[slice]
+        return variance
 
     def _integral_of(self, slice: int) -> Element:
         return self._variance_of(slice).concat(word(0))

@@ -28,7 +28,7 @@ def keep_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _MendingCache(dispatcher.py_func)
 
 
-class _WithChecksum(caching.CompileResultCacheImpl):
+class _WithChecksum(caching.CompileResultCacheImpl):  # type: ignore[misc]
     """A pickle can be whole around damaged machine code, which would crash or give any result."""
 
     def reduce(self, compiled: Any) -> tuple[int, bytes]:
@@ -44,14 +44,14 @@ class _WithChecksum(caching.CompileResultCacheImpl):
         return super().rebuild(target_context, pickle.loads(content))
 
 
-class _MendingCache(caching.FunctionCache):
+class _MendingCache(caching.FunctionCache):  # type: ignore[misc]
     """A cache in which whatever cannot be read is compiled again."""
 
     _impl_class = _WithChecksum
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:
-            compiled = self._load_overload(signature, target_context)  # type: ignore[attr-defined]
+            compiled = self._load_overload(signature, target_context)
         except Exception:  # Unpickling garbage can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()

@@ -93,7 +93,7 @@ def option_prices(strikes: FloatArray, sums: FloatArray) -> FloatArray:
     shifted = strikes + total_value / total_weight  # as if the paths were moved to the mean zero
     puts = (shifted * weight_below - value_below) / total_weight
     calls = ((total_value - value_below) - shifted * (total_weight - weight_below)) / total_weight
-    return np.where(strikes < 0, puts, calls)
+    return np.asarray(np.where(strikes < 0, puts, calls))
 
 
 @kernel

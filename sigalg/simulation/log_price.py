@@ -109,7 +109,7 @@ def _factors(
     """
     dynamics = Dynamics(process)
     others = [i for i in range(process.dimension) if i not in variables]
-    drift_reads_others = dynamics.slope[np.ix_(variables, others)].any()
+    drift_reads_others = dynamics.slope[list(variables)][:, others].any()
     carried = [*variables, *others] if with_others or drift_reads_others else list(variables)
 
     loadings = dynamics.initial_loadings()
@@ -117,8 +117,8 @@ def _factors(
     drift_at_start = (dynamics.intercept + dynamics.slope @ dynamics.initial)[:, 0]
     factors = Factors(
         drift_at_start[carried],
-        dynamics.slope[np.ix_(carried, carried)],
-        loadings[np.ix_(carried, noises)],
+        dynamics.slope[carried][:, carried],
+        loadings[carried][:, noises],
         len(variables),
         degree,
     )

@@ -139,7 +139,7 @@ class Walk:
     ) -> tuple[FloatArray, FloatArray]:
         terms, legs, dtype, n_blocks = self._factors.terms, self._legs, self._dtype, len(normals)
         coef, n_coordinates = np.ascontiguousarray(coef, dtype=dtype), len(self._factors.basis)
-        smoothed = np.empty((len(legs.step), coef.shape[1]), dtype=dtype)
+        smoothed: FloatArray = np.empty((len(legs.step), coef.shape[1]), dtype=dtype)
         rows = empty_rows(count_rows(terms, legs), dtype=dtype)
         out = empty_rows(n_blocks, self._n_times, n_columns, dtype=dtype)
         slopes = empty_rows(n_slopes * n_blocks, dtype=dtype)

@@ -162,10 +162,10 @@ def fill_block(points: Points, block: int, scratch: Scratch, out: FloatArray) ->
     for first in range(0, len(block_digits), _TILE):
         n_rows = min(_TILE, len(block_digits) - first)
         for i in range(n_rows):
-            row = np.uintp(first + i)
-            shared, key = block_digits[row], points.keys[row]
+            dimension = np.uintp(first + i)
+            shared, key = block_digits[dimension], points.keys[dimension]
             for lane in range(LANES):
-                point = _scramble(points.lane_digits[row, lane] ^ shared, key)
+                point = _scramble(points.lane_digits[dimension, lane] ^ shared, key)
                 # The distance from the nearer end of (0, 1), as a float, and the end in its sign.
                 folded = np.float32(np.int32(point ^ (point >> 31))) + np.float32(0.5)
                 signed = np.float32(folded).view(np.int32) | (point & -(2**31))
