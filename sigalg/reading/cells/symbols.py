@@ -106,7 +106,7 @@ def read_symbols(cells: Cells) -> pd.DataFrame:
 
 def read_symbol(cell: str) -> Contract | None:
     """Decode a symbol; None if it is of no known kind."""
-    text = cell[:80].strip().upper()
+    text = " ".join(cell[:80].upper().split())
     try:
         if match := _OCC.fullmatch(text):
             root, day, kind, strike = match.groups()

@@ -82,7 +82,7 @@ def _separator(lines: list[str]) -> str:
     def is_inside_cells(own: set[int]) -> bool:
         """Bars in symbols, or semicolons in lists, split the rows but not the header above them."""
         start = {min(own) - 1, min(own)}
-        return any(start <= other and len(other) >= len(own) for other in likely.values())
+        return any(start <= other and len(other) >= 0.8 * len(own) for other in likely.values())
 
     return next(separator for separator, own in likely.items() if not is_inside_cells(own))
 

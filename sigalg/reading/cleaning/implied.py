@@ -148,7 +148,7 @@ def _checked(lines: dict[float, Parity], chain: Chain) -> dict[float, Parity]:
     raise ValueError(
         "a call less a put falls by about 1 for each unit of strike, but here by "
         f"{np.median(slopes):.3g}; check that calls and puts are not swapped, that prices "
-        f"are in the strikes' units, and {option('values')}"
+        f"are in the strikes' units, {option('decimal')} and {option('values')}"
     )
 
 

@@ -11,6 +11,7 @@ from sigalg.reading.cells.dates import is_date, read_month, read_tenor
 from sigalg.reading.cells.numerals import Cells, is_missing, read_number, read_numbers
 from sigalg.reading.cells.sheets import Sheet
 from sigalg.reading.layout.columns import meaning_of, meanings_of_name, squash
+from sigalg.reading.layout.regions import is_total
 from sigalg.reading.layout.table import Table, filled_down
 from sigalg.reading.options import Log, quoted
 
@@ -61,7 +62,7 @@ def read_grid(sheet: Sheet, header: int, log: Log) -> Table | None:
     for i in sorted(set(range(1, len(names))) - {*across, *leading.values()}):
         if not meanings_of_name(names[i]) and any(read_number(c) > 0 for c in body[[0, -1], i]):
             log.warn(f"the column headed {quoted(names[i])} has no strike, and was skipped")
-    dated = np.array([not is_missing(cell) for cell in body[:, down]])
+    dated = np.array([not (is_missing(cell) or is_total([cell])) for cell in body[:, down]])
     dated[0] &= not any(m.role == "strike" for m in meanings_of_name(body[0, down]))
     values = body[:, across]
     filled = ~np.vectorize(is_missing, otypes=[bool])(values) & dated[:, None]

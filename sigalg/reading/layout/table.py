@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ class Table:
     def text(self, role: str) -> pd.Series:
         """A role's cells, trimmed and in capitals."""
         codes, texts = pd.factorize(self.cells[role])
-        words = np.array([text.strip().upper() for text in texts], dtype=object)
+        words = np.array([normalize("NFKC", text).strip().upper() for text in texts], dtype=object)
         return pd.Series(words[codes], dtype=object)
 
     def percent_signs(self, role: str) -> BoolArray:

@@ -39,14 +39,11 @@ def read_roots(
     tickers = table.text("ticker") if "ticker" in table else codes
     if _are_contract_codes(tickers):
         tickers = codes
-    # A footer or a row of units may have its text where the quotes have their ticker.
-    is_quote = tickers != ""
-    for role in {"expiry", "term", "strike"} & table.cells.keys():
-        codes_of_cells, texts = pd.factorize(table.cells[role])
-        is_filled = np.array([re.search(r"\d", text) is not None for text in texts])[codes_of_cells]
-        is_quote &= is_filled | (is_filled.mean() < 0.5)
+    # A footer may have its text where the quotes have their ticker.
+    is_quote = (tickers != "") & ("strike" not in table or table.cells["strike"] != "")
     # A bare ticker says nothing of settlement, unless its weeklies go by another.
-    tells_series = (roots != "").any() or tickers[is_quote].nunique() > 1
+    spellings = set(tickers[is_quote].unique())
+    tells_series = (roots != "").any() or len(set(map(underlying_of, spellings))) < len(spellings)
     roots = roots if (roots != "").any() else tickers
     is_listed_in_us = (contracts.venue == "US").any() or "root" in table
     distinct = set(roots.unique())

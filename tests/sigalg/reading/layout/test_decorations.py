@@ -61,3 +61,14 @@ def test_a_strike_with_its_type(world, prices, read, form):
     strikes = pd.Series(map(form.format, prices.strike, prices.type.str.title()))
     world.check(read(prices.assign(strike=strikes)))
     world.check(read(prices.assign(strike=strikes).drop(columns="type")))
+
+
+@pytest.mark.parametrize("spelling", ["SPX.", "\N{FULLWIDTH LATIN CAPITAL LETTER S}PX"])
+def test_one_mistyped_ticker_moves_no_expiry(world, index, read, spelling):
+    index.loc[0, "underlying"] = spelling
+    assert read(index).market.maturities == pytest.approx([63 / 365, 189 / 365, 371 / 365])
+
+
+def test_a_grid_with_a_row_of_averages(read):
+    quotes = read("Tenor,90%,100%,110%\n6M,22,20,19\n1Y,23,21,20\nAverage,22.5,20.5,19.5")
+    assert (len(quotes.table), quotes.dropped, quotes.warnings) == (6, {}, ())

@@ -116,7 +116,7 @@ def test_one_moment_as_browsers_write_it(stamp):
 def test_the_chain_settles_the_scale_of_strikes_in_symbols(read, spot, scale, given_spot):
     chain = flat_chain(spot, [98], 0.3)
     terms = zip(chain.type.str[0].str.upper(), chain.strike * scale, strict=True)
-    table = chain[["bid", "ask"]].assign(symbol=[f"XND 240621{c}{k:.0f}" for c, k in terms])
+    table = chain[["bid", "ask"]].assign(symbol=[f"XND\xa0240621{c}{k:.0f}" for c, k in terms])
     quotes = read(table, as_of="2024-03-15", spot=spot if given_spot else None)
     assert quotes.market.forwards == pytest.approx([spot])
     assert quotes.y == pytest.approx([0.3] * 7, abs=1e-4)
