@@ -8,14 +8,17 @@ import numpy as np
 from scipy.stats import norm
 
 from sigalg.conformance.verdict import copies, require, run_checks
+from sigalg.market.black import black_price
 from sigalg.market.curves import Market
-from sigalg.models import SigModel
+from sigalg.models import SigModel, SigVolModel
 from sigalg.payoffs import Asian, Call, Digital, Put, SigPayoff
 from sigalg.pricing import Pricer, PriceResult
 from sigalg.registry.lookup import get_process
 
 _VOL, _MATURITY = 0.2, 0.75
 _MARKET = Market(100.0, None, [_MATURITY], [108.0], [0.9])
+
+_KnownPrices = list[tuple[SigModel | SigVolModel, Any, float]]
 
 
 def check_pricer(pricer: Pricer, tolerance: float = 1e-3) -> None:
@@ -58,7 +61,7 @@ def _time_value(strike: Any, maturity: Any) -> Any:
     return deviation * (norm.pdf(distance) - distance * norm.sf(distance))
 
 
-def _known_prices() -> list[tuple[SigModel, Any, float]]:
+def _known_prices() -> _KnownPrices:
     flat, quoted, t = _bachelier(), _bachelier(market=_MARKET), _MATURITY
     sliced = flat.replace(coef=[[_VOL, 0, 0, 0], [_VOL, 0, 0, 0.3]], breaks=[0.25])
     return [
@@ -72,9 +75,25 @@ def _known_prices() -> list[tuple[SigModel, Any, float]]:
     ]
 
 
+def _known_volatility_prices() -> _KnownPrices:
+    black, t = SigVolModel(get_process("brownian", dimension=1), 1, [_VOL]), _MATURITY
+    put, call = black_price(1.0, np.array([0.9, 1.1]), t, _VOL, np.array([False, True]))
+    quoted = black.replace(market=_MARKET)
+    return [(black, Put(0.9), put), (quoted, Call(1.1 * 108), 0.9 * 108 * call)]
+
+
 def _prices_are_right(pricer: Pricer, tolerance: float) -> None:
+    # A pricer may be written for one kind of model, and know nothing of the other.
+    kinds = (_known_prices, _known_volatility_prices)
+    require(
+        any(_count_right_prices(pricer, known(), tolerance) for known in kinds),
+        "it refused every payoff: calls, puts, digitals, forwards and powers",
+    )
+
+
+def _count_right_prices(pricer: Pricer, known: _KnownPrices, tolerance: float) -> int:
     n_priced = 0
-    for model, payoff, truth in _known_prices():
+    for model, payoff, truth in known:
         try:
             result = model.price(payoff, _MATURITY, pricer)
         except ValueError:
@@ -90,7 +109,7 @@ def _prices_are_right(pricer: Pricer, tolerance: float) -> None:
         if n_priced == 1:
             again = model.price(payoff, _MATURITY, pricer)
             require(again.value == result.value, "a second call differs; seed the random numbers")
-    require(n_priced, "it refused every payoff: calls, puts, digitals, forwards and powers")
+    return n_priced
 
 
 def _vanillas_are_right(pricer: Pricer, tolerance: float) -> None:

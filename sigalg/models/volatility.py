@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache, partial
 from itertools import product
 from math import comb
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sigalg._checks import check_count
 from sigalg._typing import FloatArray, IntArray
@@ -34,6 +34,9 @@ from sigalg.models.coefficients import (
 from sigalg.models.martingale import martingale_verdict
 from sigalg.models.variance import VarianceFormulas
 from sigalg.processes import Process
+
+if TYPE_CHECKING:
+    from sigalg.transforms import Riccati
 
 _LAYOUTS = ("order", "volatility", "words", "powers")
 # The polynomial kernel steps every monomial up to the degree, even of a sparse volatility.
@@ -232,6 +235,18 @@ class SigVolModel(VarianceFormulas):
         symbols = [sp.Symbol("t"), *sp.symbols(f"x_1:{self.process.n_letters}")]
         terms = self._vix_monomials(as_float_time("t", self._years(t))).items()
         return sp.Add(*(sp.Mul(c, *(symbols[i] for i in w)) for w, c in terms))
+
+    def riccati(self) -> "Riccati":
+        """Return the exact equation of E[(S_T / S_0)**u]; see `sigalg.transforms.Riccati`."""
+        from sigalg.transforms import Riccati
+
+        return Riccati(self)
+
+    def characteristic_function(self, u: ArrayLike, t: Any, **options: Any) -> Any:
+        """Return E[exp(i u log(S_t / forward))]; see that function in `sigalg.transforms`."""
+        from sigalg.transforms import characteristic_function
+
+        return characteristic_function(self, u, self._years(t), **options)
 
     @cached_property
     def is_martingale(self) -> bool | None:

@@ -6,9 +6,9 @@ can be correlated through it, and a small change of the law moves few paths.
 """
 
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
-import scipy
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Event
@@ -25,7 +25,7 @@ class Jumps:
             order = np.argsort(event.sizes)
             below = np.cumsum(np.take(event.chances, order))[:-1]
             self._log_sizes.append(np.log(event.sizes)[order])
-            self._thresholds.append(scipy.special.ndtri(np.minimum(below, 1)))
+            self._thresholds.append([_quantile(chance) for chance in below])
 
     def log_factors(self, normals: FloatArray) -> FloatArray:
         """Σ log J up to each time, (n_blocks, n_times, LANES), from (n_blocks, n_events, LANES)."""
@@ -36,6 +36,12 @@ class Jumps:
                 outcome = np.searchsorted(self._thresholds[i], normals[:, i])
                 total[:, first:] += self._log_sizes[i][outcome][:, None]
         return total
+
+
+def _quantile(chance: float) -> float:
+    if 0 < chance < 1:
+        return NormalDist().inv_cdf(chance)
+    return -np.inf if chance <= 0 else np.inf
 
 
 def joint_law(events: Sequence[Event]) -> tuple[FloatArray, FloatArray]:
