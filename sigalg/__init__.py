@@ -11,12 +11,15 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from sigalg.algebra import word
-    from sigalg.models import SigModel, SigVolModel, load
+    from sigalg.baskets import Basket
+    from sigalg.models import Event, SigModel, SigVolModel, load
     from sigalg.payoffs import SigPayoff
     from sigalg.reading import read_quotes
     from sigalg.registry import get_pricer, get_process
 
 __all__ = [
+    "Basket",
+    "Event",
     "SigModel",
     "SigPayoff",
     "SigVolModel",
@@ -29,6 +32,8 @@ __all__ = [
 
 # Resolved on first use, so that `import sigalg` and `sigalg --help` load no heavy library.
 _HOMES = {
+    "Basket": "baskets",
+    "Event": "models",
     "SigModel": "models",
     "SigPayoff": "payoffs",
     "SigVolModel": "models",

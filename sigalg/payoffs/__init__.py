@@ -7,6 +7,7 @@ from sigalg.payoffs.european import Call, Digital, Put, VixCall, VixPut
 from sigalg.payoffs.extremes import Barrier, Lookback
 from sigalg.payoffs.function import PathFunction
 from sigalg.payoffs.levels import Level
+from sigalg.payoffs.several import BestOf, WeightedBasket, WorstOf
 from sigalg.payoffs.sig_payoff import SigPayoff
 from sigalg.payoffs.structured import Autocall, Cliquet
 
@@ -15,6 +16,7 @@ __all__ = [
     "Asian",
     "Autocall",
     "Barrier",
+    "BestOf",
     "Call",
     "Cliquet",
     "Digital",
@@ -29,4 +31,6 @@ __all__ = [
     "VarianceSwap",
     "VixCall",
     "VixPut",
+    "WeightedBasket",
+    "WorstOf",
 ]

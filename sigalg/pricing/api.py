@@ -13,6 +13,7 @@ from sigalg.payoffs.running import Settled, history_of
 from sigalg.payoffs.terms import check_number
 from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.doubts import doubts_about_initial, doubts_about_price, doubts_about_terms
+from sigalg.pricing.joint import Assets, on_one_model
 from sigalg.pricing.notes import note_in
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
@@ -22,7 +23,7 @@ from sigalg.registry import get_pricer
 
 
 def price(
-    model: Model,
+    model: Model | Assets,
     payoff: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
@@ -37,7 +38,7 @@ def price(
 
     Parameters
     ----------
-    model : SigModel or SigVolModel
+    model : SigModel, SigVolModel or Basket
     payoff : Payoff, SigPayoff or callable
         A function is wrapped in `PathFunction`.
     maturity : float, date or "YYYY-MM-DD"
@@ -69,7 +70,8 @@ def price(
     >>> round(price(model, Put("80%"), "2025-01-01", **struck).value, 1)
     8.0
     """
-    contract = check_contract(model, payoff, maturity, trade_date, fixings)
+    model, terms = on_one_model(model, payoff, maturity, trade_date, fixings)
+    contract = check_contract(model, *terms)
     chosen = as_pricer(pricer, options)
     if isinstance(settled := contract[0], Settled):
         return PriceResult(settled.value, 0.0, 0.0, status=settled.status)
@@ -85,7 +87,7 @@ def price(
 
 
 def greeks(
-    model: Model,
+    model: Model | Assets,
     payoff: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
@@ -121,7 +123,8 @@ def greeks(
     >>> round(found.delta, 2), round(found.vega, 2)
     (0.54, 0.4)
     """
-    contract = check_contract(model, payoff, maturity, trade_date, fixings)
+    model, terms = on_one_model(model, payoff, maturity, trade_date, fixings)
+    contract = check_contract(model, *terms)
     result = as_pricer(pricer, options).greeks(model, *contract)
     result = with_skew_stickiness(result, model, skew_stickiness)
     value = PriceResult(result.price, result.price_stderr)

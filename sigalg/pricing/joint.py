@@ -49,6 +49,21 @@ class Assets(ABC):
         )
 
 
+def on_one_model(
+    model: Model | Assets, payoff: Any, maturity: Any, trade_date: Any, fixings: Any
+) -> tuple[Model, tuple[Any, Any, Any, Any]]:
+    """Return the model to simulate and the other arguments, which for one model are unchanged."""
+    if isinstance(model, Assets):
+        joint, contract, years = model.contract(payoff, maturity, trade_date, fixings)
+        return joint, (contract, years, None, None)
+    if isinstance(payoff, OnSeveral):
+        raise ValueError(
+            f"{type(payoff).__name__} is on several assets, but got one model; price it with "
+            "Basket({name: model, ...}, correlation)"
+        )
+    return model, (payoff, maturity, trade_date, fixings)
+
+
 class JointModel(Model):
     """Its own price is the mean of the members' martingales; its state holds each of them.
 
@@ -183,6 +198,10 @@ class OnAssets(Wrapper):
     def needs_state(self) -> bool:
         return True
 
+    @property
+    def terminal(self) -> bool:
+        return False  # it is no function of the joint model's own last price
+
     @cached_property
     def performances(self) -> FloatArray:
         """Each asset's, today."""
@@ -216,7 +235,7 @@ class OnAssets(Wrapper):
         performances = [paths.price / initial for paths, initial in scaled]
         price, first = self.terms.level(performances), assets[0]
         volatility = escrow = None
-        if self.payoff.needs_volatility:
+        if self.needs_volatility:
             each = [paths.known_volatility() / initial for paths, initial in scaled]
             volatility = self.terms.volatility(performances, each, self.model.correlation)
         if any(paths.escrow is not None for paths, _ in scaled):

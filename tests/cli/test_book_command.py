@@ -47,3 +47,34 @@ def test_a_bad_row_is_named_and_left_out_of_the_total(book):
 def test_the_book_is_never_overwritten(book):
     with pytest.raises(ValueError, match="overwrite"):
         book(GOOD, "--out", "book.csv")
+
+
+def test_a_book_that_prices_nothing_leaves_the_earlier_prices(book, tmp_path):
+    book(GOOD, "--out", "prices.csv")
+    earlier = (tmp_path / "prices.csv").read_text()
+    result = book("payoff,maturity\ncall,1\n", "--out", "prices.csv", "--greeks")
+    assert (result.exit_code, (tmp_path / "prices.csv").read_text()) == (1, earlier)
+    assert "prices.csv is left as it was" in result.stderr
+
+
+def test_several_underlyings_with_fixings_and_greeks(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = MODEL.replace(market=Market(100.0, "2024-01-02", [1], [100], [1]))
+    (tmp_path / "spx").mkdir()
+    model.save("spx/model.json")
+    model.save("other.json")
+    (tmp_path / "closes.csv").write_text("date,SPX,NDX\n2023-07-03,125,100\n")
+    (tmp_path / "book.csv").write_text(
+        "underlying,payoff,maturity,strike,trade_date\nSPX,call,1,100,\n"
+        "SPX;NDX,worst-of put,2025-01-01,100%,2023-07-03\nTotal,,,100,\n"
+    )
+    command = "book spx/model.json NDX=other.json book.csv --paths 1024 --fixings closes.csv"
+    command += " --correlation 90% --greeks --skew-stickiness 0"
+    shown = CliRunner().invoke(app, command.split(), catch_exceptions=False)
+    assert shown.exit_code == 0
+    assert all(text in shown.stdout for text in ("NDX+SPX", "2025-01-01", "per 100 vol points"))
+    result = json.loads(CliRunner().invoke(app, [*command.split(), "--json"]).stdout)
+    call, put = result["trades"]
+    assert put["price"] > 0.2  # SPX has lost a fifth
+    assert result["totals"][1]["hedge_delta"] == pytest.approx(call["delta"] + put["delta_SPX"])
+    assert result["vega_by_expiry"]["NDX"] == {"2025-01-01": pytest.approx(put["vega_NDX"])}

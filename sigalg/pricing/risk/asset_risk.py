@@ -20,6 +20,9 @@ _MOST_DATE_NODES, _MOST_EXPIRY_NODES, _MOST_HEDGE_DATES = 12, 6, 4
 # Where the payoff jumps, a move changes the log price by the first share of its deviation, and no
 # return by more than the second.
 _WIDE, _WIDEST = 0.1, 0.25
+# Beside a close twin, a worst-of bends over a short move of the spot. Bumps narrow down to this
+# share for it: further is less biased, and noisier.
+_LEAST_OWN_SHARE = 0.5
 
 
 class AssetSample(NamedTuple):
@@ -55,6 +58,7 @@ class AssetRisk:
 
     `variances` are at the contract's `times`, and for a payoff of the VIX also at the end of the
     month that it reads. `knock` is the price at which the value kinks or jumps, if there is one.
+    `own_share` is the share of the asset's deviation that other assets do not explain.
     """
 
     def __init__(
@@ -64,6 +68,7 @@ class AssetRisk:
         times: FloatArray,
         variances: Variances,
         knock: float | None,
+        own_share: float,
     ) -> None:
         self.model, self.times, self.variances = model, times, variances
         self.curves = Curves.of(model, times)
@@ -81,7 +86,8 @@ class AssetRisk:
         at_the_money = variances.at_the_money(nodes)
         deviations = (at_the_money * np.sqrt(reach))[: len(times) - 1]
         self.deviation = bump_scale(contract, deviations)
-        self.stencil = spot_stencil(contract, len(times), self.forward[0], self.deviation, knock)
+        scale = self.deviation * max(own_share, _LEAST_OWN_SHARE)
+        self.stencil = spot_stencil(contract, len(times), self.forward[0], scale, knock)
         per_point = variances.total / at_the_money
         self.vega = self._volatility_move(per_point)
         weights = expiry_weights(reach, nodes)

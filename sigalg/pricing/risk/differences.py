@@ -69,7 +69,8 @@ class Plan:
         self._assets, hedges = [], []
         for i, model in enumerate(assets_of(variants.model)):
             knock, levels = _levels(contract, i)
-            risk = AssetRisk(model, contract, times, pilot.variances[i].at(in_pilot), knock)
+            variances = pilot.variances[i].at(in_pilot)
+            risk = AssetRisk(model, contract, times, variances, knock, _own_share(contract, i))
             self._assets.append(risk)
             hedges.append(StaticHedge.candidates(paths[i], risk.dates, levels))
         paid = _value(payoff.unhedged() if isinstance(payoff, Exercised) else payoff, paths)
@@ -212,6 +213,12 @@ def _value(payoff: Payoff, assets: Sequence[Paths]) -> FloatArray:
     return np.asarray(
         amounts([payoff], assets[0])[:, 0] * (1.0 if factors is None else factors[-1])
     )
+
+
+def _own_share(contract: Payoff, asset: int) -> float:
+    if not isinstance(contract, OnAssets):
+        return 1.0
+    return float(np.linalg.inv(contract.model.correlation)[asset, asset] ** -0.5)
 
 
 def _levels(contract: Payoff, asset: int) -> tuple[float | None, FloatArray]:

@@ -16,6 +16,7 @@ from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.dividends import dividends_paid
+from sigalg.pricing.joint import OnAssets
 from sigalg.pricing.units import discount, forward
 
 # With more dates than this, no single one shapes the value.
@@ -163,11 +164,13 @@ def spot_stencil(
     """Return bumps of the spot, and the weights that turn the changes into delta and gamma.
 
     A jump needs wide bumps to keep the noise down, and then four of them to keep the bias down.
-    None crosses a `knock` level that is watched closely.
+    So does the turn from one asset to another. None crosses a `knock` that is watched closely.
     """
     step, counts = spot * min(0.15 * scale, 0.05), np.array([-1.0, 1.0])
     if payoff.has_jumps:
-        step, counts = spot * min(0.35 * scale, 0.12), np.array([-2.0, -1.0, 1.0, 2.0])
+        step = spot * min(0.35 * scale, 0.12)
+    if payoff.has_jumps or isinstance(payoff, OnAssets):
+        counts = np.array([-2.0, -1.0, 1.0, 2.0])
     if knock is not None and n_times > _FEW_DATES and abs(gap := (knock - spot) / step) < 2:
         towards = [min(abs(gap), 1.5)] if abs(gap) > 0.25 else [-3.0]
         counts = (np.sign(gap) or 1.0) * np.array([*towards, -1.0, -2.0])

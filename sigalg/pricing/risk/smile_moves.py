@@ -8,7 +8,7 @@ moved by its regression on the price. A given skew-stickiness ratio R shifts eac
 The first is not the second at the model's own R, since a model's smile also turns and bends.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from numbers import Real
@@ -119,10 +119,23 @@ def as_ratios(skew_stickiness: Any) -> tuple[FloatArray, FloatArray]:
 
 def ratio_of(asset: str, skew_stickiness: Any) -> Any:
     """Return one asset's entry of a mapping by name, or else what all assets share."""
-    is_by_name = isinstance(skew_stickiness, Mapping) and skew_stickiness
-    if is_by_name and all(isinstance(key, str) for key in skew_stickiness):
-        return skew_stickiness.get(asset)
-    return skew_stickiness
+    return skew_stickiness.get(asset) if _is_by_name(skew_stickiness) else skew_stickiness
+
+
+def check_ratios(skew_stickiness: Any, assets: Sequence[str]) -> None:
+    """Refuse ratios that are no numbers, or are those of an asset that is not there."""
+    if _is_by_name(skew_stickiness) and (unknown := set(skew_stickiness) - set(assets)):
+        raise ValueError(
+            f"skew_stickiness by name is for {', '.join(assets)}, got {sorted(unknown)}; correct "
+            "the name, or give maturities as numbers"
+        )
+    for asset in assets:
+        if (ratio := ratio_of(asset, skew_stickiness)) is not None:
+            as_ratios(ratio)
+
+
+def _is_by_name(given: Any) -> bool:
+    return isinstance(given, Mapping) and bool(given) and all(isinstance(k, str) for k in given)
 
 
 def with_skew_stickiness(greeks: Greeks, model: Model, skew_stickiness: Any) -> Greeks:

@@ -83,7 +83,7 @@ def test_dates_are_a_count_or_a_list(read, cell, dates):
         ("call,1,,", "needs strike"),
         ("call,,100,", "needs its maturity"),
         ("call,1,abc,", "strike must be a number"),
-        ("call,1,95%,", "units of the price"),
+        ("call,1,N/A,", "which is no value"),
         ("call,1,100,4", "but not dates"),
         ("asian,1,100,#REF!", "dates takes years"),
         ("call,1,100,,5", "more cells"),
@@ -158,3 +158,84 @@ def test_a_payoff_that_fails_on_the_paths_spoils_no_other():
     with pytest.warns(UserWarning, match="trade 2: .*NaN"):
         table = price_book(MODEL, trades, n_paths=64)
     assert table["price"][0] > 0
+
+
+SIZES = "payoff,maturity,strike,Buy/Sell,quantity\n"
+
+
+def test_a_side_gives_the_sign(read):
+    rows = ["Buy,10", "SELL,10", "s,-10", "long,", ",-3"]
+    trades = read(SIZES + "".join(f"call,1,100,{row}\n" for row in rows))
+    assert [trade.quantity for trade in trades] == [10, -10, -10, 1, -3]
+    assert price_book(MODEL, trades[:2], n_paths=64)["value"].sum() == 0
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("Buy,-10", "correct one"),
+        ("hold,10", "buy or sell"),
+        (",10", "buy or sell"),
+        ("Buy,N/A", "quantity must be a number"),
+        ("Buy,-", "quantity must be a number"),
+        ("Buy,nan", "quantity must be a number"),
+        ("Buy,#N/A", "quantity must be a number"),
+    ],
+)
+def test_an_unreadable_size_is_never_a_default(read, cells, message):
+    assert message in read(f"{SIZES}call,1,100,{cells}\n")[0].error
+
+
+def test_no_value_is_an_error_only_where_it_would_be_a_default(read):
+    rows = ["cliquet,1,N/A,4,-,", "cliquet,1,,4,N/A,", "call,1,100,n/a,N/A,", "call,1,100,,,N/A"]
+    trades = read("payoff,maturity,strike,dates,local_cap,trade_date\n" + "\n".join(rows))
+    assert [trade.payoff for trade in trades] == [Cliquet(4), None, Call(100), None]
+
+
+def test_a_notional_counts_options_and_says_how_much_money_that_is(read):
+    trades = read(
+        "payoff,maturity,notional,strike,dates\ncall,3M,2000000,105,\ncliquet,1,5000,,4\n"
+    )
+    with pytest.warns(UserWarning, match="1 of 2 .* 2,000,000 options, on 200,000,000 of"):
+        assert price_book(MODEL, trades, n_paths=64)["quantity"].tolist() == [2e6, 5000]
+    mixed = read("payoff,maturity,qty,notional,strike,dates\ncall,1,3,-,9,\ncliquet,1,,5000,,4\n")
+    assert [trade.quantity for trade in mixed] == [3, 5000]
+
+
+def test_levels_may_be_shares_and_lists_may_hold_semicolons(read):
+    head = "payoff,maturity,barrier,dates,trigger,coupon\n"
+    trades = read(f"{head}autocall,1,65%,0.25;1,100%;95%,3%\nautocall,1,65,0.25;1,100;95,0.03\n")
+    assert trades[1].payoff == Autocall([0.25, 1], [100, 95], 0.03, 65)
+    in_shares, in_money = price_book(MODEL, trades, n_paths=64)["price"]
+    assert in_shares == in_money
+
+
+@pytest.mark.parametrize(
+    "total", ["Total,,,7,190", ",TOTAL,,7,", "Summe,,2,7,190", "---,---,---,---,---"]
+)
+def test_a_total_row_is_no_trade_but_a_company_called_total_is(read, total):
+    text = f"id,payoff,maturity,qty,strike\nTotal,call,1,3,100\nB,put,1,4,90\n{total}\n"
+    assert [trade.payoff for trade in read(text)] == [Call(100), Put(90)]
+    assert "needs its payoff" in read(text + "Total,,2024-06-21,1,100\n")[-1].error
+
+
+def test_a_formula_with_no_saved_result_fails_its_row(tmp_path):
+    import openpyxl
+
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["payoff", "maturity", "quantity", "dates", "local_cap"])
+    for cells in (["=-3*10", 4, 0.02], [5, 4, "=1/50"], [5, 4]):
+        workbook.active.append(["cliquet", 1, *cells])
+    workbook.save(tmp_path / "book.xlsx")
+    size, cap, sound = read_book(tmp_path / "book.xlsx")
+    assert "quantity is a formula with no saved result" in size.error
+    assert "local_cap is a formula with no saved result" in cap.error
+    assert (sound.payoff, sound.quantity) == (Cliquet(4), 5)
+
+
+def test_a_last_line_that_is_cut_short_is_no_other_trade(read):
+    head = "payoff,maturity,strike,quantity\n"
+    assert "cut short" in read(f"{head}call,1,100,5\nput,1,10")[1].error
+    assert "cut short" in read(f"{head}call,1,100\nput,1,10")[1].warning
+    typed = read(f"{head}call,1,100\nput,1,100\n")[1]
+    assert (typed.error, typed.warning) == (None, "")
