@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sigalg._lazy import on_first_use
+from sigalg.estimators import _retired
 
 if TYPE_CHECKING:
     from sigalg.estimators.calibration.ranges import PriceRange
@@ -64,3 +65,4 @@ _HOMES = {
 }
 if not TYPE_CHECKING:
     __getattr__, __dir__ = on_first_use(__name__, _HOMES)
+_retired.register()

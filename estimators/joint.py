@@ -1,18 +1,19 @@
 """One model for option quotes and a price series together."""
 
-from numbers import Real
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sigalg._typing import FloatArray
-from sigalg.estimators.series.base import Paths, Resume
+from sigalg.estimators.calibration.validation import check_range
+from sigalg.estimators.series.base import Resume
 from sigalg.estimators.series.regressor import SigPriceRegressor
-from sigalg.estimators.surface.calibrator import SigSurfaceCalibrator
-from sigalg.estimators.surface.window import Penalty
+from sigalg.estimators.surface.calibrator import PriceModelCalibrator, SigSurfaceCalibrator
+from sigalg.estimators.targets.price_series import PriceSeries
+from sigalg.estimators.targets.smiles import Smiles
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.processes import Process
@@ -20,13 +21,10 @@ from sigalg.processes import Process
 # The options keep this much weight at option_weight=0, and settle what the series leaves open.
 _LEAST_OPTION_WEIGHT = 1e-10
 _SURFACE = SigSurfaceCalibrator()  # for its defaults
+_SurfaceBesideSeries = SigSurfaceCalibrator  # where pickles of earlier versions look for it
 
 
-class _SurfaceBesideSeries(SigSurfaceCalibrator):
-    _more_freedom = "raise option_weight or the order, since the series pulls the model too"
-
-
-class SigJointCalibrator(RegressorMixin, BaseEstimator):
+class SigJointCalibrator(PriceModelCalibrator):
     """Minimise λ L_options + (1 - λ) L_price over one set of constant coefficients.
 
     L_options is the sum of the quotes' squared errors in volatility, as `SigSurfaceCalibrator`
@@ -36,16 +34,16 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    option_weight : float
+    option_weight : float, default 0.9
         λ, from 0 to 1.
-    order : int
+    order : int, default 3
         The volatility is linear in the words shorter than this.
     process : Process or str, optional
         By default Brownian motions with the realised correlation of the series' drivers.
-    target : {"price", "increments"}
+    target : {"price", "increments"}, default "price"
         The rows of L_price: the price's level, as in the paper, or its increments over √dt,
         which replicate much better beyond the end of the series.
-    loss : {"vega", "vol", "spread"}
+    loss : {"vega", "vol", "spread"}, default "vega"
         As in `SigSurfaceCalibrator`, but every error is squared.
     pricer, n_paths, steps, max_iter, initial_model, random_state
         As in `SigSurfaceCalibrator`.
@@ -58,7 +56,25 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
         The re-priced errors of the quotes.
     process_ : Process
     n_iter_ : int
+    convergence_ : {"converged", "stalled", "capped"}
+
+    References
+    ----------
+    Cuchiero, Gazzani and Svaluto-Ferro, Signature-based models: theory and calibration,
+    arXiv 2207.13136.
+
+    Examples
+    --------
+    >>> from sigalg.datasets import make_heston_paths, make_heston_surface
+    >>> X, y = make_heston_surface([0.25], [0.9, 1.0, 1.1])
+    >>> drivers, prices = make_heston_paths(60, 0.25, random_state=0)
+    >>> fit = SigJointCalibrator(n_paths=2**13).fit(X, y, drivers, prices)
+    >>> fit.predict_path(drivers).shape
+    (61,)
     """
+
+    _more_freedom = "raise option_weight or the order, since the series pulls the model too"
+    order: int
 
     def __init__(
         self,
@@ -89,8 +105,8 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
 
     def fit(
         self,
-        X: ArrayLike,
-        y: ArrayLike,
+        X: Any,
+        y: ArrayLike | None = None,
         drivers: ArrayLike | None = None,
         prices: ArrayLike | None = None,
         groups: ArrayLike | None = None,
@@ -102,52 +118,43 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_quotes, 2)
-            Maturity in years, and strike over forward.
-        y : array-like of shape (n_quotes,)
-            Black volatility.
+        X, y
+            The quotes, as in `SigSurfaceCalibrator.fit`.
         drivers, prices, groups
             The series of one asset, as the X, y and groups of `SigPriceRegressor.fit`. The first
             two are required.
         sample_weight, bid, ask : array-like of shape (n_quotes,), optional
             As in `SigSurfaceCalibrator.fit`.
         """
-        ratio = self._check_parameters()
-        if drivers is None or prices is None:
-            raise ValueError(
-                "a joint fit needs the series as well as the quotes, but drivers or prices is "
-                "None; call fit(X, y, drivers, prices), or use SigSurfaceCalibrator"
+        with self._fitting():
+            ratio = self._check_parameters()
+            if drivers is None or prices is None:
+                raise ValueError(
+                    "a joint fit needs the series as well as the quotes, but drivers or prices is "
+                    "None; call fit(X, y, drivers, prices), or use SigSurfaceCalibrator"
+                )
+            series = SigPriceRegressor(
+                self.order, process=self.process, target=self.target, relative=True
             )
-        shared = self.get_params(deep=False)
-        del shared["option_weight"], shared["target"]
-        surface = _SurfaceBesideSeries(slices=None, **shared)
-        series = SigPriceRegressor(
-            self.order, process=self.process, target=self.target, relative=True
-        )
+            rows = series._regression(drivers, prices, groups, None)
+            if (n_assets := rows.values.shape[1]) != 1:
+                raise ValueError(f"prices must be of one asset, got {n_assets} columns")
+            chain, spot = self._read(X, y, sample_weight, bid, ask), rows.observed.flat[0]
 
-        def solve(design: FloatArray, moves: FloatArray, blank: SigModel, _: Paths) -> FloatArray:
-            if moves.shape[1] != 1:
-                raise ValueError(f"prices must be of one asset, got {moves.shape[1]} columns")
-            spot = series._spot[0]
-            # The triangular factor has the same squared errors in a few rows.
-            rows = np.sqrt(ratio) * np.linalg.qr(np.hstack([design, moves / spot]), mode="r")
-            surface.set_params(process=blank.process)
-            penalty = Penalty(rows[:, :-1], rows[:, -1])
-            surface._fit(X, y, sample_weight, bid, ask, None, penalty)
-            return np.asarray(spot * surface.model_.coef)
+            quotes = chain.scored.used()
+            loss = replace(quotes.loss(self.loss), is_robust=False)
+            # What the quotes' loss charges for a squared error of 1 in a volatility.
+            scale = loss.weight.mean() / np.median(loss.unit) ** 2
+            path = PriceSeries(rows.design, rows.values / spot, ratio * scale)
+            targets = [Smiles(quotes.smiles, loss), path]
+            self._run(chain, *self._prepare(quotes, targets, rows.blank.process, None), None)
+            self._series = series._adopt(rows, spot * self.model_.coef)
+            return self
 
-        self._series, self._surface = series._fit(drivers, prices, groups, None, solve), surface
-        self.__dict__.pop("feature_names_in_", None)
-        for name in ("n_features_in_", "feature_names_in_", "n_iter_"):
-            if hasattr(surface, name):
-                setattr(self, name, getattr(surface, name))
-        self.model_, self.report_, self.process_ = surface.model_, surface.report_, surface.process_
-        return self
-
-    def predict(self, X: ArrayLike) -> FloatArray:
-        """The model's volatility at rows (maturity, moneyness), of shape (n_rows,)."""
-        check_is_fitted(self)
-        return self._surface.predict(X)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (surface := state.pop("_surface", None)) is not None:  # an earlier version's
+            state["_repricer"] = surface._repricer
+        super().__setstate__(state)
 
     def predict_path(
         self,
@@ -165,13 +172,11 @@ class SigJointCalibrator(RegressorMixin, BaseEstimator):
 
     def _check_parameters(self) -> float:
         """Return the weight of L_price beside a weight of 1 for L_options."""
-        weight = self.option_weight
-        if not isinstance(weight, Real) or not 0 <= float(weight) <= 1:
-            raise ValueError(f"option_weight must be a number from 0 to 1, got {weight!r}")
+        weight = check_range("option_weight", self.option_weight, 0, 1)
         for name, choices in (
             ("target", ("price", "increments")),
             ("loss", ("vega", "vol", "spread")),
         ):
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {choices}, got {value!r}")
-        return (1 - float(weight)) / max(float(weight), _LEAST_OPTION_WEIGHT)
+        return (1 - weight) / max(weight, _LEAST_OPTION_WEIGHT)

@@ -1,25 +1,26 @@
 """The base class of the calibrators to option quotes."""
 
 import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration import validation
 from sigalg.estimators.calibration.blas import one_blas_thread
+from sigalg.estimators.calibration.chain import Chain, is_quotes
 from sigalg.estimators.calibration.gradient import price_gradient
+from sigalg.estimators.calibration.interfaces import Target
+from sigalg.estimators.calibration.optimiser import Outcome
 from sigalg.estimators.calibration.ranges import PriceRange, extremes
 from sigalg.estimators.calibration.repricing import FitReport, Repricer
+from sigalg.estimators.calibration.search import Progress, Search
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.calibration.valley import Valley
 from sigalg.estimators.calibration.verdict import PoorFitWarning
 from sigalg.market.curves import Market
 from sigalg.payoffs.terms import check_number
@@ -27,29 +28,23 @@ from sigalg.pricing import Pricer, PriceResult, price
 from sigalg.pricing.api import as_contract
 from sigalg.registry import get_pricer
 
-Progress = Callable[[str, float], None]
+_UNFINISHED = {
+    Outcome.CAPPED: "the fit was still improving after max_iter={} iterations; raise max_iter",
+    Outcome.STALLED: "the fit stalled: its paths are too few to show the way on; raise n_paths",
+}
+_FITTED = ("_quotes", "_search", "_repricer", "_vix", "_stickiness", "_series")
+_RETIRED = ("_fitting", "_found", "_seed")
 
 
 def ignore_progress(stage: str, fraction: float) -> None:
     """The `Progress` of a user who gave none."""
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """What a search found, and how to re-price it."""
-
-    model: Any
-    pricer: Pricer
-    seed: int
-    n_iter: int
-    converged: bool
-    more_paths: dict[int, int] = field(default_factory=dict)  # by rung of the ladder of horizons
-
-
-class Calibrator(RegressorMixin, BaseEstimator, ABC):
+class Calibrator(RegressorMixin, BaseEstimator):
     """Checks the quotes, runs a subclass's search, re-prices its model and judges the result.
 
-    A subclass has the parameters `pricer` and `max_iter`, and its `fit` calls `_fit`.
+    A subclass has the parameters `pricer`, `max_iter` and `initial_model`. Within `_fitting`, its
+    `fit` calls `_read`, sets up a `Search`, and gives that to `_run`.
     """
 
     pricer: Pricer | str
@@ -57,33 +52,21 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
     # The end of the sentence "check the forwards, or ...", for a fit that misses the quotes.
     _more_freedom: ClassVar[str] = "raise the order"
 
-    @abstractmethod
-    def _search(self, quotes: Surface, progress: Progress, *extra: Any) -> Solution:
-        """Fit the quotes, all of positive weight, with `progress` going from 0 to 0.8."""
-
-    def _valley(self) -> Valley[Any]:
-        """Rebuild the last search's problem around its result."""
-        raise NotImplementedError(f"{type(self).__name__} cannot search for a price range")
-
-    def _report(self, repricer: Repricer, quotes: Surface, solution: Solution) -> FitReport:
-        """Re-price all the quotes. Override it to report on more; its `warnings` are raised."""
-        return repricer.report(quotes, solution.seed, self._more_freedom)
-
-    def predict(self, X: ArrayLike) -> FloatArray:
+    def predict(self, X: Any) -> FloatArray:
         """The model's volatility at any rows (maturity, moneyness), each independent of the rest.
 
         Beyond the strikes that the pricer's paths reach, the smile is flat, with a warning.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, 2)
+        X : array-like of shape (n_rows, 2), or Quotes
 
         Returns
         -------
         ndarray of shape (n_rows,)
         """
         check_is_fitted(self, "model_")
-        validation.check_layout(X)
+        validation.check_layout(X := X.X if is_quotes(X) else X)
         points = validate_data(self, X, dtype=np.float64, reset=False)
         with one_blas_thread:
             return self._repricer.vols(*validation.check_points(points))[0]
@@ -106,11 +89,11 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
         ----------
         payoff : Payoff or callable
         maturity : float, date or "YYYY-MM-DD"
-        tolerance_bp : float
+        tolerance_bp : float, default 2
             How far a model's re-priced mean error may exceed the fit's, over all quotes and on
             each expiry, in basis points of volatility.
         market : Market, optional
-            Such as ``quotes.market``. It puts the payoff and the prices in the user's units, and
+            By default that of `model_`. It puts the payoff and the prices in the user's units, and
             the two models carry it.
         **options
             For `sigalg.pricing.price`, such as `n_paths`.
@@ -123,7 +106,10 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
             self, "_quotes", msg="price_range needs the quotes; call this %(name)s's fit"
         )
         tolerance = 1e-4 * check_number("tolerance_bp", tolerance_bp, positive=True)
-        quotes, report = self._quotes, self.report_
+        if not hasattr(self, "_search"):
+            settings = {"tolerance_bp": tolerance_bp, "market": market}
+            return self._refitted().price_range(payoff, maturity, **settings, **options)
+        quotes, report, market = self._quotes, self.report_, market or self.model_.market
 
         def priced(model: Any, vols: FloatArray) -> tuple[PriceResult, Any, float]:
             model = model.replace(market=market)
@@ -132,9 +118,13 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
 
         with one_blas_thread:
             own = priced(self.model_, report.fitted_vol)
-            gradient = price_gradient(own[1], *as_contract(own[1], payoff, maturity), self._seed)
+            gradient = price_gradient(
+                own[1], *as_contract(own[1], payoff, maturity), self._search.seed
+            )
             fit = report.fitted_vol, report.vol_stderr
-            found = extremes(self._valley(), gradient, self._repricer, quotes, fit, tolerance)
+            found = extremes(
+                self._search.around_result(), gradient, self._repricer, quotes, fit, tolerance
+            )
             low, _, high = results = sorted(
                 [own, *(priced(*each) for each in found)], key=lambda each: each[0].value
             )
@@ -142,37 +132,72 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
         values = low[0].value, own[0].value, high[0].value
         return PriceRange(*values, stderr, low[1], high[1], low[2], high[2])
 
-    def _fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None,
-        bid: ArrayLike | None,
-        ask: ArrayLike | None,
-        progress: Progress | None,
-        *extra: Any,
-    ) -> Self:
-        """`extra` goes to `_search`."""
-        validation.check_layout(X)
-        points, vol = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
-        quotes = Surface.checked(points, vol, sample_weight, bid, ask)
-        used, notify = quotes.used(), progress or ignore_progress
-        with one_blas_thread:
-            solution = self._search(used, notify, *extra)
-            notify("re-pricing", 0.8)
-            model, pricer = solution.model, solution.pricer
-            repricer = Repricer(model, pricer, float(np.median(used.vol)), solution.more_paths)
-            self.report_ = self._report(repricer, quotes, solution)
-        self.model_, self.process_, self.pricer_ = model, model.process, pricer
-        self.n_iter_, self._repricer = solution.n_iter, repricer
-        self._quotes, self._seed = quotes, solution.seed
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier version lacks the newer parameters, and its search cannot be resumed.
+        state = {name: value for name, value in state.items() if name not in _RETIRED}
+        super().__setstate__(vars(type(self)()) | state)
+
+    def _refitted(self) -> Any:
+        """A warm fit to the same quotes, for an estimator that an earlier version pickled."""
+        quotes, vix = self._quotes, getattr(self, "_vix", None)
+        X = np.column_stack([quotes.maturity, quotes.moneyness])
+        more = {} if vix is None else {"vix": vix.table}
+        refit = clone(self).set_params(initial_model=self.model_)
+        return refit.fit(X, quotes.vol, quotes.weight, *(quotes.spread or ()), **more)
+
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
+        """Forget the last fit, and this one too if it raises."""
+        self._forget()
+        try:
+            with one_blas_thread:
+                yield
+        except BaseException:
+            self._forget()
+            raise
+
+    def _forget(self) -> None:
+        for name in list(vars(self)):
+            if name in _FITTED or (name.endswith("_") and not name.startswith("_")):
+                delattr(self, name)
+
+    def _read(self, X: Any, y: Any, sample_weight: Any, bid: Any, ask: Any) -> Chain:
+        if not is_quotes(X):
+            validation.check_layout(X)
+            points, vol = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
+            return Chain(Surface.checked(points, vol, sample_weight, bid, ask))
+        if any(each is not None for each in (y, bid, ask)):
+            raise ValueError(
+                "a Quotes holds its own volatilities, so leave out y, bid and ask; VIX quotes go "
+                "by name, as in fit(quotes, vix=vix)"
+            )
+        validate_data(self, X.X, X.y, ensure_min_samples=2)
+        return Chain.of(X, sample_weight)
+
+    def _run(self, chain: Chain, search: Search, repricer: Repricer, progress: Any) -> Self:
+        """`repricer` holds a stand-in for the model."""
+        notify: Progress = progress or ignore_progress
+        model = search.run(notify)
+        notify("re-pricing", 0.8)
+        self._quotes, self._search, self._repricer = chain.scored, search, repricer.of(model)
+        self.report_ = self._report(chain)
+        self.model_ = model.replace(market=chain.market) if chain.market else model
+        self.process_, self.pricer_ = model.process, repricer.pricer
+        self.n_iter_, self.convergence_ = search.n_iter, search.outcome.value
         notify("done", 1.0)
-        if not solution.converged:
-            message = f"the fit was still improving after max_iter={self.max_iter} iterations"
-            warnings.warn(f"{message}; raise max_iter", ConvergenceWarning, stacklevel=3)
+        if message := _UNFINISHED.get(search.outcome):
+            warnings.warn(message.format(self.max_iter), ConvergenceWarning, stacklevel=3)
         for sentence in self.report_.warnings:
             warnings.warn(sentence, PoorFitWarning, stacklevel=3)
         return self
+
+    def _report(self, chain: Chain) -> FitReport:
+        """Re-price the quotes. Override it to report on more; its `warnings` are raised."""
+        fitted = self._repricer.vols(chain.scored.maturity, chain.scored.moneyness)
+        return self._repricer.report(chain.scored, *fitted, self._search.seed, self._more_freedom)
 
     def _make_pricer(self, example: Any, *, n_paths: int, steps: int, seed: int) -> Pricer:
         """The user's pricer; one given by name gets these options.
@@ -182,8 +207,13 @@ class Calibrator(RegressorMixin, BaseEstimator, ABC):
         if isinstance(self.pricer, Pricer):
             pricer = self.pricer.with_options()
         else:
-            pricer = get_pricer(self.pricer).with_options(
-                n_paths=n_paths, steps=steps, random_state=seed
-            )
+            pricer = get_pricer("monte_carlo" if self.pricer == "auto" else self.pricer)
+            pricer = pricer.with_options(n_paths=n_paths, steps=steps, random_state=seed)
         pricer.with_options(n_paths=1024, steps=1).price_vanillas(example, np.ones(1), np.ones(1))
         return pricer
+
+
+def as_targets(targets: Sequence[Target]) -> list[Target]:
+    if not isinstance(targets, Sequence) or not all(isinstance(t, Target) for t in targets):
+        raise ValueError(f"targets must be a list of Target instances, got {targets!r:.200}")
+    return list(targets)

@@ -14,6 +14,8 @@ LOSSES = ("vol", "vega", "spread", "p_norm")
 _UNIT = 1 / 2000
 # Beyond this many units an error counts linearly, so that a stale quote cannot bend a smile.
 _ROBUST_BEYOND = 8.0
+# A spread of this many times its expiry's tight ones is wide. Less would neglect liquid wings.
+_WIDE = 4.0
 
 
 class LossValue(NamedTuple):
@@ -70,10 +72,18 @@ class Loss:
             self, weight=weight * (self.weight.sum() / weight.sum()), p=p, in_prices=False
         )
 
-    def climb(self, vol: FloatArray, p: float, strength: float) -> list["Loss"]:
-        """`reweighted` with rising powers: Newton's method needs a good start for a large one."""
-        powers = np.geomspace(2, p, 2 + int(np.log(p / 2)))[1:]
-        return [self.reweighted(vol, power, strength) for power in powers]
+
+def _excess_width(maturity: FloatArray, spread: FloatArray) -> FloatArray:
+    """How many times too wide each spread is for its mid to count in full; at least 1.
+
+    A wing that is bid a penny and offered at two says little, however many strikes it has.
+    """
+    excess = np.ones(len(spread))
+    for time in np.unique(maturity):
+        own = maturity == time
+        if (widths := spread[own & (spread > 0)]).size:
+            excess[own] = np.maximum(spread[own] / (_WIDE * np.quantile(widths, 0.1)), 1)
+    return excess
 
 
 def make_loss(
@@ -97,5 +107,7 @@ def make_loss(
             )
         typical = np.median(spread[spread > 0])
         unit *= np.maximum(spread / typical, 0.1)
+    elif spread is not None:
+        weight = weight / _excess_width(maturity, spread) ** 2
     in_prices = name in ("vega", "p_norm")
     return Loss(maturity, moneyness, vol, weight, unit, in_prices, is_robust=not in_prices)

@@ -2,19 +2,22 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sigalg._typing import FloatArray
+from sigalg.estimators.calibration.continuation import Continuation, Tangent
+from sigalg.estimators.calibration.problem import Point, Problem
 from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.calibration.valley import Bearing, Valley, Walk
+from sigalg.estimators.targets.smiles import Smiles
 
-_MAX_CHECKS, _MAX_RETREATS = 3, 6  # the second, while no point has passed
-# Its few paths may flatter a walk, so it is first checked at a quarter of the allowance, or 4 legs.
-_FIRST_STRETCH, _MAX_FURTHER_LEGS = (0.25, 4), 10
+# Each check re-prices the quotes. The second limit holds while no point has passed.
+_MAX_CHECKS, _MAX_RETREATS = 3, 6
+# Its few paths may flatter a curve, so it is first checked at this share of the allowance or steps.
+_FIRST_STRETCH, _MAX_FURTHER_STEPS = (0.25, 4), 10
 _AIM, _CLOSE_ENOUGH = 0.85, 0.7  # shares of the allowance
 
 
@@ -68,7 +71,7 @@ class Allowance:
 
 
 class _Checked(NamedTuple):
-    """A point of a walk, re-priced."""
+    """A point of a curve, re-priced."""
 
     distance: float
     used: float
@@ -77,7 +80,7 @@ class _Checked(NamedTuple):
 
 
 def extremes(
-    valley: Valley[Any],
+    problem: Problem,
     gradient: FloatArray,
     repricer: Repricer,
     quotes: Surface,
@@ -90,35 +93,41 @@ def extremes(
     """
     rows, (fitted, stderr) = quotes.weight > 0, fit
     allowance = Allowance(quotes.used(), fitted[rows], stderr[rows], tolerance)
-    origin = Bearing(valley.problem, valley.problem.evaluate(valley.start))
-    other_errors = valley.other_errors or (lambda _: np.empty(0))
-    start_vols, start_errors = valley.vols(origin.point), other_errors(origin.point)
+    origin, smiles = Tangent(problem, problem.evaluate(problem.start)), problem.targets[0]
+    assert isinstance(smiles, Smiles)
+    users_order = np.argsort(smiles.rows)
 
-    def used_on_sample(point: Any) -> float:
-        others = (other_errors(point) - start_errors).max(initial=0.0) / tolerance
-        return max(allowance.used(valley.vols(point) - start_vols), float(others))
+    def errors(point: Point) -> FloatArray:
+        pairs = zip(problem.targets, point.by_target, strict=True)
+        return np.concatenate([target.quote_errors(values) for target, values in pairs])
 
-    def check(walk: Walk[Any], distance: float) -> _Checked:
-        model = repricer.model.replace(coef=valley.coef(walk.at(distance)))
+    def used_on_sample(point: Point) -> float:
+        change = smiles.at_quotes(point.by_target[0] - origin.point.by_target[0])[users_order]
+        others = (errors(point) - errors(origin.point)).max(initial=0.0) / tolerance
+        return max(allowance.used(change), float(others))
+
+    def check(curve: Continuation, distance: float) -> _Checked:
+        model = repricer.model.replace(coef=curve.at(distance).candidate.coef)
         with warnings.catch_warnings(action="ignore"):  # the fit has warned of far strikes
-            vols, _ = replace(repricer, model=model).vols(quotes.maturity, quotes.moneyness)
+            vols, _ = repricer.of(model).vols(quotes.maturity, quotes.moneyness)
         return _Checked(distance, allowance.used((vols - fitted)[rows]), model, vols)
 
-    slope, own = valley.in_parameters(gradient), _Checked(0.0, 0.0, repricer.model, fitted)
-    ends = (_farthest(Walk(origin, sign * slope, used_on_sample), own, check) for sign in (-1, 1))
+    slope = origin.point.candidate.chain(gradient[None])[0]
+    curves = (Continuation(origin, sign * slope, used_on_sample) for sign in (-1, 1))
+    ends = (_farthest(curve, _Checked(0.0, 0.0, repricer.model, fitted), check) for curve in curves)
     return [(end.model, end.vols) for end in ends]
 
 
 def _farthest(
-    walk: Walk[Any], good: _Checked, check: Callable[[Walk[Any], float], _Checked]
+    curve: Continuation, good: _Checked, check: Callable[[Continuation, float], _Checked]
 ) -> _Checked:
-    """The last point of the walk that is within the allowance when it is re-priced."""
-    walk.extend(*_FIRST_STRETCH)
-    distance, has_failed = walk.length, False
+    """The last point of the curve that is within the allowance when it is re-priced."""
+    curve.extend(*_FIRST_STRETCH)
+    distance, has_failed = curve.length, False
     for number in range(1, _MAX_RETREATS + 1):
         if distance <= good.distance or (good.distance and number > _MAX_CHECKS):
             break
-        found = check(walk, distance)
+        found = check(curve, distance)
         if found.used > 1:
             # Errors grow about in proportion to the way, unless noise decides them.
             share = min((_AIM - good.used) / (found.used - good.used), 0.5 if has_failed else 1)
@@ -127,8 +136,8 @@ def _farthest(
         good = found
         if has_failed or found.used > _CLOSE_ENOUGH or number == _MAX_CHECKS:
             break
-        walk.extend(_AIM * walk.used / max(found.used, walk.used, 1e-9), _MAX_FURTHER_LEGS)
-        distance = walk.length
+        curve.extend(_AIM * curve.used / max(found.used, curve.used, 1e-9), _MAX_FURTHER_STEPS)
+        distance = curve.length
     if has_failed and not good.distance:
         warnings.warn(
             "on one side, every model that was tried fitted too much worse when it was re-priced, "

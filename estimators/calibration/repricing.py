@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from sigalg.market.black import black_vega, implied_vol
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.simulation import vanilla_prices
-from sigalg.simulation.horizons import rung_of
+from sigalg.simulation.horizons import horizon_of
+from sigalg.transforms import transform_prices
 
 # Strikes to fall back on, in standard deviations from the money.
-_LADDER = np.arange(0, 16.1, 0.25)
+_FALLBACKS = np.arange(0, 16.1, 0.25)
 # A pricer holds tables for each maturity, so it gets this many at a time.
 _MATURITIES_PER_PASS = 128
 _BYTES_PER_OPTION = 300
@@ -61,27 +63,38 @@ class Repricer:
     model: Any
     pricer: Pricer
     typical_vol: float
-    more_paths: dict[int, int]  # by rung of the ladder of horizons
+    more_paths: dict[int, int]  # by horizon
+    by_transform: bool = False
 
-    def vols(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Volatilities and standard errors; the smile is flat beyond the strikes it resolves."""
+    def of(self, model: Any) -> "Repricer":
+        return replace(self, model=model)
+
+    def vols(
+        self, maturity: FloatArray, moneyness: FloatArray, n_wanted: int | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Volatilities and standard errors; the smile is flat beyond the strikes it resolves.
+
+        That draws a warning only within the first `n_wanted` rows.
+        """
         _check_size(len(maturity))
         vol, stderr, resolved = self._invert(maturity, moneyness)
         if resolved.all():
             return vol, stderr
         far = np.flatnonzero(~resolved)
-        _check_size(len(far) * len(_LADDER))
+        _check_size(len(far) * len(_FALLBACKS))
         logs = np.log(moneyness[far])
         wings, wing_of = np.unique(
             np.column_stack([maturity[far], np.sign(logs)]), axis=0, return_inverse=True
         )
         times, signs = wings.T[:, :, None]
-        ladder = signs * _LADDER * self.typical_vol * np.sqrt(times)
-        rungs = self._invert(np.repeat(times, len(_LADDER)), np.exp(ladder).ravel())
-        vols, stderrs, usable = (each.reshape(ladder.shape)[wing_of.ravel()] for each in rungs)
-        usable = usable & (np.abs(ladder[wing_of.ravel()]) <= np.abs(logs)[:, None])
+        nearer = signs * _FALLBACKS * self.typical_vol * np.sqrt(times)
+        inverted = self._invert(np.repeat(times, len(_FALLBACKS)), np.exp(nearer).ravel())
+        vols, stderrs, usable = (each.reshape(nearer.shape)[wing_of.ravel()] for each in inverted)
+        usable = usable & (np.abs(nearer[wing_of.ravel()]) <= np.abs(logs)[:, None])
         last = np.arange(len(far)), np.maximum(np.cumprod(usable, axis=1).sum(axis=1) - 1, 0)
         vol[far], stderr[far] = vols[last], stderrs[last]
+        if n_wanted is not None and far[0] >= n_wanted:
+            return vol, stderr
         warnings.warn(
             f"{len(far)} of {len(vol)} options, such as maturity {maturity[far[0]]:g} at moneyness "
             f"{moneyness[far[0]]:g}, are too far from the money for the pricer's paths or have no "
@@ -93,25 +106,31 @@ class Repricer:
     def _invert(
         self, maturity: FloatArray, moneyness: FloatArray
     ) -> tuple[FloatArray, FloatArray, BoolArray]:
-        price, stderr = np.empty((2, len(maturity)))
-        for rung, rows in _passes(maturity):
-            pricer = self.pricer
-            if rung in self.more_paths:
-                pricer = pricer.with_options(n_paths=self.more_paths[rung])
-            price[rows], stderr[rows] = pricer.price_vanillas(
-                self.model, maturity[rows], moneyness[rows]
-            )
+        price, stderr = self._prices(maturity, moneyness)
         vol = implied_vol(price, 1.0, moneyness, maturity, moneyness >= 1)
         vega = np.maximum(black_vega(1.0, moneyness, maturity, vol), 1e-300)
         return vol, stderr / vega, (vol > 0) & (stderr <= 0.7 * price)
 
-    def report(self, quotes: Surface, seed: int, more_freedom: str) -> FitReport:
-        fitted, stderr = self.vols(quotes.maturity, quotes.moneyness)
+    def _prices(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if self.by_transform:
+            with suppress(ValueError):  # where it cannot vouch for its prices, simulation can
+                return transform_prices(self.model, maturity, moneyness)
+        price, stderr = np.empty((2, len(maturity)))
+        for horizon, rows in _passes(self.model.variance_time(maturity)):
+            pricer = self.pricer
+            if horizon in self.more_paths:
+                pricer = pricer.with_options(n_paths=self.more_paths[horizon])
+            price[rows], stderr[rows] = pricer.price_vanillas(
+                self.model, maturity[rows], moneyness[rows]
+            )
+        return price, stderr
+
+    def report(
+        self, quotes: Surface, fitted: FloatArray, stderr: FloatArray, seed: int, more_freedom: str
+    ) -> FitReport:
+        """`fitted` and `stderr` are the quotes' `vols`."""
         error, used = 1e4 * np.abs(fitted - quotes.vol), quotes.weight > 0
         below_zero = self._share_below_zero(quotes.maturity.max(), seed)
-        inside = None
-        if quotes.spread is not None:
-            inside = float(np.mean((quotes.spread[0] <= fitted) & (fitted <= quotes.spread[1])))
         return FitReport(
             fitted_vol=fitted,
             vol_stderr=stderr,
@@ -119,7 +138,7 @@ class Repricer:
             max_error_bp=float(error.max()),
             monte_carlo_error_bp=1e4 * float(np.sqrt(np.mean(stderr**2))),
             share_below_zero=below_zero or 0.0,
-            share_inside_spread=inside,
+            share_inside_spread=quotes.share_inside(fitted),
             warnings=judge(quotes.used(), fitted[used], stderr[used], below_zero, more_freedom),
         )
 
@@ -133,13 +152,13 @@ class Repricer:
 
 
 def _passes(maturity: FloatArray) -> Iterator[tuple[int, IntArray]]:
-    """Split the rows into sets of a few maturities, each on one rung of the ladder of horizons."""
+    """Split the rows into sets of a few maturities, each within one horizon."""
     order = np.argsort(maturity, kind="stable")
     times, firsts = np.unique(maturity[order], return_index=True)
-    rungs = rung_of(times)
-    place_on_rung = np.arange(len(times)) - np.searchsorted(rungs, rungs)
-    starts = np.flatnonzero(place_on_rung % _MATURITIES_PER_PASS == 0)
-    return zip(rungs[starts].tolist(), np.split(order, firsts[starts[1:]]), strict=True)
+    horizons = horizon_of(times)
+    place = np.arange(len(times)) - np.searchsorted(horizons, horizons)
+    starts = np.flatnonzero(place % _MATURITIES_PER_PASS == 0)
+    return zip(horizons[starts].tolist(), np.split(order, firsts[starts[1:]]), strict=True)
 
 
 def _check_size(n_options: int) -> None:

@@ -1,5 +1,6 @@
 """Checks that quotes are in the units and the layout that the calibrator expects."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,20 @@ def _strikes_error(moneyness: FloatArray) -> ValueError:
         f"its largest {moneyness.max():g}; divide absolute strikes by the forward, "
         "or percent by 100"
     )
+
+
+def check_range(name: str, value: Any, low: float, high: float = np.inf) -> float:
+    """A finite number within these bounds."""
+    if isinstance(value, Real) and low <= float(value) <= high and np.isfinite(float(value)):
+        return float(value)
+    bounds = f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
+    raise ValueError(f"{name} must be a number {bounds}, got {value!r:.200}")
+
+
+def check_p_norm(loss: str, p: Any, reweight: Any) -> tuple[float, float] | None:
+    """The power and the reweighting, if the loss has any."""
+    settings = check_range("p", p, 2), check_range("reweight", reweight, 0)
+    return settings if loss == "p_norm" else None
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> FloatArray:

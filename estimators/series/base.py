@@ -19,8 +19,8 @@ _USUAL_COLUMNS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
-    """Paths one after another.
+class DriverPaths:
+    """Paths of the drivers, one after another.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Paths:
     shape: tuple[int, ...]
 
     @classmethod
-    def single(cls, points: FloatArray) -> "Paths":
+    def single(cls, points: FloatArray) -> "DriverPaths":
         return cls(points, np.zeros(1, dtype=np.int64), (len(points),))
 
     @property
@@ -92,7 +92,7 @@ class PathEstimator(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_last_path")
 
-    def _read(self, X: Any, groups: ArrayLike | None, reset: bool) -> Paths:
+    def _read(self, X: Any, groups: ArrayLike | None, reset: bool) -> DriverPaths:
         if reset:
             self.__dict__.pop("_last_path", None)  # Unfitted until this fit succeeds.
         else:
@@ -107,22 +107,22 @@ class PathEstimator(BaseEstimator):
         check_values("X", points, len(points))
         if groups is not None:
             starts = _group_starts(groups, len(points))
-        paths = Paths(points, starts, shape or (len(points),))
+        paths = DriverPaths(points, starts, shape or (len(points),))
         if self.time_step is not None:
-            return Paths(np.column_stack([self._clock(paths), points]), starts, paths.shape)
+            return DriverPaths(np.column_stack([self._clock(paths), points]), starts, paths.shape)
         _check_time_column(paths)
         return paths
 
-    def _clock(self, paths: Paths) -> FloatArray:
+    def _clock(self, paths: DriverPaths) -> FloatArray:
         if self.time_step is None or not 0 < self.time_step < np.inf:
             raise ValueError(f"time_step must be a number of years above 0, got {self.time_step!r}")
         rows = np.arange(len(paths.points), dtype=float)
         return self.time_step * (rows - paths.at_start(rows))
 
-    def _remember(self, paths: Paths) -> None:
+    def _remember(self, paths: DriverPaths) -> None:
         self._last_path = paths.points[paths.starts[-1] :].copy()
 
-    def _resumes(self, paths: Paths, resume: Resume) -> bool:
+    def _resumes(self, paths: DriverPaths, resume: Resume) -> bool:
         """Decide whether `paths` is the sequel of the last training path."""
         if resume not in ("auto", True, False):
             raise ValueError(f"resume must be 'auto', True or False, got {resume!r}")
@@ -141,7 +141,7 @@ class PathEstimator(BaseEstimator):
         return bool(resume)
 
     def _from_within(
-        self, paths: Paths, resume: Resume, evaluate: Callable[[Paths], FloatArray]
+        self, paths: DriverPaths, resume: Resume, evaluate: Callable[[DriverPaths], FloatArray]
     ) -> FloatArray | None:
         """Evaluate a path that begins at an inner row of the last training path, after its past."""
         if resume != "auto" or len(paths.starts) > 1:
@@ -157,19 +157,21 @@ class PathEstimator(BaseEstimator):
                 stacklevel=3,
             )
             return None
-        return evaluate(Paths.single(np.vstack([self._last_path[:row], paths.points])))[row:]
+        return evaluate(DriverPaths.single(np.vstack([self._last_path[:row], paths.points])))[row:]
 
     def _restarts(self, first: FloatArray) -> bool:
         return np.array_equal(first[1:], self._last_path[0, 1:]) or not first[1:].any()
 
-    def _continued(self, paths: Paths, evaluate: Callable[[Paths], FloatArray]) -> FloatArray:
+    def _continued(
+        self, paths: DriverPaths, evaluate: Callable[[DriverPaths], FloatArray]
+    ) -> FloatArray:
         """Evaluate on the last training path and its sequel; keep that path's last row and on."""
         points = np.vstack([self._last_path, paths.points])
         if self.time_step is not None:
             last = self._last_path[-1]
             repeats = np.array_equal(paths.points[0, 1:], last[1:])
             points[len(self._last_path) :, 0] += last[0] + (0 if repeats else self.time_step)
-        return evaluate(Paths.single(points))[len(self._last_path) - 1 :]
+        return evaluate(DriverPaths.single(points))[len(self._last_path) - 1 :]
 
 
 def _column_types(X: Any) -> list[Any]:
@@ -232,7 +234,7 @@ def _group_starts(groups: ArrayLike, n_rows: int) -> IntArray:
     return starts
 
 
-def _check_time_column(paths: Paths) -> None:
+def _check_time_column(paths: DriverPaths) -> None:
     if paths.dimension == 0:
         raise ValueError(
             "X must have the columns time, X^1, ..., got n_features = 1; add the time in years as "

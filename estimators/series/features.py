@@ -13,7 +13,7 @@ from sigalg._checks import check_count, check_memory
 from sigalg._typing import FloatArray
 from sigalg.algebra import words_up_to
 from sigalg.compiler.linear import LinearMap, compile_elements
-from sigalg.estimators.series.base import Paths
+from sigalg.estimators.series.base import DriverPaths
 from sigalg.processes import Process, covariation_letter, extended_ito_word
 from sigalg.registry import get_process
 from sigalg.series.drivers import realised_correlation
@@ -35,7 +35,7 @@ class ItoFeatures:
         matrix = csr_array(coef @ self.linear_map.matrix)
         return ItoFeatures(LinearMap(self.linear_map.words, matrix), self.needs_covariations)
 
-    def __call__(self, paths: Paths) -> FloatArray:
+    def __call__(self, paths: DriverPaths) -> FloatArray:
         """Their running values, of shape (n_rows, n_features)."""
         parts = [
             self.linear_map(_extend(batch) if self.needs_covariations else batch, running=True)
@@ -55,13 +55,13 @@ def ito_features(process: Process, order: int, n_drivers: int) -> ItoFeatures:
     return ItoFeatures(compile_elements(extended), True)
 
 
-def running_signature(paths: Paths, level: int) -> FloatArray:
+def running_signature(paths: DriverPaths, level: int) -> FloatArray:
     """Every word up to `level`, the empty one first, of shape (n_rows, n_words)."""
     words = words_up_to(paths.dimension + 1, level)
     return _join([signature(batch, words, running=True) for batch in _batches(paths, len(words))])
 
 
-def check_size(paths: Paths, order: Any) -> int:
+def check_size(paths: DriverPaths, order: Any) -> int:
     """Return the order, if the signatures of that level fit in memory."""
     level = check_count("order", order)
     n_words = (paths.dimension + 1) ** min(level, 64) * (paths.dimension + 1) // paths.dimension
@@ -73,7 +73,7 @@ def check_size(paths: Paths, order: Any) -> int:
     return level
 
 
-def choose_process(process: Process | str | None, paths: Paths) -> Process:
+def choose_process(process: Process | str | None, paths: DriverPaths) -> Process:
     """The user's process, checked against the paths, or Brownian motions correlated like them."""
     if process is None:
         correlation = realised_correlation(paths.increments(paths.points[:, 1:]))
@@ -105,7 +105,7 @@ def check_drivers(process: Process, n_drivers: Any) -> int:
     return count
 
 
-def check_start(process: Process, paths: Paths) -> None:
+def check_start(process: Process, paths: DriverPaths) -> None:
     """Itô words read the state as the process's start plus the increments, so these must agree."""
     if not process.is_polynomial:
         return
@@ -120,7 +120,7 @@ def check_start(process: Process, paths: Paths) -> None:
             )
 
 
-def check_law(process: Process, paths: Paths) -> None:
+def check_law(process: Process, paths: DriverPaths) -> None:
     """Check the paths' start, and warn of a column that is plainly not the process's."""
     check_start(process, paths)
     if not process.has_formulas or paths.n_steps < 50:
@@ -136,7 +136,7 @@ def check_law(process: Process, paths: Paths) -> None:
             )
 
 
-def _batches(paths: Paths, n_words: int) -> list[FloatArray]:
+def _batches(paths: DriverPaths, n_words: int) -> list[FloatArray]:
     """Arrays of shape (n_paths, n_times, n_letters), each of bounded size or a single path."""
     lengths = paths.lengths
     if (lengths != lengths[0]).any():

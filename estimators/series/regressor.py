@@ -1,7 +1,6 @@
 """A signature model learnt from price series by linear regression."""
 
-from collections.abc import Callable
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
 
 from sigalg._typing import FloatArray
-from sigalg.estimators.series.base import PathEstimator, Paths, Resume
+from sigalg.estimators.series.base import DriverPaths, PathEstimator, Resume
 from sigalg.estimators.series.features import (
     check_law,
     check_size,
@@ -29,6 +28,16 @@ from sigalg.models import SigModel
 from sigalg.processes import Process
 
 _TARGETS = ("increments", "price", "volatility")
+
+
+class Regression(NamedTuple):
+    """The linear problem ``design @ coef.T = values`` for the coefficients of the model `blank`."""
+
+    design: FloatArray
+    values: FloatArray
+    blank: SigModel
+    paths: DriverPaths
+    observed: FloatArray
 
 
 class SigPriceRegressor(RegressorMixin, PathEstimator):
@@ -109,17 +118,12 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
             For ``target="volatility"``: √(d[S]/dt) in the price's units, not in percent. By
             default it is estimated from the rows.
         """
-        return self._fit(X, y, groups, volatility, self._solve)
+        rows = self._regression(X, y, groups, volatility)
+        return self._adopt(rows, self._solve(rows))
 
-    def _fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        groups: ArrayLike | None,
-        volatility: ArrayLike | None,
-        solve: Callable[[FloatArray, FloatArray, SigModel, Paths], FloatArray],
-    ) -> Self:
-        """`solve` stands for `_solve`, so that the joint calibration can bring its own."""
+    def _regression(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None, volatility: ArrayLike | None
+    ) -> Regression:
         if self.target not in _TARGETS:
             raise ValueError(f"target must be one of {_TARGETS}, got {self.target!r}")
         if volatility is not None and self.target != "volatility":
@@ -139,12 +143,16 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
 
         if self.target == "volatility":
             design, values = volatility_rows(blank, paths, prices, volatility)
-            own = solve(design, values / sizes, blank, paths)
-            coef = (np.eye(n_assets, n_drivers)[:, :, None] * own[:, None]).reshape(n_assets, -1)
-        else:
-            rows = increment_rows if self.target == "increments" else price_rows
-            coef = solve(*rows(blank, paths, prices / sizes), blank, paths)
+            return Regression(design, values / sizes, blank, paths, observed)
+        rows = increment_rows if self.target == "increments" else price_rows
+        return Regression(*rows(blank, paths, prices / sizes), blank, paths, observed)
 
+    def _adopt(self, rows: Regression, coef: FloatArray) -> Self:
+        """End the fit with a solution of `rows`, of shape (n_assets, n_features)."""
+        blank, paths, observed = rows.blank, rows.paths, rows.observed
+        process, n_assets, n_drivers = blank.process, len(coef), blank.n_drivers
+        if self.target == "volatility":  # each asset has a driver of its own
+            coef = (np.eye(n_assets, n_drivers)[:, :, None] * coef[:, None]).reshape(n_assets, -1)
         models = [blank.replace(coef=c, spot=s) for c, s in zip(coef, self._spot, strict=True)]
         self.model_: Any = models if observed.ndim == 2 else models[0]
         self.coef_: FloatArray = coef if observed.ndim == 2 else coef[0]
@@ -216,10 +224,9 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
         tags.regressor_tags.poor_score = True  # On tables whose rows are not a path.
         return tags
 
-    def _solve(
-        self, design: FloatArray, values: FloatArray, blank: SigModel, paths: Paths
-    ) -> FloatArray:
-        """Coefficients of shape (n_assets, n_features); overwrites `design`."""
+    def _solve(self, rows: Regression) -> FloatArray:
+        """Coefficients of shape (n_assets, n_features); overwrites the design."""
+        design, values, blank, paths, _ = rows
         if self.regressor is None:
             scales = word_scales(blank.words, _letter_sizes(paths))
             scales = np.tile(scales, design.shape[1] // len(scales))
@@ -250,7 +257,7 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
         return np.broadcast_to(values, shape)
 
 
-def _letter_sizes(paths: Paths) -> FloatArray:
+def _letter_sizes(paths: DriverPaths) -> FloatArray:
     """How far each letter moves in a year, or in the longest path if that is longer."""
     times, rates = paths.points[:, 0], paths.variance_rates()
     horizon = max(1.0, np.max(times - paths.at_start(times)))

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from sigalg._files import write_atomically
+from sigalg._files import Content, write_folder
 from sigalg._typing import FloatArray
 from sigalg.estimators.series.plots import plot_replication
 from sigalg.estimators.series.regressor import SigPriceRegressor
@@ -75,16 +75,14 @@ class Study:
         """Write the latest model of each asset, the replicated prices and their plot."""
         from matplotlib.figure import Figure
 
-        folder.mkdir(parents=True, exist_ok=True)
         suffixes = [f"_{k + 1}" for k in range(len(self.models))] if self.models[1:] else [""]
-        files = [folder / f"model{suffix}.json" for suffix in suffixes]
-        for model, file in zip(self.models, files, strict=True):
-            model.save(file)
+        pairs = zip(suffixes, self.models, strict=True)
+        files: dict[str, Content] = {f"model{suffix}.json": model.save for suffix, model in pairs}
 
         series = {"observed": self.drivers.y, "model": self.predicted, "constant": self.baseline}
         names = [name + suffix for name in series for suffix in suffixes]
         table = pd.DataFrame(np.hstack(list(series.values())), self.stamps, names)
-        write_atomically(folder / "replication.csv", table.to_csv(index_label="time"))
+        files["replication.csv"] = table.to_csv(index_label="time")
 
         figure, image = Figure(figsize=(10, 6), layout="constrained"), io.BytesIO()
         axes = list(figure.subplots(2, sharex=True, height_ratios=[3, 2]))
@@ -92,5 +90,6 @@ class Study:
             self.stamps, self.drivers.y, self.predicted, baseline=self.baseline, axes=axes
         )
         figure.savefig(image, format="png", dpi=130)
-        write_atomically(folder / "replication.png", image.getvalue())
-        return [*files, folder / "replication.csv", folder / "replication.png"]
+        files["replication.png"] = image.getvalue()
+        write_folder(folder, files)
+        return [folder / name for name in files]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from sigalg._typing import FloatArray
-from sigalg.estimators.series.base import Paths
+from sigalg.estimators.series.base import DriverPaths
 from sigalg.estimators.series.features import ito_features, running_signature
 from sigalg.models import SigModel
 from sigalg.series.checks import check_enough_rows
@@ -21,7 +21,7 @@ _FEWEST_MOVES = 50
 _MOST_CONTRARY_MOVES = 0.15
 
 
-def read_prices(paths: Paths, y: ArrayLike | None) -> FloatArray:
+def read_prices(paths: DriverPaths, y: ArrayLike | None) -> FloatArray:
     """Check the prices observed along `paths`: (n_rows,) or (n_rows, n_assets)."""
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None; give the prices")
@@ -30,13 +30,13 @@ def read_prices(paths: Paths, y: ArrayLike | None) -> FloatArray:
     return paths.flatten("y", check_array(y, dtype=np.float64, input_name="y", **options))
 
 
-def price_rows(model: SigModel, paths: Paths, prices: FloatArray) -> Rows:
+def price_rows(model: SigModel, paths: DriverPaths, prices: FloatArray) -> Rows:
     """The price's change since the start of its path, on the Itô features."""
     features = ito_features(model.process, model.order, model.n_drivers)(paths)
     return features, prices - paths.at_start(prices)
 
 
-def increment_rows(model: SigModel, paths: Paths, prices: FloatArray) -> Rows:
+def increment_rows(model: SigModel, paths: DriverPaths, prices: FloatArray) -> Rows:
     """The increments of `price_rows` over √dt, which makes long and short steps alike."""
     features, _ = price_rows(model, paths, prices)
     steps = np.flatnonzero(paths.is_step)
@@ -51,7 +51,7 @@ def increment_rows(model: SigModel, paths: Paths, prices: FloatArray) -> Rows:
 
 
 def volatility_rows(
-    model: SigModel, paths: Paths, prices: FloatArray, volatility: ArrayLike | None
+    model: SigModel, paths: DriverPaths, prices: FloatArray, volatility: ArrayLike | None
 ) -> Rows:
     """Each asset's integrand against its own driver, on the signature."""
     n_assets = prices.shape[1]
@@ -68,7 +68,7 @@ def volatility_rows(
     return running_signature(paths, model.order - 1), values
 
 
-def _warn_unless_own_drivers(paths: Paths, prices: FloatArray) -> None:
+def _warn_unless_own_drivers(paths: DriverPaths, prices: FloatArray) -> None:
     """A volatility has no sign, so it tells nothing unless each asset moves with its driver."""
     drivers = paths.points[:, 1 : prices.shape[1] + 1]
     for k, products in enumerate((paths.increments(prices) * paths.increments(drivers)).T, 1):
@@ -83,7 +83,7 @@ def _warn_unless_own_drivers(paths: Paths, prices: FloatArray) -> None:
             return
 
 
-def _estimated_integrands(paths: Paths, prices: FloatArray) -> FloatArray:
+def _estimated_integrands(paths: DriverPaths, prices: FloatArray) -> FloatArray:
     """√(d[S]/d[X]): both variances come from the same moves, so most of their noise cancels."""
     n_assets, parts = prices.shape[1], []
     table = np.hstack([paths.points[:, : n_assets + 1], prices])
@@ -99,7 +99,7 @@ def _estimated_integrands(paths: Paths, prices: FloatArray) -> FloatArray:
 
 
 def _given_integrands(
-    model: SigModel, paths: Paths, prices: FloatArray, volatility: ArrayLike
+    model: SigModel, paths: DriverPaths, prices: FloatArray, volatility: ArrayLike
 ) -> FloatArray:
     process = model.process
     values = paths.flatten("volatility", volatility).reshape(len(prices), -1)

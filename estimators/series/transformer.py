@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sigalg._typing import FloatArray
 from sigalg.algebra import words_up_to
-from sigalg.estimators.series.base import PathEstimator, Paths, Resume
+from sigalg.estimators.series.base import DriverPaths, PathEstimator, Resume
 from sigalg.estimators.series.features import (
     check_drivers,
     check_law,
@@ -122,7 +122,7 @@ class SignatureTransformer(TransformerMixin, PathEstimator):
         names = [f"ito({word}; d{driver})" for driver in drivers for word in spelled]
         return np.array(names, dtype=object)
 
-    def _evaluate(self, paths: Paths) -> FloatArray:
+    def _evaluate(self, paths: DriverPaths) -> FloatArray:
         check_size(paths, self._order)
         if self.process_ is None:
             return running_signature(paths, self._order)

@@ -1,84 +1,124 @@
-"""What the fit assumes where the quotes are silent. The unit is a squared basis point."""
+"""What the fit assumes where the quotes are silent. The unit is a squared basis point.
+
+Neighbouring knots have like shapes, which keeps the model stationary, and high powers are small.
+Two more terms hold the polynomial in the far tails of the factors, which few paths visit:
+
+- If the volatility there rose steeply with the price, rallies would feed on themselves, and a
+  visible part of the forward would rest on paths too rare to simulate.
+- Left alone it reaches thousands of percent, and those paths end at a price of zero.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from sigalg._typing import FloatArray
-from sigalg.estimators.volatility.coordinates import Coordinates
-from sigalg.estimators.volatility.law import hermite
+from sigalg.calculus.monomials import Monomials
+from sigalg.estimators.volatility.calendar import Calendar
+from sigalg.estimators.volatility.events import N_PARAMETERS, EventDate
+from sigalg.estimators.volatility.factors import OUFactors, hermite
 
-_SMOOTHNESS, _RIDGE, _LEVELS, _LAW = 20.0, 4.0, 30.0, 10.0
+# Less of any of these fits the quotes closer, and makes exotic prices jump from day to day.
+_SMOOTHNESS, _RIDGE, _LEVELS, _FACTORS, _JUMPS = 20.0, 4.0, 30.0, 10.0, 3.0
 _GROWTH = 1.6  # of a term's weight with each degree
 # A shape's scale is free, since the level can undo it; this weight on its constant settles it.
 _SCALE = 100.0
+# Only a steady level across its gap tells an event's jump from the variance of the days around it.
+_LEVELS_AT_EVENT = 1e4
 
-_FEEDBACK, _SAFE_GAIN = 3e3, 0.5
-_REACH, _NODES = 5.0, 600
+# A gain of 1 is where the factors run away. A lower limit would flatten the calls' wing.
+_FEEDBACK, _SAFE_GAIN, _FEEDBACK_REACH = 3e3, 0.5, 5.0
+# A burst of this volatility takes the price to a thousandth; the farthest puts need no more.
+# Factors leave the reach, in standard deviations, about once in a million years.
+_TAIL, _HIGHEST_VOL, _HIGHEST_MULTIPLE, _TAIL_REACH = 30.0, 4.0, 10.0, 6.2
+_NODES = 600
 
 
 class Prior:
-    """A penalty on the vector (shapes, levels, law), around `centre`.
+    """A penalty on the vector of `Shapes`, around `centre`; the vector may lack the factors."""
 
-    Neighbouring knots have like shapes, which keeps the model stationary, and high powers are
-    small. The last term tames the far tails of the factors, which few paths visit. If the
-    volatility there rose steeply with the price, rallies would feed on themselves, and a visible
-    part of the forward would rest on paths too rare to simulate.
-    """
-
-    def __init__(self, coordinates: Coordinates, centre: FloatArray) -> None:
-        calendar, law = coordinates.calendar, coordinates.law
-        self._centre, self._shapes = centre, coordinates.shapes
-        degrees, n_knots = coordinates.powers.sum(axis=1), calendar.blend.shape[1]
-        weights, n_law = _GROWTH**degrees, len(law.vector)
+    def __init__(
+        self,
+        calendar: Calendar,
+        factors: OUFactors,
+        events: Sequence[EventDate],
+        centre: FloatArray,
+    ) -> None:
+        degrees, n_knots = factors.monomials.powers.sum(axis=1), len(calendar.knots)
+        self._centre, self._shape = centre, (n_knots, len(degrees))
+        weights = _GROWTH**degrees
         ridge = _RIDGE * calendar.spacing * np.where(degrees == 0, _SCALE, weights)
-        shapes = np.kron(_roughness(n_knots), np.diag(_SMOOTHNESS / calendar.spacing * weights))
-        shapes += np.diag(np.tile(ridge, n_knots))
-        levels = _LEVELS * _roughness(len(calendar.ends))
-        self._form = block_diag(shapes, levels, _LAW * np.eye(n_law))
+        shapes = np.kron(_roughness(np.full(n_knots - 1, _SMOOTHNESS)), np.diag(weights))
+        shapes = shapes / calendar.spacing + np.diag(np.tile(ridge, n_knots))
+
+        has_event = np.zeros(len(calendar.ends), dtype=bool)
+        has_event[np.searchsorted(calendar.ends, [date.time for date in events])] = True
+        levels = _roughness(np.where(has_event[:-1] | has_event[1:], _LEVELS_AT_EVENT, _LEVELS))
+        others = np.repeat([_JUMPS, _FACTORS], [N_PARAMETERS * len(events), len(factors.vector)])
+        self._form = block_diag(shapes, levels, np.diag(others))
+
         share = np.diff(calendar.ends, prepend=0) / calendar.ends
         # The size of a step, for the optimiser's damping.
-        self.metric = np.r_[np.tile(0.3 * np.sqrt(weights), n_knots), share, np.ones(n_law)]
+        self.metric = np.r_[np.tile(0.3 * np.sqrt(weights), n_knots), share, others / _FACTORS]
 
-        self._gain, self._node_weights = _feedback_gains(coordinates)
-        self._sizes = calendar.forward_vol(calendar.knots / 2, 2 * calendar.knots)
+        # Each limit is on size × shape @ table, at every knot and node.
+        self._sizes = calendar.forward_vol(calendar.knots / 2, 2 * calendar.knots)[:, None]
+        gains, gain_weights = _feedback_gains(factors)
+        values, tail_weights = _at_nodes(len(factors.speeds), factors.degree, _TAIL_REACH)
+        values = hermite(len(factors.speeds), factors.degree) @ values
+        highest = np.maximum(_HIGHEST_VOL, _HIGHEST_MULTIPLE * self._sizes)
+        self._table = np.hstack([gains, values, -values])  # (n_terms, n_nodes)
+        self._limits = np.hstack([np.full_like(highest, _SAFE_GAIN), highest, highest])
+        self._limits = self._limits.repeat(_NODES, axis=1)
+        self._node_weights = np.r_[_FEEDBACK * gain_weights, np.tile(_TAIL * tail_weights, 2)]
 
     def __call__(self, x: FloatArray) -> float:
-        """`x` may leave out the law."""
         offset, form = x - self._centre[: len(x)], self._form[: len(x), : len(x)]
         return float(offset @ form @ offset + (self._excess(x) ** 2 @ self._node_weights).sum())
 
     def linearise(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Half the gradient and half the Hessian."""
-        hessian = self._form[: len(x), : len(x)].copy()
+        hessian, n_terms = self._form[: len(x), : len(x)].copy(), self._shape[1]
         gradient = hessian @ (x - self._centre[: len(x)])
         for knot, (excess, size) in enumerate(zip(self._excess(x), self._sizes, strict=True)):
-            own = slice(knot * len(self._gain), (knot + 1) * len(self._gain))
-            weighted = size * self._gain * self._node_weights * (excess > 0)
-            gradient[own] += weighted @ excess
-            hessian[own, own] += size * weighted @ self._gain.T
+            own, active = slice(knot * n_terms, (knot + 1) * n_terms), excess > 0
+            slopes = size * self._table[:, active]
+            weighted = slopes * self._node_weights[active]
+            gradient[own] += weighted @ excess[active]
+            hessian[own, own] += weighted @ slopes.T
         return gradient, hessian
 
     def _excess(self, x: FloatArray) -> FloatArray:
-        return np.maximum(self._sizes[:, None] * self._shapes(x) @ self._gain - _SAFE_GAIN, 0)
+        shapes = x[: np.prod(self._shape)].reshape(self._shape)
+        return np.maximum(self._sizes * shapes @ self._table - self._limits, 0)
 
 
-def _roughness(n: int) -> FloatArray:
-    differences = np.diff(np.eye(n), axis=0)
-    return differences.T @ differences
+def _roughness(weights: FloatArray) -> FloatArray:
+    """The form that sums the weighted squared differences of neighbours."""
+    differences = np.diff(np.eye(len(weights) + 1), axis=0)
+    return (differences.T * weights) @ differences
 
 
-def _feedback_gains(coordinates: Coordinates) -> tuple[FloatArray, FloatArray]:
+def _feedback_gains(factors: OUFactors) -> tuple[FloatArray, FloatArray]:
     """For each term and node, what a lasting unit drift of B adds to the term; and the weights.
 
-    With the price as numeraire B has the drift σ, so a gain of 1 is where the factors run away.
+    With the price as numeraire B has the drift σ, which is how the volatility feeds on itself.
     """
-    law, monomials = coordinates.law, coordinates.law.factors.monomials
-    n_factors = len(law.speeds)
+    n_factors = len(factors.speeds)
+    values, weights = _at_nodes(n_factors, factors.degree, _FEEDBACK_REACH)
+    displacement = factors.whitening @ (factors.loadings[:, 0] / factors.speeds)
+    zero = np.zeros((n_factors, n_factors))
+    derivative = factors.monomials.gaussian_generator(displacement, zero, zero).T
+    return hermite(n_factors, factors.degree) @ derivative @ values, weights
+
+
+@lru_cache(maxsize=8)
+def _at_nodes(n_factors: int, degree: int, reach: float) -> tuple[FloatArray, FloatArray]:
+    """The monomials at points spread evenly over a ball, and a widened normal density there."""
     points = np.random.default_rng(0).standard_normal((n_factors, _NODES))
-    radii = _REACH * np.linspace(0, 1, _NODES) ** (1 / n_factors)
+    radii = reach * np.linspace(0, 1, _NODES) ** (1 / n_factors)
     points *= radii / np.linalg.norm(points, axis=0)
-    direction, zero = law.whitening @ (law.loadings[:, 0] / law.speeds), np.zeros((n_factors,) * 2)
-    along = monomials.gaussian_generator(direction, zero, zero).T
-    weights = np.exp(-(radii**2) / 4)
-    gains = hermite(n_factors, law.degree) @ along @ monomials.values(points)
-    return gains, _FEEDBACK * weights / weights.sum()
+    weights = np.exp(-(radii**2) / 4) if reach == _FEEDBACK_REACH else np.ones(_NODES)
+    return Monomials.up_to(n_factors, degree).values(points), weights / weights.sum()

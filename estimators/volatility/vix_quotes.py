@@ -8,6 +8,7 @@ import numpy as np
 from sigalg._typing import FloatArray
 from sigalg.calculus.variance import VIX_WINDOW
 from sigalg.estimators.calibration import validation
+from sigalg.estimators.calibration.chain import is_quotes
 from sigalg.estimators.calibration.surface import Surface
 from sigalg.estimators.volatility.calendar import Calendar
 
@@ -27,7 +28,7 @@ class VixQuotes:
 
     @classmethod
     def checked(cls, vix: Any, index: Surface) -> "VixQuotes":
-        table = vix.table if hasattr(type(vix), "liquid") else vix
+        table = vix.table if is_quotes(vix) else vix
         found = list(getattr(table, "columns", ()))
         if missing := [name for name in _COLUMNS if name not in found]:
             raise ValueError(
@@ -80,9 +81,9 @@ def _read(table: Any) -> tuple[Surface, FloatArray]:
 
 
 def _check_units(futures: FloatArray, maturities: FloatArray, vix: Surface, index: Surface) -> None:
-    level = 100 * Calendar(index.smiles, np.empty(0)).forward_vol(
-        maturities, maturities + VIX_WINDOW
-    )
+    expiries, vols = np.transpose([(each.maturity, each.at_the_money) for each in index.smiles])
+    calendar = Calendar(expiries, vols, np.empty(0))
+    level = 100 * calendar.forward_vol(maturities, maturities + VIX_WINDOW)
     ratio = float(np.median(futures / level))
     if _PLAUSIBLE[0] < ratio < _PLAUSIBLE[1]:
         return

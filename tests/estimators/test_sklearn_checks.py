@@ -34,7 +34,7 @@ ESTIMATORS = [
     estimators.SigSurfaceCalibrator(slices=None, **QUICK),
     JointWithSeries(**QUICK),
     estimators.SigVolCalibrator(
-        1, speeds=(2,), forward_skew=None, n_paths=256, steps=1, max_iter=2
+        1, speeds=(2,), forward_skew=None, skew_stickiness=None, n_paths=256, steps=1, max_iter=2
     ),
 ]
 

@@ -41,4 +41,6 @@ def vix():
 
 @pytest.fixture(scope="session")
 def joint(surface, vix):
-    return SigVolCalibrator(5, n_paths=2**16, forward_skew=None).fit(*surface, vix=vix)
+    return SigVolCalibrator(5, n_paths=2**16, forward_skew=None, skew_stickiness=None).fit(
+        *surface, vix=vix
+    )

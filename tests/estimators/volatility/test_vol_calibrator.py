@@ -43,7 +43,8 @@ def test_the_report_agrees_with_simulated_prices(joint):
 def test_a_warm_start_from_a_file_follows_the_quotes_in_fewer_steps(joint, surface, tmp_path):
     (X, y), path = surface, tmp_path / "yesterday.json"
     joint.model_.save(path)
-    warm = SigVolCalibrator(initial_model=sigalg.load(path), n_paths=2**16, forward_skew=None)
+    warm = SigVolCalibrator(initial_model=sigalg.load(path), n_paths=2**16)
+    warm.set_params(forward_skew=None, skew_stickiness=None)
     warm.fit(X - [1 / 365, 0], 1.03 * y)
     assert warm.report_.mean_error_bp < 5
     assert warm.n_iter_ < joint.n_iter_ / 2

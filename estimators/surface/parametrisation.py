@@ -1,4 +1,4 @@
-"""The coordinates in which the optimiser works, and the prior on them.
+"""The parameters of the price model that the optimiser moves, and the prior on them.
 
 A block's parameters are its coefficients in a basis of words that is orthonormal over the paths
 up to its end, in units of the market's forward volatility. So every parameter is of order one at
@@ -10,6 +10,7 @@ from scipy.linalg import solve_triangular
 
 from sigalg._typing import FloatArray
 from sigalg.compiler import gram_function
+from sigalg.estimators.calibration.interfaces import Candidate, Parametrisation
 from sigalg.estimators.surface.slices import Slicing
 from sigalg.models import SigModel
 from sigalg.simulation import simulate
@@ -18,14 +19,16 @@ from sigalg.simulation import simulate
 # the difference of such words is mostly the error of the time steps, which a fit would exploit.
 _GRAM_FLOOR, _STEPPED_GRAM_FLOOR = 1e-6, 1e-3
 
-# The prior's weights at order 3, against squared errors in basis points by expiry.
+# The prior's weights at order 3. Less fits the stored paths closer, and fresh ones worse.
 _SMOOTHNESS = 25.0
 _RIDGE = 40.0
 # Smiles of the last days are far steeper than others, so their ridge is this much weaker.
 _LAST_DAYS, _LAST_DAYS_RIDGE = 3.5 / 365, 0.25
 
 
-class Coordinates:
+class Blocks:
+    """The bases of all blocks. Their parameters have the shape (n_blocks, n_words)."""
+
     def __init__(self, template: SigModel, slicing: Slicing) -> None:
         self.template, self.slicing = template, slicing
         self.n_blocks, self.n_words = len(slicing.ends), len(template.words)
@@ -103,6 +106,48 @@ class Coordinates:
         if self.n_blocks == 1:
             return 0.1 if self.is_direct else 3.0
         return 20.0 if self.template.order > 3 else 1.0 if self.is_direct else 3.0
+
+
+class Window(Parametrisation):
+    """Moves a run of `blocks` from `parameters`, while the others stay as they are."""
+
+    def __init__(self, whole: Blocks, parameters: FloatArray, blocks: range) -> None:
+        self.whole, self.parameters, self.blocks = whole, parameters.copy(), blocks
+        self.start = parameters[blocks].ravel()
+        self.metric = np.repeat(whole.share[blocks], whole.n_words)
+        self._form, self._before = (
+            whole.prior(parameters, blocks),
+            self.parameters[blocks.start - 1],
+        )
+
+    def __call__(self, x: FloatArray) -> Candidate:
+        return _WindowCandidate(self, x)
+
+    def prior(self, x: FloatArray) -> float:
+        joined = np.append(self._before, x)
+        return float(joined @ self._form @ joined)
+
+    def linearise_prior(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        n = self.whole.n_words
+        return self._form[n:] @ np.append(self._before, x), self._form[n:, n:]
+
+
+class _WindowCandidate(Candidate):
+    def __init__(self, window: Window, x: FloatArray) -> None:
+        self.x, self._window, self._by_block = x, window, x.reshape(len(window.blocks), -1)
+        self.coef = window.whole.coef(self._by_block, window.blocks)
+
+    def chain(self, slopes: FloatArray, first: int = 0) -> FloatArray:
+        whole, blocks = self._window.whole, self._window.blocks
+        by_block = np.zeros((len(slopes), *self._by_block.shape))
+        for i, own in enumerate(slopes.swapaxes(0, 1), whole.slices_of(blocks).start + first):
+            by_block[:, whole.slicing.block_of[i] - blocks.start] += own @ whole.bases[i]
+        return by_block.reshape(len(slopes), -1)
+
+    def model(self) -> SigModel:
+        parameters = self._window.parameters.copy()
+        parameters[self._window.blocks] = self._by_block
+        return self._window.whole.model(parameters)
 
 
 def _grams(template: SigModel, times: FloatArray) -> FloatArray:

@@ -1,0 +1,1 @@
+"""What a fit can aim at. Each file holds one `Target`."""

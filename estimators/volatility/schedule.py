@@ -1,0 +1,147 @@
+"""The volatility model's order of work: all expiries at once on few paths, then corrections.
+
+Vanillas leave the dynamics loosely determined, and noise would choose among them. So a strong
+prior leads the way, and the search is the same for every seed until its last corrections. Those
+come from the transform where it serves, and otherwise from many fresh paths.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sigalg._typing import FloatArray
+from sigalg.estimators.calibration.interfaces import Options, Target, Valuer, options_of
+from sigalg.estimators.calibration.optimiser import Outcome
+from sigalg.estimators.calibration.problem import Problem, Stage
+from sigalg.estimators.calibration.search import FIRST_STREAM, Progress, Search
+from sigalg.estimators.targets.forward_skew import ForwardSkew
+from sigalg.estimators.targets.skew_stickiness import SkewStickiness
+from sigalg.estimators.targets.vix import Vix
+from sigalg.estimators.volatility.mixtures import WithJumps
+from sigalg.estimators.volatility.parametrisation import Shapes, VolCandidate
+from sigalg.estimators.volatility.transform import Transform
+from sigalg.estimators.volatility.valuers import FreshSimulation, Simulation
+from sigalg.models import SigVolModel
+
+
+class _Step(NamedTuple):
+    """`paths` and `correcting` are the shares of `n_paths` for the optimiser and a correction."""
+
+    name: str
+    stage: Stage
+    paths: float = 2**-5
+    correcting: float = 0.0
+    moves_factors: bool = False
+    is_seeded: bool = False
+    needs_vix: bool = False  # two markets take longer to agree
+
+
+# Each step's time is about its paths times its Jacobians. The early ones only find the
+# neighbourhood, and the last ones trust their start, since a correction holds only near it.
+_COLD = (
+    _Step("rough fit", Stage(prior=30.0, damping=1e5, tolerance=0.15), 2**-7),
+    _Step("rough fit", Stage(prior=5.0, damping=1e4, tolerance=0.06), 2**-7, moves_factors=True),
+    _Step("fitting", Stage(tolerance=0.04), 2**-6, moves_factors=True),
+    _Step("fitting", Stage(max_iter=6, reuse=2), correcting=2**-3),
+    _Step("fitting", Stage(max_iter=6, reuse=2), correcting=2**-3, needs_vix=True),
+    _Step("correcting", Stage(trust=1e3, max_iter=3, reuse=3), correcting=2**-2, is_seeded=True),
+)
+_WARM = (
+    _Step("fitting", Stage(trust=300.0, damping=1e4, tolerance=0.1, reuse=2), correcting=0.25),
+)
+_LAST = _Step("correcting", Stage(trust=3e3, tolerance=0.1, reuse=3), correcting=1, is_seeded=True)
+
+_LEAST_PATHS = 1024
+# The optimiser's share of the time steps. Corrections remove the bias, but not from its slopes.
+_STORED_FINENESS = 1 / 3
+_SEED_STREAMS = 2**32
+
+
+@dataclass
+class ShapeSearch(Search):
+    """`shapes` is the start, and ends as the result."""
+
+    shapes: Shapes
+    n_paths: int
+    is_warm: bool
+    uses_transform: bool
+
+    def run(self, progress: Progress) -> SigVolModel:
+        has_vix = any(isinstance(target, Vix) for target in self.targets)
+        cold = [step for step in _COLD if has_vix or not step.needs_vix]
+        plan = [*(_WARM if self.is_warm else cold), _LAST]
+        found, targets = self.shapes(self.shapes.start), list(self.targets)
+        for number, step in enumerate(plan):
+            progress(step.name, 0.8 * number / len(plan))
+            if not number or step.paths != plan[number - 1].paths:
+                valuer = self._stored(targets, found, step.paths, number)
+            shapes = self.shapes.resumed(found, step.moves_factors)
+            problem = Problem(shapes, targets, valuer, step.stage)
+            if step.correcting:
+                seed = self.seed * step.is_seeded + (number + 1) * _SEED_STREAMS
+                start = problem.evaluate(problem.start)
+                problem.correct(
+                    start, self.measure(targets, start.candidate, step.correcting, seed)
+                )
+            point, outcome = self.solve(problem, problem.start)
+            if self.p_norm and step is plan[-2]:
+                point, outcome = self.solve_p_norm(problem, point)
+            # Earlier steps only prepare a start, so it matters only if the user's limit ended one.
+            if step is _LAST or (outcome == Outcome.CAPPED and not problem.stage.max_iter):
+                self.record(outcome)
+            assert isinstance(point.candidate, VolCandidate)
+            found, targets = point.candidate, problem.targets
+        self.shapes = self.shapes.resumed(found)
+        return found.model()
+
+    def around_result(self) -> Problem:
+        """The dynamics are no quotes, so they are freed; the jumps stay as they are.
+
+        The smiles have their first loss again: a p-norm would hold only the worst quotes.
+        """
+        targets = [copy.copy(each) for each in self.targets if not isinstance(each, ForwardSkew)]
+        for target in targets:
+            if isinstance(target, SkewStickiness):
+                target.widen()
+        found = self.shapes(self.shapes.start)
+        valuer = self._stored(targets, found, _LAST.paths, len(_COLD))
+        problem = Problem(replace(self.shapes, moves_jumps=False), targets, valuer, Stage())
+        problem.correct(problem.evaluate(problem.start), self.measure(targets, found, 0.25, 0))
+        return problem
+
+    def measure(
+        self, targets: Sequence[Target], candidate: VolCandidate, share: float, seed: int
+    ) -> FloatArray:
+        """The volatilities of the targets' options, closely; what is simulated gets this share."""
+        fresh = partial(FreshSimulation, n_paths=self._count(share), steps=self.steps, seed=seed)
+        options = options_of(targets)
+        is_simulated = np.array([bool(o.start) or not self.uses_transform for o in options])
+        rows = np.repeat(is_simulated, [len(each.strikes) for each in options])
+        vols = np.empty(len(rows))
+        for simulated in np.unique(is_simulated):
+            own = [
+                each for each, way in zip(options, is_simulated, strict=True) if way == simulated
+            ]
+            valuer = _with_jumps(own, candidate, fresh) if simulated else Transform(own)
+            vols[rows == simulated] = valuer(candidate)[0]
+        return vols
+
+    def _stored(
+        self, targets: Sequence[Target], start: VolCandidate, share: float, number: int
+    ) -> Valuer:
+        steps, seed = max(2, round(self.steps * _STORED_FINENESS)), (0, FIRST_STREAM + number)
+        make = partial(Simulation, start=start, n_paths=self._count(share), steps=steps, seed=seed)
+        return _with_jumps(options_of(targets), start, make)
+
+    def _count(self, share: float) -> int:
+        return max(round(share * self.n_paths), min(self.n_paths, _LEAST_PATHS))
+
+
+def _with_jumps(
+    options: Sequence[Options], start: VolCandidate, make: Callable[[Sequence[Options]], Valuer]
+) -> Valuer:
+    return WithJumps(options, start, make) if start.events else make(options)
