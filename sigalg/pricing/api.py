@@ -10,6 +10,7 @@ from sigalg.interface import Model
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.on_paths import as_payoff
 from sigalg.payoffs.running import Settled, history_of
+from sigalg.payoffs.several import OnSeveral
 from sigalg.payoffs.terms import check_number
 from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.doubts import doubts_about_initial, doubts_about_price, doubts_about_terms
@@ -134,7 +135,7 @@ def greeks(
 
 
 def par_coupon(
-    model: Model,
+    model: Model | Assets,
     note: Any,
     maturity: Any,
     pricer: str | Pricer = "monte_carlo",
@@ -165,7 +166,7 @@ def par_coupon(
     """
     if not 0 < check_number("target", target) < 2:
         raise ValueError(f"target is a price on a notional of 1, such as 0.98, got {target!r}")
-    if note_in(as_payoff(note)) is None:
+    if note_in(note.payoff if isinstance(note, OnSeveral) else as_payoff(note)) is None:
         raise ValueError(f"only an Autocall has a coupon to solve for, got {note!r}")
     result = price(model, note, maturity, pricer, **options)
     if result.note is None:

@@ -25,6 +25,24 @@ _WIDE, _WIDEST = 0.1, 0.25
 _LEAST_OWN_SHARE = 0.5
 
 
+class Held(NamedTuple):
+    """A static hedge on some paths.
+
+    Attributes
+    ----------
+    options : ndarray of shape (n_options, n_paths)
+        What one of each option pays.
+    exposures : ndarray of shape (n_dates, n_paths)
+        The hedge's slope in the log price at each of its dates.
+    """
+
+    options: FloatArray
+    exposures: FloatArray
+
+    def head(self, n_paths: int) -> "Held":
+        return Held(self.options[:, :n_paths], self.exposures[:, :n_paths])
+
+
 class AssetSample(NamedTuple):
     """One asset's paths at a contract's times, and what every move reads from them.
 
@@ -32,25 +50,21 @@ class AssetSample(NamedTuple):
     ----------
     returns : ndarray of shape (n_paths, n_steps)
         The log returns between events, less their convexity.
-    options : ndarray of shape (n_options, n_paths)
-        What one of each option of the static hedge pays.
-    exposures : ndarray of shape (n_dates, n_paths)
-        The hedge's slope in the log price at each of its dates.
     jumps : ndarray of shape (n_paths, n_events)
+    held, decaying : Held
+        The hedge for vega, and that for theta.
     """
 
     paths: Paths
     returns: FloatArray
-    options: FloatArray
-    exposures: FloatArray
     jumps: FloatArray
+    held: Held
+    decaying: Held
 
     def head(self, n_paths: int) -> "AssetSample":
         rows = slice(n_paths)
-        by_path = self.paths.select(rows), self.returns[rows]
-        return AssetSample(
-            *by_path, self.options[:, rows], self.exposures[:, rows], self.jumps[rows]
-        )
+        by_path = self.paths.select(rows), self.returns[rows], self.jumps[rows]
+        return AssetSample(*by_path, self.held.head(n_paths), self.decaying.head(n_paths))
 
 
 class AssetRisk:
@@ -79,9 +93,10 @@ class AssetRisk:
         # Options on the price tell nothing of how one on the VIX follows the smile.
         hedged = _thinned(nodes, _MOST_HEDGE_DATES)[: 0 if contract.needs_vix else None]
         self.dates = np.unique(np.abs(times[1:, None] - hedged).argmin(axis=0) + 1)
-        self.hedge = StaticHedge(self.dates[:0], np.empty(0), np.empty(0))
-        # Black's theta takes all variance to decay, so it is wrong for an option that spans a jump.
-        self.has_black_theta = variances.jumps[: len(times)] == 0
+        # Black's theta takes all variance to decay. So the options of theta's hedge are on the
+        # price without its jumps, and without events the two hedges are one.
+        self.hedge = self.decay_hedge = StaticHedge(self.dates[:0], np.empty(0), np.empty(0))
+        self.n_events = sum(event.time <= times[-1] for event in model.events)
 
         at_the_money = variances.at_the_money(nodes)
         deviations = (at_the_money * np.sqrt(reach))[: len(times) - 1]
@@ -118,33 +133,41 @@ class AssetRisk:
         typical = np.sqrt(np.average(stretch**2, weights=weights))
         return float(min(_WIDE / typical, _WIDEST / np.abs(stretch).max()))
 
+    def without_jumps(self, paths: Paths, jumps: FloatArray, which: slice = slice(None)) -> Paths:
+        """Return paths as they would be without some of the contract's events."""
+        if not len(events := np.arange(self.n_events)[which]):
+            return paths
+        has_jumped = [self.times >= self.model.events[i].time for i in events]
+        return scaled(paths, np.exp(-np.log(jumps[:, events]) @ has_jumped))
+
     def sample(self, asset: AssetPaths) -> AssetSample:
         """Prepare paths at the contract's times."""
         returns = np.diff(asset.logs)
         returns -= self.convexity
-        options = self.hedge.payoffs(asset.paths.price, self.forward)
-        exposures = self.hedge.exposures(options, self.dates)
-        return AssetSample(asset.paths, returns, options, exposures, asset.jumps)
+        held = decaying = self._held(self.hedge, asset.paths)
+        if self.decay_hedge is not self.hedge:
+            decaying = self._held(self.decay_hedge, self.without_jumps(asset.paths, asset.jumps))
+        return AssetSample(asset.paths, returns, asset.jumps, held, decaying)
 
-    def hedge_slope(
-        self, sample: AssetSample, shifts: FloatArray | None, is_theta: bool
-    ) -> FloatArray | float:
-        """Return the static hedge's slope on each path, in so far as Black's will replace it."""
+    def _held(self, hedge: StaticHedge, paths: Paths) -> Held:
+        options = hedge.payoffs(paths)
+        return Held(options, hedge.exposures(options, self.dates))
+
+    def hedge_slope(self, held: Held, shifts: FloatArray | None) -> FloatArray | float:
+        """Return a hedge's slope on each path, which Black's will replace."""
         if shifts is None:
             return 0.0
-        counted = self.has_black_theta[self.dates] if is_theta else slice(None)
-        exposures, dates = sample.exposures[counted], self.dates[counted]
-        return np.asarray(np.einsum("ji,ij->i", exposures, shifts[:, dates]))
+        return np.asarray(np.einsum("ji,ij->i", held.exposures, shifts[:, self.dates]))
 
     def rolled(self, sample: AssetSample, ageing: Ageing, move: Move) -> tuple[Paths, FloatArray]:
-        """Return the paths at the horizon, and the change of the hedge that Black's replaces."""
-        paths = sample.paths
-        if due := min(n_due(self.model, ageing.horizon), sample.jumps.shape[1]):
-            has_jumped = [self.times >= event.time for event in self.model.events[:due]]
-            paths = scaled(paths, np.exp(-np.log(sample.jumps[:, :due]) @ has_jumped))
+        """Return the paths at the horizon, and the change of the hedge, which Black's replaces."""
+        due = n_due(self.model, ageing.horizon)
+        paths = self.without_jumps(sample.paths, sample.jumps, slice(due))
         later = ageing.rolled(move, self.curves, paths, sample.returns, self.convexity)
-        changes = self.hedge.payoffs(later.price, np.asarray(later.forward)) - sample.options
-        return later, (self.hedge.units * self.has_black_theta[self.hedge.columns]) @ changes
+        options = self.decay_hedge.payoffs(
+            self.without_jumps(later, sample.jumps, slice(due, None))
+        )
+        return later, self.decay_hedge.units @ (options - sample.decaying.options)
 
     def spot_slopes(
         self, paths: Paths, value: FloatArray, pay: Callable[[Paths], FloatArray]
@@ -194,14 +217,14 @@ class AssetRisk:
         return np.asarray(by_node @ expiry_weights(self.nodes, self.expiries).T)
 
     def hedge_theta(self, ageing: Ageing, vols: FloatArray) -> FloatArray:
-        """Return Black's theta of the static hedge, for each row of its volatilities."""
-        hedge, loss = self.hedge, np.append(0, ageing.loss(self.model))
+        """Return Black's theta of `decay_hedge`, for each row of its volatilities."""
+        hedge, loss = self.decay_hedge, np.append(0, ageing.loss(self.model))
         if ageing.rolls:
             later = self.times * (1 - ageing.horizon * loss)
             each = (hedge.values(vols, later) - hedge.values(vols, self.times)) / ageing.horizon
         else:
             each = -hedge.vegas(vols, self.times) * np.nan_to_num(vols) * loss[hedge.columns] / 2
-        return np.asarray(each @ self.has_black_theta[hedge.columns])
+        return np.asarray(each.sum(axis=1))
 
 
 def expiries_for(model: Model, ends: FloatArray) -> FloatArray:

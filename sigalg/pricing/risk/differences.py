@@ -18,7 +18,7 @@ from sigalg.pricing.exercise.rule import Exercised
 from sigalg.pricing.joint import JointModel, OnAssets, mean_discount
 from sigalg.pricing.risk.asset_risk import AssetRisk, AssetSample
 from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks, expiry_dates
-from sigalg.pricing.risk.samples import Block, Variants, assets_of
+from sigalg.pricing.risk.samples import AssetPaths, Block, Variants, assets_of
 from sigalg.pricing.risk.scenarios import Move
 from sigalg.pricing.risk.time_decay import Ageing
 from sigalg.pricing.risk.volatilities import StaticHedge, Variances, replicate
@@ -39,7 +39,7 @@ class Pilot(NamedTuple):
     """A few paths of each asset, apart from the others, on which moves and hedges are set."""
 
     times: FloatArray
-    assets: list[Paths]
+    assets: list[AssetPaths]
     variances: list[Variances]
 
 
@@ -63,26 +63,37 @@ class Plan:
         # A VIX reads the variance of the month after it.
         reach = np.append(times, [times[-1] + VIX_WINDOW] * contract.needs_vix)
         in_pilot = np.searchsorted(pilot.times, reach * (1 - 1e-15))
-        view = as_view(in_pilot[: len(times)])
-        paths = [only(self._read, each).at(view) for each in pilot.assets]
-
-        self._assets, hedges = [], []
+        self._assets = []
         for i, model in enumerate(assets_of(variants.model)):
-            knock, levels = _levels(contract, i)
-            variances = pilot.variances[i].at(in_pilot)
-            risk = AssetRisk(model, contract, times, variances, knock, _own_share(contract, i))
-            self._assets.append(risk)
-            hedges.append(StaticHedge.candidates(paths[i], risk.dates, levels))
-        paid = _value(payoff.unhedged() if isinstance(payoff, Exercised) else payoff, paths)
-        hedges = replicate(hedges, paths, np.where(np.isfinite(paid), paid, 0.0))
-        for risk, hedge in zip(self._assets, hedges, strict=True):
-            risk.hedge = hedge
+            knock, variances = _levels(contract, i)[0], pilot.variances[i].at(in_pilot)
+            own_share = _own_share(contract, i)
+            self._assets.append(AssetRisk(model, contract, times, variances, knock, own_share))
+        view = as_view(in_pilot[: len(times)])
+        self._set_hedges(contract, [each.at(view, self._read) for each in pilot.assets])
 
         deviation = min(risk.deviation for risk in self._assets)
         self._ageing = Ageing.of(variants.model, contract, times, deviation)
         self._theta = {i: risk.theta(self._ageing) for i, risk in enumerate(self._assets)}
-        self._widths = [len(_OWN) + len(r.by_node) + len(r.hedge.units) for r in self._assets]
+        self._widths = [len(_OWN) + sum(_lengths(risk)) for risk in self._assets]
         self.n_columns = len(_SHARED) + sum(self._widths)
+
+    def _set_hedges(self, contract: Payoff, pilot: list[AssetPaths]) -> None:
+        payoff, paths = self._payoff, [asset.paths for asset in pilot]
+        paid = _value(payoff.unhedged() if isinstance(payoff, Exercised) else payoff, paths)
+
+        def hedges_on(assets: list[Paths]) -> list[StaticHedge]:
+            candidates = [
+                StaticHedge.candidates(assets[i], risk.dates, _levels(contract, i)[1])
+                for i, risk in enumerate(self._assets)
+            ]
+            return replicate(candidates, assets, np.where(np.isfinite(paid), paid, 0.0))
+
+        hedges = decaying = hedges_on(paths)
+        if any(risk.n_events for risk in self._assets):
+            pairs = zip(self._assets, pilot, strict=True)
+            decaying = hedges_on([risk.without_jumps(a.paths, a.jumps) for risk, a in pairs])
+        for i, risk in enumerate(self._assets):
+            risk.hedge, risk.decay_hedge = hedges[i], decaying[i]
 
     def columns(self, block: Block) -> FloatArray:
         """Return the values on each path, shape (n_columns, n_paths)."""
@@ -125,7 +136,8 @@ class Plan:
             for row, move in zip(by_node, risk.by_node, strict=True):
                 row[:n_paths] = weights * self._slope({i: move}, heads, value[:n_paths])
         spot = risk.spot_slopes(sample.paths, value, pay)
-        return [spot, smile, jump, vega, by_node, sample.options]
+        decaying = sample.decaying.options[: _lengths(risk)[2]]
+        return [spot, smile, jump, vega, by_node, sample.held.options, decaying]
 
     def _value_with(self, samples: list[AssetSample], i: int, paths: Paths) -> FloatArray:
         return _value(self._payoff, [paths if j == i else s.paths for j, s in enumerate(samples)])
@@ -166,7 +178,8 @@ class Plan:
             slope = (value_at(size) - value_at(-size)) / (2 * size)
         else:
             slope = (value_at(_NARROW * size) - value) / (_NARROW * size)
-        return slope - sum(assets[i].hedge_slope(samples[i], shifts[i], is_theta) for i in moves)
+        held = [sample.decaying if is_theta else sample.held for sample in samples]
+        return slope - sum(assets[i].hedge_slope(held[i], shifts[i]) for i in moves)
 
     def greeks(self, means: Estimate) -> Greeks:
         """Return the greeks, from the means of `columns`."""
@@ -195,13 +208,22 @@ class Plan:
         shared, own = shared.copy(), []
         for risk, move, part in zip(self._assets, self._variants.smile_moves, parts, strict=True):
             delta, gamma, smile, jump, vega = part[:, : len(_OWN)].T
-            early, prices = np.split(part[:, len(_OWN) :], [len(risk.by_node)], axis=1)
-            vols = risk.hedge.volatilities(prices, risk.times)
-            shared[:, _SHARED.index("theta")] += risk.hedge_theta(self._ageing, vols)
+            cuts = np.cumsum(_lengths(risk)[:2])
+            early, prices, decaying = np.split(part[:, len(_OWN) :], cuts, axis=1)
+            vols = decay_vols = risk.hedge.volatilities(prices, risk.times)
+            if risk.decay_hedge is not risk.hedge:
+                decay_vols = risk.decay_hedge.volatilities(decaying, risk.times)
+            shared[:, _SHARED.index("theta")] += risk.hedge_theta(self._ageing, decay_vols)
             hedge_delta = risk.hedge_delta(delta, smile, jump, move, self._ageing.horizon)
             by_expiry = risk.vega_by_expiry(vega, early, vols)
             own += [hedge_delta, delta, gamma, by_expiry.sum(axis=1), by_expiry]
         return np.column_stack([shared, *own])
+
+
+def _lengths(risk: AssetRisk) -> tuple[int, int, int]:
+    """The numbers of columns for an asset's nodes, its hedge, and its hedge for theta."""
+    n_decaying = 0 if risk.decay_hedge is risk.hedge else len(risk.decay_hedge.units)
+    return len(risk.by_node), len(risk.hedge.units), n_decaying
 
 
 def _value(payoff: Payoff, assets: Sequence[Paths]) -> FloatArray:

@@ -127,10 +127,12 @@ def _with_events(model: Model, times: FloatArray) -> FloatArray:
 
 def _pilot(model: Model, times: FloatArray, outputs: Outputs, sampler: Sampler) -> Pilot:
     times, n_paths = _with_events(model, times), int(np.clip(sampler.n_paths // 8, *_PILOT_PATHS))
-    assets, variances = split(model, sampler.apart(n_paths).collect(model, times, outputs)), []
-    for member, paths in zip(assets_of(model), assets, strict=True):
-        relative, logs = paths.price / np.asarray(paths.forward), AssetPaths.of(member, paths).logs
-        variances.append(Variances.measure(times, relative, logs, member.events))
+    drawn = split(model, sampler.apart(n_paths).collect(model, times, outputs))
+    assets, variances = [], []
+    for member, paths in zip(assets_of(model), drawn, strict=True):
+        assets.append(AssetPaths.of(member, paths))
+        relative = paths.price / np.asarray(paths.forward)
+        variances.append(Variances.measure(times, relative, assets[-1].logs, member.events))
     return Pilot(times, assets, variances)
 
 

@@ -143,10 +143,11 @@ class StaticHedge:
     def _signs(self) -> FloatArray:
         return np.where((self.strikes >= 1) | (self.strikes == 0), 1.0, -1.0)
 
-    def payoffs(self, price: FloatArray, forward: FloatArray) -> FloatArray:
+    def payoffs(self, paths: Paths) -> FloatArray:
         """Return what one of each pays over the forward, shape (n_options, n_paths)."""
         dates, rows = np.unique(self.columns, return_inverse=True)
-        paid = np.ascontiguousarray(price.T[dates] / forward[dates, None])[rows]
+        relative = paths.price.T[dates] / np.asarray(paths.forward)[dates, None]
+        paid = np.ascontiguousarray(relative)[rows]
         paid -= self.strikes[:, None]
         paid *= self._signs[:, None]
         return np.asarray(np.maximum(paid, 0, out=paid))
@@ -179,8 +180,7 @@ def replicate(
 
     All assets are regressed at once. One at a time, each would also stand in for the others.
     """
-    pairs = zip(hedges, assets, strict=True)
-    options = np.vstack([hedge.payoffs(p.price, np.asarray(p.forward)) for hedge, p in pairs])
+    options = np.vstack([hedge.payoffs(p) for hedge, p in zip(hedges, assets, strict=True)])
     options -= options.mean(axis=1, keepdims=True)
     units = np.linalg.lstsq(options @ options.T, options @ (paid - paid.mean()), rcond=1e-13)[0]
     parts = np.split(units, np.cumsum([len(hedge.units) for hedge in hedges])[:-1])

@@ -176,3 +176,12 @@ def test_cash_dividends_stay_when_the_spot_or_the_rate_moves():
     down, up = (model(rate).price(Call(150), 0.5, n_paths=2**12).value for rate in (0.049, 0.051))
     rho = greeks(model(0.05), Call(150), 0.5, n_paths=2**12).rho
     assert rho == pytest.approx((up - down) / 0.002, rel=2e-3)
+
+
+def test_on_a_skewed_smile_an_event_leaves_blacks_theta_to_each_of_its_outcomes(schobel_zhu):
+    sizes, jumpy = np.array([0.92, 1.08]), Event(0.2, [0.92, 1.08], [0.5, 0.5])
+    prices = [schobel_zhu.price(Put(0.92 / j), 0.7, n_paths=2**12).value for j in sizes]
+    vols = implied_vol(prices, 1, 0.92 / sizes, 0.7, False)
+    expected = -np.mean(black_vega(sizes, 0.92, 0.7, vols) * vols) / (2 * 0.7)
+    g = greeks(schobel_zhu.replace(events=[jumpy]), Put(0.92), 0.7, n_paths=2**12)
+    assert g.theta == pytest.approx(expected, rel=0.02)
