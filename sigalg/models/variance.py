@@ -94,10 +94,7 @@ class VarianceFormulas(SignatureModel):
                 for j in range(slice + 1)
                 for side, sign in enumerate((-1, 1))
             ]
-            jumps = [
-                sp.Piecewise((jump.realised, time >= jump.time), (0, True)) for jump in self._jumps
-            ]
-            return multiply_out(sp.Add(*parts) / time) + sp.Add(*jumps) / time
+            return multiply_out(sp.Add(*parts) / time) + self._squared_jumps(time, slice) / time
 
         return self._curve("maturity", maturity, exactly, lambda c, t: c.total_variance(t) / t)
 
@@ -161,6 +158,17 @@ class VarianceFormulas(SignatureModel):
     @cached_property
     def _jumps(self) -> list[JumpVariance]:
         return [JumpVariance(e.time, e.log_moment(2), -2 * e.log_moment(1)) for e in self.events]
+
+    def _squared_jumps(self, time: Expr, slice: int) -> Expr:
+        """The mean squared log jumps up to `time`, which falls on `slice`."""
+        start, end = [0, *self.exact_breaks, sp.oo][slice : slice + 2]
+        total = sp.S.Zero
+        for jump in self._jumps:
+            if sp.Le(jump.time, start) is sp.true:
+                total += jump.realised
+            elif sp.Le(jump.time, end) is not sp.false:
+                total += sp.Piecewise((jump.realised, time >= jump.time), (0, True))
+        return total
 
     def _log_contract_of_jumps(self, time: Expr) -> float:
         """What the events add to the total variance of the VIX's window."""

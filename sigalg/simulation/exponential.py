@@ -47,7 +47,8 @@ def exponential_engine(
     dtype: type,
 ) -> Engine:
     """Return `Model.engine`, given the model's `stepper` and, if it is an output, its `vix`."""
-    log_price_and_more = _in_variance_time(model, stepper, vix, grid, times, outputs, dtype)
+    request = Request(grid, times, model.breaks, outputs, vix.variables if vix else (), dtype)
+    log_price_and_more = _in_variance_time(model, stepper, request)
     jumps = Jumps(model.events, times)
     root_rates = np.sqrt(model.clock_rate(times))[:, None]
     squares = vix.curve.vix_squared(times) if vix else ()
@@ -74,26 +75,18 @@ def exponential_engine(
     return run
 
 
-def _in_variance_time(
-    model: Model,
-    stepper: Stepper,
-    vix: Vix | None,
-    grid: FloatArray,
-    times: FloatArray,
-    outputs: Outputs,
-    dtype: type,
-) -> Engine:
-    """The stepper's engine, which knows no calendar and no events."""
+def _in_variance_time(model: Model, stepper: Stepper, calendar: Request) -> Engine:
+    """Serve a request in calendar time by a stepper, which knows no calendar and no events."""
     # Two times that differ in their last bit may fall together in variance time.
-    nodes, first_node = np.unique(model.variance_time(grid), return_index=True)
-    instants, instant_of_time = np.unique(model.variance_time(times), return_inverse=True)
-    breaks, variables = model.variance_time(model.breaks), vix.variables if vix else ()
-    engine = stepper(Request(nodes, instants, breaks, outputs, variables, dtype))
-    n_noises = model.stepping.n_noises
-    rows = np.ravel(n_noises * (first_node[1:, None] - 1) + np.arange(n_noises))
+    grid, first_node = np.unique(model.variance_time(calendar.grid), return_index=True)
+    times, place = np.unique(model.variance_time(calendar.times), return_inverse=True)
+    breaks = model.variance_time(calendar.breaks)
+    engine = stepper(calendar._replace(grid=grid, times=times, breaks=breaks))
+    n_noises, steps = model.stepping.n_noises, first_node[1:] - 1
+    rows = np.ravel(n_noises * steps[:, None] + np.arange(n_noises))  # of the steps that last
 
     def run(normals: FloatArray) -> FloatArray:
         values = engine(normals if len(rows) == normals.shape[1] else normals.take(rows, axis=1))
-        return values if len(instants) == len(times) else values.take(instant_of_time, axis=1)
+        return values if len(times) == len(place) else values.take(place, axis=1)
 
     return run

@@ -70,10 +70,9 @@ def test_the_variance_swap_pays_the_squared_log_jump():
         [0.09, 0.09 + squared / 0.05, 0.09 + squared / 0.2]
     )
     t = sp.Symbol("t", positive=True)
-    for maturity in (0.04, 0.2, 1.0):
-        assert BLACK.variance_swap(t).subs(t, maturity) == pytest.approx(
-            BLACK.variance_swap(maturity)
-        )
+    formula = BLACK.with_breaks([0.1, 0.5]).variance_swap(t)
+    for maturity in (0.04, 0.05, 0.2, 0.4, 1.0):
+        assert formula.subs(t, maturity) == pytest.approx(BLACK.variance_swap(maturity))
     paths = gather(BLACK, np.linspace(0, 0.5, 101), n_paths=2**13)
     realised = (np.diff(np.log(paths)) ** 2).sum(axis=1).mean() / 0.5
     assert realised == pytest.approx(BLACK.variance_swap(0.5), rel=3e-3)

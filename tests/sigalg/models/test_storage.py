@@ -71,6 +71,13 @@ def test_a_file_has_the_lowest_version_that_holds_it(path, dividends, version):
     assert sigalg.load(path) == model
 
 
+def test_the_assumptions_of_a_market_need_version_3(path):
+    model, assumed = sigalg.load(SAMPLE), {"rate": "the file's rate is unknown; it is taken as 0%"}
+    model.replace(market=replace(model.market, assumptions=assumed)).save(path)
+    assert json.loads(path.read_text())["version"] == 3
+    assert sigalg.load(path).market.assumptions == assumed
+
+
 def test_floats_come_back_bit_for_bit(path):
     coef = np.random.default_rng(0).standard_normal((3, 26)) * 10.0 ** np.arange(-13, 13)
     market = sigalg.load(SAMPLE).market
