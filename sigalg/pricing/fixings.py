@@ -10,6 +10,7 @@ from typing import Any
 from sigalg.market.curves import as_date
 
 _CLOSES = ("close", "closeprice", "closingprice", "closelast", "last", "pxlast", "fixing", "price")
+_NO_CLOSES = {"open", "high", "low", "volume", "adjclose", "adjustedclose"}
 
 
 class Fixings(dict[dt.date, float]):
@@ -53,13 +54,13 @@ def _closes(source: Any) -> Any:
 
     is_dated = hasattr(source, "columns") and source.index.dtype.kind == "M"
     table = source if is_dated else read_series(source)
-    if len(table.columns) == 1:
-        return table.iloc[:, 0]
     names = {"".join(filter(str.isalpha, str(name).lower())): name for name in table.columns}
     for close in _CLOSES:
         if close in names:
             return table[names[close]]
+    if len(table.columns) == 1 and not names.keys() & _NO_CLOSES:
+        return table.iloc[:, 0]
     raise ValueError(
-        f"fixings need one column of prices, or one called close, got {list(table.columns)!s:.200}"
-        "; keep only the underlying's"
+        f"fixings are unadjusted closes, but the columns are {list(table.columns)!s:.200}; call "
+        "the underlying's column close"
     )

@@ -205,7 +205,7 @@ def test_todays_value_is_the_discounted_mean_of_later_ones(payoff, spot, age):
     years = (first - today).days / 365
     mean, deviation = np.log(spot) + (RATE - VOL**2 / 2) * years, VOL * np.sqrt(years)
     edges = np.unique(np.clip([-4.5, 0, 4.5, *(np.log([90, 95, 105]) - mean) / deviation], -5, 5))
-    nodes, weights = np.polynomial.legendre.leggauss(5)
+    nodes, weights = np.polynomial.legendre.leggauss(4)
     halves = np.diff(edges)[:, None] / 2
     z = (edges[:-1, None] + halves * (1 + nodes)).ravel()
     chances = (halves * weights).ravel() * np.exp(-(z**2) / 2)
@@ -274,6 +274,7 @@ def test_a_bermudan_loses_its_past_dates():
         (Asian(100, dates=4), {"trade_date": None}, "nothing says when"),
         (Asian(100, dates=DATES), {"trade_date": "2023-10-02"}, "before the trade_date"),
         (Asian(100), {"trade_date": "2024-02-01"}, "ForwardStart"),
+        (Asian(100), {"fixings": CLOSES.to_frame("Open")}, "unadjusted closes"),
         (Asian(100), {"fixings": [100, 101]}, "each price its date"),
         (Asian(100), {"fixings": {START: -1}}, "positive number"),
         (Asian(100), {"fixings": {START: 1, f"{START} 12:00": 2}}, "two fixings"),
