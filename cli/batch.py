@@ -19,8 +19,9 @@ from sigalg import __version__
 from sigalg._files import write_atomically
 from sigalg._workers import Failure, Workers
 from sigalg.cli.drawing import DrawingProcess
-from sigalg.cli.job import Recipe, fit
+from sigalg.cli.job import fit
 from sigalg.cli.outputs import Result, as_csv, digest, finished_summary, write_result
+from sigalg.cli.recipe import Recipe
 from sigalg.cli.terminal import printable, progress_bar, show_table, show_warnings
 from sigalg.cli.vix import partner
 from sigalg.cli.wording import Rows, figure
@@ -124,14 +125,23 @@ def _recipe_digest(recipe: Recipe) -> str:
     settings = dict(recipe.settings)
     if start := settings.get("initial_model"):
         settings["initial_model"] = (repr(start), start.coef.tolist(), start.breaks.tolist())
-    return digest(repr((__version__, replace(recipe, settings=settings))).encode())
+    described = repr((__version__, replace(recipe, settings=settings))).encode()
+    if history := recipe.history:
+        described += history.regression.x.tobytes() + history.regression.change.tobytes()
+    return digest(described)
 
 
 def _show(rows: list[dict[str, Any]], out: Path) -> None:
     for row in rows:
         if row["status"] == "fitted":
             left_out = [f"left out {n:,}: {reason}" for reason, n in row["dropped"].items()]
-            print("\n  ".join(map(printable, [row["file"], *row["notes"], *left_out])), end="\n\n")
+            limits = [
+                "{answer}: {what}: {why}".format_map(use)
+                for use in row["uses"]
+                if use["answer"] != "yes"
+            ]
+            told = [row["file"], *row["notes"], *left_out, *limits]
+            print("\n  ".join(map(printable, told)), end="\n\n")
     lines: Rows = [["file", "status", "date", "quotes", "mean bp", "max bp", "seconds", "fit"]]
     for row in rows:
         errors = [

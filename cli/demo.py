@@ -15,8 +15,9 @@ _NAME = "Generated index and VIX options (not market data)"
 def demo(out: Out = Path("out/demo"), paths: Paths = None, seed: Seed = None) -> None:
     """Fit the volatility model to generated index and VIX options, and price an autocallable."""
     with drawing_process() as drawing:
-        from sigalg.cli.job import Recipe, fit_and_show
+        from sigalg.cli.job import fit_and_show
         from sigalg.cli.outputs import check_destination
+        from sigalg.cli.recipe import Recipe
         from sigalg.datasets import make_index_chains
 
         check_destination(out, [])

@@ -6,6 +6,7 @@ are fitted, `model_vol`.
 
 import io
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,11 +60,14 @@ def of_vix(table: pd.DataFrame) -> Pictures:
     return {"vix": [curve, *large], "every vix smile": [sheet]}
 
 
-def of_dynamics(dynamics: SmileDynamics) -> Pictures:
-    captions = {
+def of_dynamics(dynamics: SmileDynamics, ratios: pd.DataFrame | None) -> Pictures:
+    """`ratios` is the report's table of the skew-stickiness ratio, if the fit had one."""
+    captions: dict[Callable[[Any], None], str] = {
         dynamics.draw_forward_smiles: "Cliquets and forward starts are priced off these. A "
         "market's smile keeps its shape as time passes.",
-        dynamics.draw_stickiness: "How far the volatility at the money follows the price: not at "
+        partial(
+            dynamics.draw_stickiness, ratios=ratios
+        ): "How far the volatility at the money follows the price: not at "
         "all at 0, along the skew at 1, and as under local volatility at 2.",
         dynamics.draw_variance_swaps: "The fair strike of a continuous swap, as a volatility.",
     }

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,7 +47,7 @@ def price_range(
     from sigalg.cli.job import fit_calibrator
     from sigalg.cli.outputs import check_destination
     from sigalg.pricing.api import as_contract
-    from sigalg.pricing.doubts import doubts_about_maturity
+    from sigalg.pricing.doubts import doubts_about_maturity, doubts_about_model
 
     asked, recipe = build_payoff(payoff, terms), flags.recipe(options)
     if out:
@@ -57,8 +58,9 @@ def price_range(
     kind, market = SigModel if recipe.model == "price" else SigVolModel, day.quotes.market
     stand_in = kind(get_process("brownian"), 1, [0.2], market=market)
     contract, years = as_contract(stand_in, asked, years_or_date(maturity))
-    with progress_bar() as progress:
-        fit, _, doubts = fit_calibrator(day, recipe, progress)
+    with progress_bar() as progress, warnings.catch_warnings(record=True) as caught:
+        fitted = fit_calibrator(day, recipe, progress)
+        fit = fitted.calibrator
         progress("searching for the range", 1.0)
         sampling = given(n_paths=flags.paths, random_state=flags.seed)
         found = fit.price_range(
@@ -77,7 +79,9 @@ def price_range(
     else:
         print(f"{contract!r}, over {recipe.model} models that fit {printable(day.name)}")
         _show(rows, found.stderr)
-    show_warnings([*doubts, *doubts_about_maturity(found.low_model, years)])
+    doubts = [*fitted.warnings, *(str(each.message) for each in caught)]
+    doubts += doubts_about_maturity(fit.model_, years) + doubts_about_model(fit.model_, contract)
+    show_warnings([text for text in dict.fromkeys(doubts) if text not in day.quotes.warnings])
 
 
 def _show(rows: dict[str, dict[str, float]], stderr: float) -> None:

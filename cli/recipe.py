@@ -1,6 +1,6 @@
 """What to read and what to fit to it, as the flags have settled."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +17,11 @@ _CALIBRATORS = {"price": "SigSurfaceCalibrator", "volatility": "SigVolCalibrator
 
 @dataclass(frozen=True)
 class Day:
-    """The quotes to fit, with the names of their files."""
+    """The quotes to score, with the names of their files; `whole` has the illiquid ones too."""
 
     name: str
     quotes: Quotes
+    whole: Quotes
     vix_name: str = ""
     vix: Quotes | None = None
 
@@ -52,11 +53,13 @@ class Recipe:
     def read(self, name: str, source: Source, vix: tuple[str, Source] | None = None) -> Day:
         """Read the quotes to fit; `vix` is a name and a source too."""
         quotes = load_quotes(source, self.reading)
+        if self.all_quotes:
+            quotes = replace(quotes, table=quotes.table.assign(liquid=True))
         if vix is None:
-            return Day(name, self._select(quotes, "quotes"))
+            return Day(name, self._select(quotes, "quotes"), quotes)
         vix_quotes = read_vix(*vix, quotes, source, self.reading)
         chosen = self._select(quotes, "quotes")
-        return Day(name, chosen, vix[0], self._select(vix_quotes, "VIX quotes"))
+        return Day(name, chosen, quotes, vix[0], self._select(vix_quotes, "VIX quotes"))
 
     def read_file(self, file: Path, vix: list[Path]) -> Day:
         """As `read`, for a single file and the values of --vix."""

@@ -1,15 +1,10 @@
-"""The HTML report: one file, with no script and nothing to fetch.
+"""The report on a fit. It opens with the verdict and the market, and folds the detail away."""
 
-It opens with the verdict and a few large pictures, and folds the detail away.
-"""
-
-import base64
-from collections.abc import Iterable
 from html import escape
-from importlib.resources import files
 from typing import TYPE_CHECKING
 
-from sigalg.cli import report_model, wording
+from sigalg.cli import markup, report_model, wording
+from sigalg.cli.market_rows import curve_rows
 from sigalg.cli.pictures import Picture, Pictures
 from sigalg.cli.summary import Summary
 from sigalg.cli.wording import Rows
@@ -18,52 +13,46 @@ from sigalg.reading import Quotes
 if TYPE_CHECKING:
     from sigalg.models.base import SignatureModel
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MAX_LISTED = 20
 
 
 def render_report(
     summary: Summary, quotes: Quotes, model: "SignatureModel", pictures: Pictures
 ) -> str:
-    """Return the page. Every text that came from the user is escaped here."""
-    title = escape(summary["file"])
+    """Return the page. Every text that came from the user is escaped."""
     day = f"{summary['as_of']} · " if summary["as_of"] else ""
+    names = {row["maturity"]: row["expiry"] for row in summary["expiries"]}
     parts = [
-        f"<h1>{title}</h1>",
+        f"<h1>{escape(summary['file'])}</h1>",
         f"<p class=muted>{day}{len(summary['expiries'])} expiries · signature "
         f"{summary['model']} model · sigalg {summary['version']}</p>",
         _verdict(summary),
+        "<div class=market>",
+        markup.table(curve_rows(quotes.market, names)),
+        markup.cards(wording.market_rows(summary)),
+        "</div>",
         "<h2>Today's smiles</h2>",
-        _gallery(pictures["smiles"]),
+        markup.cards(wording.diagnostic_rows(summary)),
+        markup.gallery(pictures["smiles"]),
     ]
     if summary["vix"]:
-        parts += ["<h2>The VIX</h2>", _gallery(pictures["vix"])]
+        parts += ["<h2>The VIX</h2>", markup.gallery(pictures["vix"])]
     moves = [*pictures.get("dynamics", ()), *pictures["skew"]]
-    parts += ["<h2>How the smile moves</h2>", _gallery(moves)]
-    folds = _details(summary, quotes, model, pictures)
-    parts.append("<h2>Details</h2>")
-    parts += [f"<details><summary>{name}</summary>{body}</details>" for name, body in folds.items()]
-    style = files("sigalg.cli").joinpath("report.css").read_text(encoding="utf-8")
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{title}</title><style>\n{style}</style></head>\n"
-        "<body><main>\n" + "\n".join(parts) + "\n</main></body></html>\n"
-    )
+    parts += ["<h2>How the smile moves</h2>", markup.gallery(moves)]
+    parts.append(markup.folded(_details(summary, quotes, model, pictures)))
+    return markup.page(summary["file"], parts)
 
 
 def _verdict(summary: Summary) -> str:
-    tone = "fair" if summary["verdict"] == "good" and summary["warnings"] else summary["verdict"]
-    warnings = "".join(f"<p class=warning>{escape(text)}</p>" for text in summary["warnings"])
-    cards = "".join(
-        f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>"
-        for name, value in wording.diagnostic_rows(summary)
+    uses = "".join(
+        f'<dt class="{use["answer"].split()[-1]}">{use["answer"]}</dt>'
+        f"<dd><b>{escape(use['what'])}</b>: {escape(use['why'])}</dd>"
+        for use in summary["uses"]
     )
-    return (
-        f'<section class="verdict {tone}"><h2>{wording.headline(summary)}</h2>{warnings}'
-        f"<p>{escape(' '.join(wording.findings(summary)))}</p></section>\n"
-        f"<dl class=cards>{cards}</dl>"
+    sentences = [*wording.findings(summary), *wording.other_assumptions(summary)]
+    body = f"<p>{escape(' '.join(sentences))} {wording.QUESTION}</p><dl class=uses>{uses}</dl>"
+    return markup.verdict(
+        wording.tone(summary), wording.headline(summary), summary["warnings"], body
     )
 
 
@@ -72,55 +61,34 @@ def _details(
 ) -> dict[str, str]:
     folds = {
         "Errors by expiry": "<p>Errors are in basis points of implied volatility, re-priced on "
-        "paths that the fit did not see.</p>" + _table(wording.expiry_rows(summary)),
+        "paths that the fit did not see.</p>" + markup.table(wording.expiry_rows(summary)),
         "Every smile": _sheet(*pictures["every smile"]),
     }
     if vix := summary["vix"]:
-        folds["VIX futures and errors by expiry"] = _table(wording.vix_rows(vix))
+        folds["VIX futures and errors by expiry"] = markup.table(wording.vix_rows(vix))
         folds["Every VIX smile"] = _sheet(*pictures["every vix smile"])
     if dynamics := summary["dynamics"]:
-        tables = wording.forward_skew_rows(dynamics), wording.term_rows(dynamics)
-        folds["The dynamics in numbers"] = "".join(map(_table, tables))
-    folds["How the file was read"] = _list(summary["notes"])
+        tables = [wording.forward_skew_rows(dynamics), wording.term_rows(dynamics)]
+        if ratios := summary["skew_stickiness"]:
+            tables.append(wording.stickiness_rows(ratios))
+        folds["The dynamics in numbers"] = "".join(map(markup.table, tables))
+    folds["How the file was read"] = markup.bullets(summary["notes"])
     if vix:
         left_out = [f"left out {count:,}: {reason}" for reason, count in vix["dropped"].items()]
-        folds["How the VIX file was read"] = _list([vix["file"], *vix["notes"], *left_out])
+        folds["How the VIX file was read"] = markup.bullets([vix["file"], *vix["notes"], *left_out])
     return folds | {
         "What was dropped": _dropped(quotes),
         "Arbitrage in the input": _arbitrage(quotes),
         "Volatility formula": report_model.formula(model),
-        "Coefficients": _table(report_model.coefficient_rows(model)),
-        "Settings": _list(f"{name} = {value}" for name, value in summary["settings"].items()),
+        "Coefficients": markup.table(report_model.coefficient_rows(model)),
+        "Settings": markup.bullets(
+            f"{name} = {value}" for name, value in summary["settings"].items()
+        ),
     }
 
 
-def _gallery(pictures: list[Picture]) -> str:
-    figures = [
-        f"<figure>{_image(picture)}<figcaption>{escape(picture.caption)}</figcaption></figure>"
-        for picture in pictures
-    ]
-    return "<div class=gallery>" + "\n".join(figures) + "</div>"
-
-
 def _sheet(picture: Picture) -> str:
-    return f"<div class=sheet>{_image(picture)}</div>"
-
-
-def _image(picture: Picture) -> str:
-    content = base64.b64encode(picture.png).decode()
-    return f'<img alt="{escape(picture.caption)}" src="data:image/png;base64,{content}">'
-
-
-def _list(items: Iterable[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
-
-
-def _table(rows: Rows) -> str:
-    lines = [
-        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for tag, row in zip(["th", *["td"] * len(rows)], rows, strict=False)
-    ]
-    return "<div class=scroll><table>" + "\n".join(lines) + "</table></div>"
+    return f"<div class=sheet>{markup.image(picture)}</div>"
 
 
 def _dropped(quotes: Quotes) -> str:
@@ -128,7 +96,7 @@ def _dropped(quotes: Quotes) -> str:
         return "<p>Nothing.</p>"
     lines = quotes.rejected.groupby("reason").line.min()
     rows: Rows = [[why, f"{n:,}", str(lines[why])] for why, n in quotes.dropped.items()]
-    return _table([["reason", "quotes", "first on line"], *rows])
+    return markup.table([["reason", "quotes", "first on line"], *rows])
 
 
 def _arbitrage(quotes: Quotes) -> str:
@@ -140,4 +108,4 @@ def _arbitrage(quotes: Quotes) -> str:
         for row in worst.itertuples()
     ]
     count = f"<p>{len(quotes.arbitrage):,} quote(s) are too dear; the largest come first.</p>"
-    return count + _table([["kind", "years", "moneyness", "excess bp"], *rows])
+    return count + markup.table([["kind", "years", "moneyness", "excess bp"], *rows])

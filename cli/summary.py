@@ -1,11 +1,14 @@
-"""What summary.json says of a fit, and the verdict on it."""
+"""What summary.json says of a fit."""
 
 import math
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from sigalg import __version__
+from sigalg.cli.market_rows import day_of
+from sigalg.estimators.calibration.uses import Assessment
 from sigalg.reading import Quotes
 
 if TYPE_CHECKING:
@@ -19,35 +22,50 @@ _FIGURES = (
     "monte_carlo_error_bp",
     "share_below_zero",
     "share_inside_spread",
+    "far_puts_error_bp",
 )
 _NOT_CURVES = ("tenor", "moneyness", "forward_vol")
-# A fit is good if it does this well on either count, and otherwise fair.
-_GOOD_BP, _GOOD_SHARE = 10, 0.75
 
 
 def summarise(
-    name: str, quotes: Quotes, table: pd.DataFrame, calibrator: Any, warnings: list[str]
+    name: str, quotes: Quotes, fit: Assessment, settings: dict[str, Any], warnings: list[str]
 ) -> Summary:
-    """`table` holds the fitted quotes, and `warnings` all but those of the fit's own report."""
-    model, report = calibrator.model_, calibrator.report_
-    others = [text for text in warnings if text not in report.warnings]
+    """`quotes` are those that were scored, and `settings` the calibrator's parameters."""
+    model, report, market = fit.model, fit.report, quotes.market
+    ratios = getattr(report, "skew_stickiness", None)
     return {
         "file": name,
         "version": __version__,
-        "verdict": _verdict(report),
-        "as_of": quotes.market.to_dict()["as_of"],
-        "spot": quotes.market.spot,
-        "n_quotes": len(table),
+        "verdict": fit.grade,
+        "uses": [asdict(use) for use in fit.uses()],
+        "as_of": market.to_dict()["as_of"],
+        "spot": market.spot,
+        "dividends": [
+            {"date": day_of(market, time), "amount": cash} for time, cash in market.dividends
+        ],
+        "assumptions": dict(market.assumptions),
+        "n_quotes": len(fit.table),
         "model": model.kind,
         "order": model.order,
         "n_slices": model.n_slices,
-        **{figure: _number(getattr(report, figure)) for figure in _FIGURES},
-        "settings": {key: repr(value) for key, value in calibrator.get_params(deep=False).items()},
+        **{figure: _number(getattr(report, figure, None)) for figure in _FIGURES},
+        "events": [
+            {
+                "date": day_of(market, event.time),
+                "maturity": event.time,
+                "deviation": event.deviation,
+            }
+            for event in model.events
+        ],
+        "skew_stickiness": None
+        if ratios is None
+        else _columns(ratios.reset_index(names="maturity")),
+        "settings": {key: _shown(value) for key, value in settings.items()},
         "notes": list(quotes.notes),
-        "warnings": list(dict.fromkeys([*report.warnings, *others])),
+        "warnings": warnings,
         "dropped": quotes.dropped,
         "arbitrage": {kind: int(n) for kind, n in quotes.arbitrage.kind.value_counts().items()},
-        "expiries": _expiries(table),
+        "expiries": _expiries(fit.table),
     }
 
 
@@ -84,11 +102,12 @@ def named(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(name=table.maturity.map(days | dates.to_dict()))
 
 
-def _verdict(report: Any) -> str:
-    if report.warnings:
-        return "poor"
-    is_close = report.mean_error_bp <= _GOOD_BP or (report.share_inside_spread or 0) >= _GOOD_SHARE
-    return "good" if is_close else "fair"
+def _columns(table: pd.DataFrame) -> Summary:
+    return {name: list(map(_number, column)) for name, column in table.items()}
+
+
+def _shown(setting: Any) -> str:
+    return repr(setting.round(4).to_dict() if isinstance(setting, pd.Series) else setting)
 
 
 def _number(value: float | None) -> float | None:

@@ -6,8 +6,9 @@ from typing import Any
 
 Rows = list[Sequence[str]]
 
-# A forward skew has faded if it is below this share of today's, and today's above a point.
-_FADED, _VISIBLE_SKEW = 0.5, 0.01
+QUESTION = "What may be priced with it?"
+# What a headline calls the assumptions that change a price in money.
+_ASSUMED = {"rate": "interest rate", "dividends": "dividends", "forwards": "forwards"}
 
 
 def figure(value: float | None, form: str, unit: float = 1) -> str:
@@ -17,10 +18,39 @@ def figure(value: float | None, form: str, unit: float = 1) -> str:
 def headline(summary: dict[str, Any]) -> str:
     """The verdict in a few words."""
     if summary["verdict"] == "poor":
+        if any(use["answer"] == "yes" for use in summary["uses"]):
+            return "Poor fit in part: rely on this model only as follows"
         return "Poor fit: do not rely on this model as it is"
-    count = len(summary["warnings"])
-    caveat = f", with {count} warning{'s' * (count > 1)} to check" if count else ""
-    return f"{summary['verdict'].capitalize()} fit{caveat}"
+    caveats = []
+    if assumed := [name for topic, name in _ASSUMED.items() if topic in summary["assumptions"]]:
+        caveats.append(f", but with the {' and '.join(assumed)} assumed")
+    if count := len(summary["warnings"]):
+        caveats.append(
+            f", {'and' if assumed else 'with'} {count} warning{'s' * (count > 1)} to check"
+        )
+    return f"{summary['verdict'].capitalize()} fit{''.join(caveats)}"
+
+
+def tone(summary: dict[str, Any]) -> str:
+    """A good fit is not shown in green while there is something to check."""
+    has_caveat = summary["warnings"] or _ASSUMED.keys() & summary["assumptions"].keys()
+    return "fair" if summary["verdict"] == "good" and has_caveat else str(summary["verdict"])
+
+
+def market_rows(summary: dict[str, Any]) -> Rows:
+    """Names and values of the spot, the cash dividends and the events."""
+    rows: Rows = [("spot", f"{summary['spot']:.6g}")]
+    rows += [(f"dividend on {row['date']}", f"{row['amount']:.4g}") for row in summary["dividends"]]
+    return rows + [
+        (f"event on {row['date']}", f"implied move of {row['deviation']:.1%}")
+        for row in summary["events"]
+    ]
+
+
+def other_assumptions(summary: dict[str, Any]) -> list[str]:
+    """Those that no entry of the uses states."""
+    stated = " ".join(use["why"] for use in summary["uses"])
+    return [f"Assumed: {text}." for text in summary["assumptions"].values() if text not in stated]
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
@@ -38,15 +68,6 @@ def findings(summary: dict[str, Any]) -> list[str]:
             f"It misses {vix['n_quotes']:,} VIX quotes by {mean} points{_inside(vix)}; the "
             f"largest error of a future is {future} points."
         )
-    if dynamics := summary["dynamics"]:
-        today, *_, last = dynamics["forward_skew"]
-        if None not in (today, last) and abs(today) > _VISIBLE_SKEW and last / today < _FADED:
-            remedy = "; for those, fit with --model volatility" * (summary["model"] == "price")
-            sentences.append(
-                f"Its 95/105 skew fades from {100 * today:.1f} points today to {100 * last:.1f} "
-                f"in {365 * dynamics['starts'][-1]:.0f} days, which matters for cliquets and "
-                f"forward starts{remedy}."
-            )
     return sentences
 
 
@@ -103,6 +124,14 @@ def forward_skew_rows(dynamics: dict[str, Any]) -> Rows:
     return [
         ["starts in, days", *(f"{365 * start:.0f}" for start in dynamics["starts"])],
         ["95/105 skew, points", *(figure(skew, ".1f", 0.01) for skew in dynamics["forward_skew"])],
+    ]
+
+
+def stickiness_rows(ratios: dict[str, Any]) -> Rows:
+    return [
+        ["maturity, days", *(f"{365 * time:.0f}" for time in ratios["maturity"])],
+        ["skew-stickiness ratio", *(figure(value, ".2f") for value in ratios["model"])],
+        ["its target", *(figure(value, ".2f") for value in ratios["target"])],
     ]
 
 

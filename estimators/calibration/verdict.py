@@ -17,10 +17,10 @@ ONE_EXPIRY = 2.5
 # A mean error up to this is good, however tight the spreads.
 GOOD_ERROR = 10e-4
 # In standard deviations: the money is from a delta of 30% to 70%, and liquid from 2% to 98%.
-MONEY, _LIQUID = 0.5, 2.05
+MONEY, LIQUID = 0.5, 2.05
 # About the range of the market's own ratio from one year to another.
 _STICKINESS_MISS = 0.25
-_MAX_SHARE_BELOW_ZERO = 0.01
+MAX_SHARE_BELOW_ZERO = 0.01
 # The volatility times the root of the maturity from which an arithmetic price struggles.
 _WIDE = 0.5
 _POSITIVE_MODEL = (
@@ -49,17 +49,22 @@ def judge(
     sentences = []
     width = None if quotes.spread is None else quotes.spread[1] - quotes.spread[0]
     misses = Misses(quotes.maturity, quotes.moneyness, quotes.vol, np.abs(error), width)
-    if missed := _find_misses(misses):
+    if missed := find_misses(misses):
         finding, rows = missed
         cause = _cause(quotes, rows, error, stderr, share_below_zero, more_freedom)
         sentences.append(f"poor fit: {finding}; {cause}")
-    if share_below_zero is not None and share_below_zero > _MAX_SHARE_BELOW_ZERO:
+    if share_below_zero is not None and share_below_zero > MAX_SHARE_BELOW_ZERO:
         sentences.append(
             f"poor fit: {share_below_zero:.1%} of the model's paths are below zero at the last "
             "expiry, so low strikes and payoffs of returns are mispriced; this model moves the "
             f"price by amounts, not by ratios, so leave out long expiries or {_POSITIVE_MODEL}"
         )
     return tuple(sentences)
+
+
+def is_poor(sentence: str) -> bool:
+    """Tell a warning about today's prices from one about the dynamics."""
+    return sentence.startswith("poor fit")
 
 
 def judge_dynamics(skew_stickiness: Any) -> tuple[str, ...]:
@@ -112,7 +117,7 @@ class Misses:
 
     def by_expiry(self) -> dict[float, float]:
         """Each expiry's worst `excess`: at the money, on its liquid strikes, or in the median."""
-        money, liquid, worst = self.within(MONEY), self.within(_LIQUID), {}
+        money, liquid, worst = self.within(MONEY), self.within(LIQUID), {}
         for time in np.unique(self.maturity):
             own = self.maturity == time
             typical = float(np.median(self.size[own])) / self.allowed(own)
@@ -127,7 +132,7 @@ class Misses:
         return f"{text}, where bid and ask are typically {1e4 * typical:.0f} bp apart"
 
 
-def _find_misses(misses: Misses) -> tuple[str, BoolArray] | None:
+def find_misses(misses: Misses) -> tuple[str, BoolArray] | None:
     """What is wrong, and the quotes that it concerns."""
     every, money = np.ones(len(misses.size), dtype=bool), misses.within(MONEY)
     if misses.excess(every) > 1:

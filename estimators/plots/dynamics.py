@@ -85,9 +85,12 @@ class SmileDynamics:
         axes.plot(self.maturity, self.skew, ".-", color=MODEL)
         by_maturity(axes, "At-the-money skew", "∂ volatility / ∂ log strike")
 
-    def draw_stickiness(self, axes: Any) -> None:
+    def draw_stickiness(self, axes: Any, ratios: Any = None) -> None:
+        """`ratios` is the `skew_stickiness` of a fit's report, whose targets are drawn too."""
         axes.axhspan(*_USUAL_STICKINESS, color=SPREAD, alpha=0.45, lw=0, label="usual for SPX")
         axes.plot(self.maturity, self.skew_stickiness, ".-", color=MODEL, label="model")
+        if ratios is not None and len(target := ratios["target"].dropna()):
+            axes.plot(target.index, target, "o", ms=6, mfc="none", color=MARKET, label="target")
         axes.update_datalim([(time, 0) for time in self.maturity])
         axes.autoscale_view()
         by_maturity(axes, "Skew-stickiness ratio", "∂ volatility / ∂ log price / skew")
