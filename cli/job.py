@@ -26,12 +26,12 @@ _DYNAMICS_PATHS = 2**15
 
 @dataclass(frozen=True)
 class Fitted:
-    """A fitted calibrator, the seconds that it took, and all warnings and notes on the way."""
+    """A fitted calibrator, the seconds that it took, all warnings, and what a history gave it."""
 
     calibrator: Any
     seconds: float
     warnings: list[str]
-    notes: list[str]
+    history: str | None
 
 
 def fit_and_show(day: Day, recipe: Recipe, folder: Path, drawing: DrawingProcess) -> None:
@@ -59,7 +59,8 @@ def fit(
         day.quotes.table, model_vol=report.fitted_vol, model_vol_stderr=report.vol_stderr
     )
     pending, tables = [drawing.submit(pictures.of_index, named(table))], {"fitted.csv": table}
-    more: Summary = {"seconds": round(fitted.seconds, 2), "vix": None, "dynamics": None}
+    more: Summary = {"seconds": round(fitted.seconds, 2), "history": fitted.history}
+    more |= {"vix": None, "dynamics": None}
     if day.vix:
         vix_table = tables["fitted_vix.csv"] = _fitted_vix(report.vix)
         pending.append(drawing.submit(pictures.of_vix, named(vix_table)))
@@ -76,7 +77,6 @@ def fit(
     assessment = Assessment(named(table), model, report, dynamics)
     settings = fitted.calibrator.get_params(deep=False)
     summary = summarise(day.name, day.quotes, assessment, settings, doubts) | more
-    summary["notes"] += fitted.notes
     with tempfile.TemporaryDirectory() as scratch:
         model.save(saved := Path(scratch) / "model.json")
         files = {"model.json": saved.read_bytes()}
@@ -88,17 +88,17 @@ def fit(
 
 
 def fit_calibrator(day: Day, recipe: Recipe, progress: Progress | None) -> Fitted:
-    calibrator, notes, doubts = recipe.calibrator(), [], list(day.warnings)
+    calibrator, note, doubts = recipe.calibrator(), None, list(day.warnings)
     if recipe.history:
         ratios, note, of_history = recipe.history.ratio_for(day.quotes)
         calibrator.set_params(skew_stickiness=ratios)
-        notes, doubts = [note], doubts + of_history
+        doubts += of_history
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         calibrator.fit(day.whole, progress=progress, **given(vix=day.vix))
     seconds = time.perf_counter() - start
     found = [*calibrator.report_.warnings, *doubts, *(str(each.message) for each in caught)]
-    return Fitted(calibrator, seconds, list(dict.fromkeys(found)), notes)
+    return Fitted(calibrator, seconds, list(dict.fromkeys(found)), note)
 
 
 def _show(summary: Summary) -> None:

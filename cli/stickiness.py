@@ -58,4 +58,4 @@ class History:
             f"{row.value:.2f} +- {row.stderr:.2f} at {row.Index:.2g}" for row in table.itertuples()
         )
         source = f"{n_nights:,} nights of {self.name} up to {self.ends[n_nights - 1]:%Y-%m-%d}"
-        return ratios, f"skew-stickiness ratio: {listed} years, from {source}", doubts
+        return ratios, f"The skew-stickiness ratio of {source} is {listed} years.", doubts

@@ -68,6 +68,8 @@ def findings(summary: dict[str, Any]) -> list[str]:
             f"It misses {vix['n_quotes']:,} VIX quotes by {mean} points{_inside(vix)}; the "
             f"largest error of a future is {future} points."
         )
+    if summary["history"]:
+        sentences.append(summary["history"])
     return sentences
 
 
