@@ -200,10 +200,13 @@ def _read_days(tables: list[DayTable], workers: Workers, progress: Progress) -> 
 
 def _is_copy(day: Quotes, before: Quotes) -> bool:
     """A download on a holiday, or from a feed that stalled, gives the last close again."""
-    if not np.array_equal(day.table.strike, before.table.strike):
+    # A spot that the forwards imply shifts by a few days' carry.
+    if abs(day.market.spot / before.market.spot - 1) > 1e-3:
         return False
+    if np.array_equal(day.y, before.y):
+        return True
     # The same prices, a day nearer their expiry, have other volatilities but the same variance.
-    vols = [each.table.mid_vol.to_numpy() for each in (day, before)]
-    deviations = [each.table.mid_vol * np.sqrt(each.table.maturity) for each in (day, before)]
-    is_same = np.array_equal(*vols) or np.median(np.abs(deviations[0] / deviations[1] - 1)) < 1e-4
-    return bool(is_same and abs(day.market.spot / before.market.spot - 1) < 2e-4)
+    new, old = (each.table.dropna(subset="expiry") for each in (day, before))
+    both = new.merge(old, on=["expiry", "strike"])
+    ratio = (both.mid_vol_x**2 * both.maturity_x) / (both.mid_vol_y**2 * both.maturity_y)
+    return bool(((ratio - 1).abs() < 1e-3).sum() > max(len(both), len(new)) / 2)

@@ -52,8 +52,11 @@ class Smile:
 
     def vol_at(self, strike: FloatArray) -> FloatArray:
         """NaN beyond the quoted strikes."""
-        curve = Akima1DInterpolator(np.log(self.strike), self.vol, method="makima")
-        return np.asarray(curve(np.log(strike)))
+        return np.asarray(self._through_quotes(np.log(strike)))
+
+    @cached_property
+    def _through_quotes(self) -> Any:
+        return Akima1DInterpolator(np.log(self.strike), self.vol, method="makima")
 
 
 def call_delta(log_moneyness: FloatArray, maturity: Any, vol: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from sigalg import read_quotes
-from sigalg.datasets import make_history
+from sigalg.datasets import make_history, make_index_chains
 from sigalg.history import read_history, tables
 
 HISTORY = make_history(n_days=12)
@@ -77,6 +77,13 @@ def test_a_folder_skips_bad_repeated_and_foreign_days(tmp_path):
         "stalled.csv": "it repeats the quotes of 2024-01-03",
         "other.csv": "it is of NDX, and most days of SPX",
     }
+
+
+def test_prices_that_a_stalled_feed_repeats_are_no_new_day():
+    index, _ = make_index_chains(horizon=0.1)
+    with pytest.warns(UserWarning, match="table 2 is skipped: it repeats the quotes of 2024-03-15"):
+        days = read_history([index, index.assign(date=index.date + pd.Timedelta(days=3))])
+    assert dates(days) == ["15"]
 
 
 def test_one_file_settles_its_dates_as_a_whole_and_a_bad_day_fails_alone():
