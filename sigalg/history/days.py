@@ -37,7 +37,7 @@ def read_history(
     """Read a `Quotes` for each day of one underlying, in order.
 
     A file or a day that cannot be read, is of another underlying, or repeats an earlier one is
-    skipped with a warning. A file without a date takes the one in its name.
+    skipped with a warning. A file or a sheet without a date takes the one in its name.
 
     Parameters
     ----------
@@ -174,7 +174,7 @@ def _read_all(
     for i, name in enumerate(names):
         if isinstance(tables := opened[i], list):
             days = _read_days(tables, workers, progress)
-            outcomes += [(f"{t.date} in {name}", day) for t, day in zip(tables, days, strict=True)]
+            outcomes += [(f"{t.name} in {name}", day) for t, day in zip(tables, days, strict=True)]
         else:
             outcomes.append((name, opened[i]))
     return outcomes

@@ -110,9 +110,9 @@ class Pattern:
 
 def _have_same_rows(one: Table, other: Table) -> bool:
     fixed = one.cells.keys() - _VARYING
-    return len(one.lines) == len(other.lines) and all(
-        np.array_equal(one.cells[role], other.cells[role]) for role in fixed
-    )
+    if one.cells.keys() != other.cells.keys() or len(one.lines) != len(other.lines):
+        return False
+    return all(np.array_equal(one.cells[role], other.cells[role]) for role in fixed)
 
 
 def _is_clean(table: pd.DataFrame) -> bool:

@@ -2,7 +2,9 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +13,11 @@ import pandas as pd
 
 from sigalg.reading import Quotes
 from sigalg.reading.cells.dates import settle_day_first
+from sigalg.reading.cells.sheets import Sheet
 from sigalg.reading.cells.sources import read_sheets
 from sigalg.reading.layout.search import find_table
-from sigalg.reading.layout.table import Table
-from sigalg.reading.options import Log, ReadOptions
+from sigalg.reading.layout.table import Table, filled_down
+from sigalg.reading.options import Log, ReadOptions, option
 from sigalg.reading.pipeline import quotes_of_table
 from sigalg.reading.quotes.timing import SeveralDaysError
 
@@ -23,8 +26,12 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d
 
 @dataclass(frozen=True, eq=False)
 class DayTable:
-    """One day's rows, not yet interpreted, and what was noted on the way to them."""
+    """One day's rows, not yet interpreted, and what was noted on the way to them.
 
+    `name` is that of the file or the sheet, or the `date` that its rows have in a longer table.
+    """
+
+    name: str
     table: Table
     options: ReadOptions
     log: Log
@@ -35,31 +42,51 @@ class DayTable:
         return replace(self.table, cells=dict(self.table.cells), names=dict(self.table.names))
 
     def read(self) -> Quotes:
-        log = Log(list(self.log.notes), list(self.log.warnings))
-        return quotes_of_table(self.copy_of_table(), self.options, log)
+        """Rows that do not tell their day take the one in `name`."""
+        date = _date_in(self.name)
+        try:
+            quotes = self._read(self.options)
+        except ValueError:
+            if date is None or "date" in self.table:
+                raise
+        else:
+            if quotes.market.as_of is not None:
+                return quotes
+        if date is None:
+            raise ValueError(
+                "the day of its quotes is unknown; add a column of dates, or name it as in "
+                "spx_2024-03-15"
+            )
+        return self._read(replace(self.options, as_of=date))
+
+    def _read(self, options: ReadOptions) -> Quotes:
+        return quotes_of_table(self.copy_of_table(), options, deepcopy(self.log))
 
 
 def open_file(name: str, source: Any, options: ReadOptions) -> Quotes | list[DayTable]:
-    """Return the quotes of a file of one day, or the tables of its several days, in order."""
+    """Return the quotes of a file of one day, or the tables of its several days."""
     log = Log()
-    whole = DayTable(find_table(read_sheets(source, options, log), options, log), options, log)
+    sheets = read_sheets(source, options, log)
+    table = find_table(sheets, options, log)
+    # Where the reader would ask which sheet to read, each is a day.
+    if any(option("sheet") in text for text in log.warnings):
+        return list(_by_sheet(sheets, options))
+    # A spreadsheet may state a date once, on the first of its rows.
+    if "date" in table and table.cells["date"][0] and (table.cells["date"] == "").mean() > 0.5:
+        table.add("date", table.names["date"], filled_down(table.cells["date"]))
+        log.note("an empty date repeats the one above it")
+    whole = DayTable(name, table, options, log)
     try:
-        quotes = whole.read()
+        return whole.read()
     except SeveralDaysError as several:
         return _split(whole, several.days)
-    except ValueError:
-        if not _date_in(name) or "date" in whole.table:
-            raise
-    else:
-        if quotes.market.as_of is not None:
-            return quotes
-    if (date := _date_in(name)) is None:
-        raise ValueError(
-            "the day of its quotes is unknown; add a column of dates, or name the file as in "
-            "spx_2024-03-15.csv"
-        )
-    log.note("the day is that in the file's name")
-    return replace(whole, options=replace(options, as_of=date)).read()
+
+
+def _by_sheet(sheets: list[Sheet], options: ReadOptions) -> Iterator[DayTable]:
+    for sheet in sheets:
+        with suppress(ValueError):  # a sheet of notes
+            if not sheet.hidden:
+                yield DayTable(sheet.name, find_table([sheet], options, log := Log()), options, log)
 
 
 def _split(whole: DayTable, days: np.ndarray) -> list[DayTable]:
@@ -78,7 +105,8 @@ def _split(whole: DayTable, days: np.ndarray) -> list[DayTable]:
     for day, rows in sorted(pd.Series(days).groupby(days).indices.items()):
         cells = {role: column[rows] for role, column in table.cells.items()}
         part = replace(table, lines=table.lines[rows], broken=table.broken[rows], cells=cells)
-        tables.append(DayTable(part, options, log, pd.Timestamp(day).date()))
+        date = pd.Timestamp(day).date()
+        tables.append(DayTable(str(date), part, options, log, date))
     return tables
 
 

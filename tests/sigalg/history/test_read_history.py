@@ -80,10 +80,21 @@ def test_a_folder_skips_bad_repeated_and_foreign_days(tmp_path):
 
 
 def test_prices_that_a_stalled_feed_repeats_are_no_new_day():
-    index, _ = make_index_chains(horizon=0.1)
+    index, _ = make_index_chains(horizon=0.2)
     with pytest.warns(UserWarning, match="table 2 is skipped: it repeats the quotes of 2024-03-15"):
         days = read_history([index, index.assign(date=index.date + pd.Timedelta(days=3))])
     assert dates(days) == ["15"]
+
+
+def test_a_workbook_may_have_a_sheet_a_day_or_state_each_date_once(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "days.xlsx") as book:
+        for name, day in {"2024-01-03": DAYS[1].drop(columns="date"), "first": DAYS[0]}.items():
+            day.to_excel(book, sheet_name=name, index=False)
+    table = pd.concat(DAYS[:2])
+    for source in (path, table.assign(date=table.date.mask(table.date.duplicated()))):
+        days = read_history(source)
+        assert dates(days) == ["02", "03"]
+        assert days[1].y == pytest.approx(DAYS[1].vol)
 
 
 def test_one_file_settles_its_dates_as_a_whole_and_a_bad_day_fails_alone():
