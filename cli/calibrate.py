@@ -35,14 +35,18 @@ def calibrate(
     """
     vix, is_batch = flags.vix_files(len(files)), len(files) > 1 or scheduler is not None
     with nullcontext(DrawingProcess()) if is_batch else drawing_process() as drawing:
-        from sigalg.cli.job import fit_and_show
         from sigalg.cli.outputs import check_destination
 
         check_destination(out, [*files, *vix])
         recipe = flags.recipe(options)
         if not is_batch:
-            day = recipe.read_file(files[0], vix)
-            show_day(day, sys.stdout)
+            collect_day = drawing.submit(recipe.file_reader(files[0], vix))
+            drawing.get_ready_to_draw()
+            # These imports run beside the reading; scikit-learn's, later, beside the drawing.
+            import sigalg.pricing  # noqa: F401
+            from sigalg.cli.job import fit_and_show
+
+            show_day(day := collect_day(), sys.stdout)
             return fit_and_show(day, recipe, out, drawing)
 
     from sigalg._workers import Workers

@@ -15,6 +15,7 @@ _NAME = "Generated index and VIX options (not market data)"
 def demo(out: Out = Path("out/demo"), paths: Paths = None, seed: Seed = None) -> None:
     """Fit the volatility model to generated index and VIX options, and price an autocallable."""
     with drawing_process() as drawing:
+        drawing.get_ready_to_draw()
         from sigalg.cli.job import fit_and_show
         from sigalg.cli.outputs import check_destination
         from sigalg.cli.recipe import Recipe

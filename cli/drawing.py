@@ -1,6 +1,7 @@
-"""A second process that draws, so that the pictures need not wait for the fit, nor it for them.
+"""A second process that reads and draws, so that the fit waits for neither.
 
-It loads matplotlib and draws the quotes while this process is still importing its libraries.
+It reads the file, loads matplotlib and draws the quotes while this process imports what the fit
+needs. After the fit, only the model's lines are left to draw.
 """
 
 import atexit
@@ -18,18 +19,18 @@ from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
-Drawn = TypeVar("Drawn")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class DrawingProcess:
-    """Without a process, or if it dies, a picture is drawn here when it is wanted."""
+    """Without a process, or if it dies, the work is done here when it is wanted."""
 
     executor: Executor | None = None
 
-    def submit(self, draw: Callable[..., Drawn], *arguments: Any) -> Callable[[], Drawn]:
-        """Start ``draw(*arguments)``, and return the function that waits for its result."""
-        here = partial(draw, *arguments)
+    def submit(self, work: Callable[..., Value], *arguments: Any) -> Callable[[], Value]:
+        """Start ``work(*arguments)``, and return the function that waits for its result."""
+        here = partial(work, *arguments)
         if self.executor is None:
             return here
         try:
@@ -37,6 +38,9 @@ class DrawingProcess:
         except BrokenExecutor:
             return here
         return lambda: here() if isinstance(future.exception(), BrokenExecutor) else future.result()
+
+    def get_ready_to_draw(self) -> None:
+        self.submit(_load_matplotlib)
 
 
 @contextmanager
@@ -64,6 +68,10 @@ def _prepare(command: int) -> None:
     # Its life is too short to collect garbage, even at the end.
     gc.disable()
     atexit.register(gc.freeze)
+    import_module("sigalg.cli.recipe")
+
+
+def _load_matplotlib() -> None:
     for module in ("sigalg.cli.pictures", "matplotlib.figure", "matplotlib.backends.backend_agg"):
         import_module(module)
 

@@ -52,7 +52,7 @@ def price_range(
     asked, recipe = build_payoff(payoff, terms), flags.recipe(options)
     if out:
         check_destination(out, [])
-    day = recipe.read_file(file, flags.vix_files(1))
+    day = recipe.file_reader(file, flags.vix_files(1))()
     show_day(day, sys.stderr)
     # A stand-in for the fit, so that a wrong date is refused before the work.
     kind, market = SigModel if recipe.model == "price" else SigVolModel, day.quotes.market

@@ -1,11 +1,14 @@
 """What to read and what to fit to it, as the flags have settled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sigalg import estimators
 from sigalg.cli.vix import Source, partner, read_vix
+from sigalg.reading.cells.sources import read_bytes
 from sigalg.reading.options import ReadOptions
 from sigalg.reading.pipeline import Quotes, load_quotes
 
@@ -61,10 +64,13 @@ class Recipe:
         chosen = self._select(quotes, "quotes")
         return Day(name, chosen, quotes, vix[0], self._select(vix_quotes, "VIX quotes"))
 
-    def read_file(self, file: Path, vix: list[Path]) -> Day:
-        """As `read`, for a single file and the values of --vix."""
+    def file_reader(self, file: Path, vix: list[Path]) -> Callable[[], Day]:
+        """Return `read` for a single file and the values of --vix, to be run in any process."""
         other = partner(file, [file], vix)
-        return self.read(file.name, file, (other.name, other) if other else None)
+        # A model to start from would make that process import what only the fit needs.
+        plain = Recipe(self.reading, all_quotes=self.all_quotes)
+        of_vix = (other.name, read_bytes(other)) if other else None
+        return partial(plain.read, file.name, read_bytes(file), of_vix)
 
     def _select(self, quotes: Quotes, what: str) -> Quotes:
         chosen = quotes if self.all_quotes else quotes.liquid()
