@@ -202,7 +202,9 @@ def _check_paths(model: Model, paths: Paths, maturity: float, payoff: Payoff) ->
             f"price must have the shape (n_paths, {len(times)}) and state (n_paths, {len(times)}, "
             f"{model.process.dimension}), got {price.shape} and {state.shape}"
         )
-    arrays = {name: np.asarray(values, float) for name, values in paths.arrays().items()}
+    arrays: dict[str, Any] = {
+        name: np.asarray(values, float) for name, values in paths.arrays().items()
+    }
     for name, is_needed in outputs_for(payoff)._asdict().items():
         if is_needed and name not in arrays:
             raise ValueError(f"this payoff needs paths with their {name}, as simulate_paths gives")

@@ -1,6 +1,7 @@
 """What a payoff has seen so far, from paths that may lack some of its fixings."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Past:
     def straight(self) -> Paths:
         """Return the mean of the bridge, which is straight in the model's own price and clock."""
         known, clock = self.given.times, self.model.variance_time
-        arrays = {
+        arrays: dict[str, Any] = {
             name: _interpolate(values, clock(known), clock(self.times))
             for name, values in self.given.arrays().items()
         }
@@ -117,7 +118,7 @@ class Past:
 def join(past: Paths, future: Paths) -> Paths:
     """Put each future after its past, or after the one past that they share."""
     before, after = past.arrays(), future.arrays()
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.hstack([np.broadcast_to(b, (len(after[name]), *b.shape[1:])), after[name]])
         for name, b in before.items()
         if name in after
