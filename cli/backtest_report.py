@@ -59,7 +59,7 @@ def outputs(
         "gains": json.loads(result.table.to_json(orient="index")),
         "warnings": warnings,
     }
-    contents = (
+    contents: tuple[str | bytes, ...] = (
         _page(result, days, warnings, calibrator).encode(errors="replace"),
         *(as_csv(t.reset_index()) for t in (gains, result.errors, result.skew_stickiness)),
         json.dumps(summary, indent=2) + "\n",

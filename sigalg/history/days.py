@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from sigalg.reading.cells.sources import read_bytes
 from sigalg.reading.options import ReadOptions, option
 
 Progress = Callable[[str, float], None]
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _OF_ONE_DAY = ("as_of", "spot", "forwards")
 # With fewer days, the two readings that check a pattern cost more than it saves.

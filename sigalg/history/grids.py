@@ -72,7 +72,8 @@ class Pattern:
         if spot is None or (np.ptp(spot) > 0 and not ratios.keys().isdisjoint(_SPOTS)):
             return None
         ratios.setdefault("forward", spot)
-        ratios["strike"] = ratios.get("strike", 1.0) * (spot if self.strikes_follow_spot else 1.0)
+        if self.strikes_follow_spot:
+            ratios["strike"] = spot * ratios.get("strike", 1.0)
         table = self._scaled(ratios, day.table.lines[self.rows])
         return self._as_quotes(table, day.date, float(spot[0])) if _is_clean(table) else None
 
@@ -133,9 +134,9 @@ def _is_clean(table: pd.DataFrame) -> bool:
 def _agree(one: Quotes, other: Quotes) -> bool:
     numbers = ["maturity", "strike", "forward", "discount", "line", *_VOLS]
     tables = [each.table[numbers].to_numpy() for each in (one, other)]
-    return (
+    return bool(
         tables[0].shape == tables[1].shape
-        and np.allclose(*tables, rtol=1e-9, atol=0, equal_nan=True)
+        and np.allclose(tables[0], tables[1], rtol=1e-9, atol=0, equal_nan=True)
         and np.isclose(one.market.spot, other.market.spot, rtol=1e-9)
         and (one.market.as_of, one.market.hours_to_close, one.market.expiries, one.warnings)
         == (other.market.as_of, other.market.hours_to_close, other.market.expiries, other.warnings)
