@@ -111,7 +111,7 @@ class Past:
             return clock
         rate = np.mean((given.volatility / given.price) ** 2 / self.model.clock_rate(given.times))
         for event in self.model.events:
-            clock = clock + (times >= event.time) * event.deviation**2 / max(rate, 1e-12)
+            clock = clock + (times >= event.time) * event.deviation**2 / max(float(rate), 1e-12)
         return clock
 
 
