@@ -81,6 +81,11 @@ class CompiledEquation:
         """Whether each variable is a coordinate or an integral of one over time."""
         return all(len(w) - w.count(0) == 1 for w in self.variables)
 
+    @property
+    def is_affine(self) -> bool:
+        """Whether the volatility is itself Gaussian."""
+        return self.has_gaussian_variables and bool(self.powers.sum(axis=1).max() <= 1)
+
     @cached_property
     def symbols(self) -> list[Expr]:
         """One for each variable."""

@@ -50,6 +50,8 @@ _MOST_LEGS = 20_000
 _RATIO, _BASE = 4.0, 1.07
 # This many share a sweep's matrices, and take at most 30 MB.
 _FREQUENCIES_PER_SWEEP = 256
+# In radians a node: between the fastest wave that the nodes resolve and its alias.
+_FASTEST_TURN = 1.1 * np.pi
 _SAME_TIME = 1e-9
 
 
@@ -126,8 +128,20 @@ class _Sweep:
             if time > nodes[last] * (1 + _SAME_TIME):
                 final = weights.copy()
                 self._advance(final, lag, np.array([nodes[last], time]), n_steps)
-            sums.append(final.sum(axis=1).sum(axis=1).ravel())
+            sums.append(self._total(final, time))
         return np.array(sums)
+
+    def _total(self, weights: ComplexArray, time: float) -> ComplexArray:
+        """Add up the weights, but for where exp(u G) turns too fast for the nodes.
+
+        There they would truly cancel, but a whole turn a node would look like none.
+        """
+        slice = int(np.searchsorted(self._equation.breaks, time * (1 - _SAME_TIME)))
+        volatility = self._lattice.polynomial(self._equation.volatility(slice, time))[0]
+        climb = self._gain * volatility.ravel() * self._lattice.spacings[0]
+        sharpness = (climb / _FASTEST_TURN)[:, None] ** 16 * self._u.imag[:, None] ** 16
+        shares = np.exp(-np.minimum(sharpness, 50))
+        return np.einsum("bnu,bnu->bu", shares, weights.reshape(shares.shape)).ravel()
 
     def _blocks(self, count: int) -> ComplexArray:
         blocks = empty_rows(count, *self._shape, width=2 * BLOCK).view(complex)

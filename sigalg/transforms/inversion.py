@@ -76,6 +76,11 @@ def jump_transform(events: Sequence[Event], u: ComplexArray) -> ComplexArray:
     return result
 
 
+def longest_jump(events: Sequence[Event]) -> float:
+    """Return the most that the events can move the log price."""
+    return float(sum(np.abs(np.log(event.sizes)).max() for event in events))
+
+
 class Inverse(NamedTuple):
     """By row: the out-of-the-money option, the distribution function, the log price's density
     and its slope. `beside` has those of `values` a little below and above each strike."""
@@ -91,15 +96,15 @@ def invert(
     events: Sequence[Event],
     log_strikes: FloatArray,
     n_rows: int,
-    shift: float,
+    shifts: FloatArray,
 ) -> Inverse:
-    """Invert a transform that is known on the first rungs; `shift` is the distance of `beside`."""
+    """Invert a transform that is known on the first rungs; `shifts` are those of `beside`."""
     from scipy.interpolate import make_interp_spline
 
     # A transform that stops falling has reached the scheme's own noise, or diverged.
     n_rungs = int(ladder.remainders(transform).argmin()) + 1
     if n_rungs <= _SPLINE_DEGREE or not transform[0].real > 0:
-        failed = np.full((3, n_rows, len(log_strikes)), np.nan)
+        failed = np.full((1 + len(shifts), n_rows, len(log_strikes)), np.nan)
         return Inverse(failed[0], failed[1:], failed[0])
     rungs, known = ladder.frequencies(n_rungs), transform[:n_rungs]
     variance = max(-8 * np.log(known[0].real), 0.0)
@@ -113,11 +118,11 @@ def invert(
     places = np.arange(1 - len(excess), len(excess))
     spline = make_interp_spline(places, np.append(excess[:0:-1].conj(), excess), _SPLINE_DEGREE)
 
-    widest = np.abs(log_strikes).max() + shift + sum(np.abs(np.log(e.sizes)).max() for e in events)
+    widest = np.abs(log_strikes).max() + np.abs(shifts).max() + longest_jump(events)
     frequency, weights = _panels(rungs, widest)
     u = 0.5 + 1j * frequency
     values = (black(u) + np.abs(u) * spline(ladder.place(frequency))) * jump_transform(events, u)
-    offsets = np.array([0, -shift, shift])
+    offsets = np.append(0, shifts)
     terms = (
         _kernels(u, n_rows) * (weights * values) * np.exp(-1j * offsets[:, None, None] * frequency)
     )

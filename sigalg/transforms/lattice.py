@@ -1,7 +1,7 @@
 """A grid on one or two Gaussian factors, in coordinates z that suit their law up to a horizon.
 
-The coordinates are uncorrelated with variance 1 at the horizon, and their noises are independent,
-the larger first. So a single noise moves z₁ alone, and z₂ is only carried along.
+The coordinates have variance 1 and little correlation at the horizon, and their noises are
+independent. A single noise moves z₁ alone, and z₂ is only carried along.
 """
 
 import numpy as np
@@ -18,6 +18,9 @@ from sigalg.transforms.transitions import Band, transition
 _DOUBLINGS = 24
 # Below this share of the first noise's variance, the second is rounding.
 _NO_NOISE = 1e-12
+# Above this share, the coordinates are turned towards the price's noise. That makes a step three
+# times as quick, but correlates them, which wastes nodes.
+_ALIKE = 0.25
 
 
 class Lattice:
@@ -47,12 +50,15 @@ class Lattice:
         spread = covariance + means.T @ means / len(means)
         # The ridge gives a width to a direction in which the factors never move.
         spread += np.diag(1e-9 * spread.diagonal() + (spread.diagonal() == 0))
-        variances, vectors = eigh(equation.covariance, spread)
-        to_z, is_noisy = vectors.T[::-1], variances[::-1] > _NO_NOISE * variances[-1]
+        to_z = _coordinates(equation, spread)
+        variances = (to_z @ equation.covariance @ to_z.T).diagonal()
+        is_noisy = variances > _NO_NOISE * variances.max()
         from_z, missing = np.linalg.inv(to_z), (0, 2 - n_factors)
 
-        self.variances = np.pad(variances[::-1] * is_noisy, missing)
-        self.leverage = np.pad(to_z @ equation.leverage * is_noisy, missing)
+        self.variances = np.pad(variances * is_noisy, missing)
+        leverage = to_z @ equation.leverage
+        is_felt = is_noisy & (leverage**2 > _NO_NOISE * variances * equation.source[0])
+        self.leverage = np.pad(leverage * is_felt, missing)
         self._slope = np.pad(to_z @ equation.slope @ from_z, missing)
         self.spacings, self.axes = spacings, [np.zeros(1), np.zeros(1)]
         for i, path in enumerate(to_z @ means.T):
@@ -86,6 +92,19 @@ class Lattice:
         moves = self.drifts[axis].swapaxes(axis, 1) * (length * exprel(decay) / spacing)
         variance = self.variances[axis] * length * exprel(2 * decay) / spacing**2
         return transition(axis, np.arange(moves.shape[1]) + moves, float(variance))
+
+
+def _coordinates(equation: GaussianEquation, spread: FloatArray) -> FloatArray:
+    """The matrix that takes the factors to z."""
+    variances, vectors = eigh(equation.covariance, spread)
+    to_z = vectors.T[::-1]
+    if len(to_z) == 1 or variances[0] <= _ALIKE * variances[1] or not equation.leverage.any():
+        return np.asarray(to_z)
+    # Any turn of two unit noises keeps them independent. This one leaves z₂ none of the price's.
+    to_noises = to_z / np.sqrt(variances[::-1, None])
+    a, b = to_noises @ equation.leverage
+    turned = np.array([[a, b], [-b, a]]) @ to_noises
+    return np.asarray(turned / np.sqrt((turned @ spread @ turned.T).diagonal()[:, None]))
 
 
 def _law(equation: GaussianEquation, horizon: float) -> tuple[FloatArray, FloatArray]:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray
 from sigalg.market.black import black_vega, implied_vol
-from sigalg.transforms.inversion import Inverse, Ladder, invert
+from sigalg.transforms.inversion import Inverse, Ladder, invert, longest_jump
 from sigalg.transforms.solver import ComplexArray, Solver
 from sigalg.transforms.solvers import solver_for
 
@@ -38,8 +38,6 @@ _RUNGS = 8
 _FARTHEST_REACH = 300.0
 # Strikes farther out than this many deviations are priced there, which bounds their price.
 _FARTHEST_STRIKE = 500.0
-# Two levels cross at some strikes, so they are also compared this many deviations beside each.
-_BESIDE = 0.25
 
 
 class Law(NamedTuple):
@@ -156,9 +154,7 @@ class _Horizon:
         self, maturity: FloatArray, moneyness: FloatArray, n_rows: int, tolerance: float | None
     ) -> Law:
         """Return the law at the first level that is good enough, or else at the best."""
-        farthest = _FARTHEST_STRIKE * self._deviation + sum(
-            np.abs(np.log(event.sizes)).max() for event in self._model.events
-        )
+        farthest = _FARTHEST_STRIKE * self._deviation + longest_jump(self._model.events)
         logs = np.log(moneyness).clip(-farthest, farthest)
         coarse = self._inverse(maturity, logs, n_rows, 0)
         law = Law(coarse.values.copy(), np.full_like(coarse.values, np.nan))
@@ -201,13 +197,14 @@ class _Horizon:
         expiries, expiry_of = np.unique(maturity, return_inverse=True)
         ladder = Ladder(self._deviation, _SPACING * _CLOSER**level)
         transforms = self._transforms(ladder, self._model.variance_time(expiries), level)
-        result = np.empty((4, n_rows, len(logs)))
+        shifts = self._deviation * np.array(self._solver.beside)
+        result = np.empty((2 + len(shifts), n_rows, len(logs)))
         for j, (expiry, transform) in enumerate(zip(expiries, transforms, strict=True)):
             events = [event for event in self._model.events if event.time <= expiry]
             rows = expiry_of == j
-            each = invert(ladder, transform, events, logs[rows], n_rows, _BESIDE * self._deviation)
+            each = invert(ladder, transform, events, logs[rows], n_rows, shifts)
             result[..., rows] = [each.values, *each.beside, each.remainder]
-        return Inverse(result[0], result[1:3], result[3])
+        return Inverse(result[0], result[1:-1], result[-1])
 
     def _transforms(self, ladder: Ladder, times: FloatArray, level: int) -> list[ComplexArray]:
         """Each time's transform, on as many rungs as it takes to die away."""

@@ -18,6 +18,8 @@ class Solver(ABC):
     n_levels : int
         The levels of accuracy, from 0. Two in a row share none of their approximations, so their
         difference estimates the error.
+    beside : tuple of float
+        Two levels cross at some strikes, so they are also compared this many deviations from each.
     ratio : float
         A horizon serves the times from itself over this ratio.
     cause : str
@@ -27,6 +29,7 @@ class Solver(ABC):
     """
 
     n_levels: int
+    beside: tuple[float, ...] = (-0.25, 0.25)
     ratio: float = 1.0
     cause: str
     error_share: float = 1.0

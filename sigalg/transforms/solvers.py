@@ -29,17 +29,18 @@ def solver_for(model: Any) -> Solver:
         raise _refusal(f"words of {longest} letters")
     equation = CompiledEquation(model)
     n_variables, degree = len(equation.variables), equation.powers.sum(axis=1).max()
-    if equation.has_gaussian_variables and degree > 1 and n_variables <= 2:
+    if equation.is_affine:
+        return SeriesSolver(equation)
+    if equation.has_gaussian_variables and n_variables <= 2:
         from sigalg.transforms.grid import GridSolver
 
         return GridSolver(equation)
-    if not (equation.has_gaussian_variables and degree <= 1):
-        lengths = equation.powers @ [len(w) for w in equation.variables]
-        what = f"words of {lengths.max()} letters that read the past"
+    n_letters = (equation.powers @ [len(w) for w in equation.variables]).max()
+    if n_letters > _LONGEST_WORD or any(process.drift):
+        what = f"words of {longest} letters, in {n_variables} coordinates of the signature"
         if model.polynomial is not None:
             what = f"a polynomial of degree {degree} in {n_variables} factors"
-        if lengths.max() > _LONGEST_WORD or any(process.drift):
-            raise _refusal(f"{what} of the process {process.name!r}")
+        raise _refusal(f"{what} of the process {process.name!r}")
     if (solver := SeriesSolver(equation)).n_levels < 2:
         raise _refusal(
             f"{n_variables} coordinates of the signature, whose series would pass "
