@@ -220,8 +220,8 @@ def quotes_of_table(found: Table, options: ReadOptions, log: Log) -> Quotes:
     table = _survivors(frame, log)[_COLUMNS].reset_index(drop=True)
     table["liquid"] = illiquidity(table) == ""
     counts = arbitrage.kind.value_counts()
-    found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
-    log.note(f"arbitrage in the input: {found or 'none'}")
+    listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    log.note(f"arbitrage in the input: {listed or 'none'}")
     rejected = frame.loc[frame.reason != "", ["line", "maturity", "strike", "reason"]]
     rejected = rejected.reset_index(drop=True)
     exercise = "american" if implied.is_american else "european"

@@ -114,7 +114,8 @@ def _gross_arbitrage(rows: pd.DataFrame) -> list[int]:
     at_the_money = level * np.sqrt(t / (2 * np.pi))
 
     def excess(own: IntArray) -> FloatArray:
-        return butterfly_excess(t[own], strike[own], bid[own], ask[own]) / at_the_money[own]
+        prices = butterfly_excess(t[own], strike[own], bid[own], ask[own])
+        return np.asarray(prices / at_the_money[own])
 
     found = np.nan_to_num(excess(np.arange(len(rows))))
     limit = _GROSS + 6 * max(np.quantile(found, 0.75), 0)  # last prices are noisy throughout

@@ -30,7 +30,7 @@ _EXPIRY_IN_PROSE = re.compile(r"expir|matur|\bexp\b|(?:calls|puts) for", re.I)
 _DAY_IN_PROSE = re.compile(r"as.of|valuation|quote|trade|(?<=[,;] )date", re.I)
 _OF_CASH = re.compile(r"y(ie)?ld|div.*(freq|date)|\bex.?div", re.I)
 _SPOT_IN_PROSE = re.compile(r"\b(spot)(?: price)? ?[:=]? ?(\d[\d.,]*\d)(?=$|[);]|, )", re.I)
-TICKER_IN_PROSE = re.compile(r"[Qq]uotes? for \$?([A-Z./]{1,6}) on \d\d?/")
+_TICKER_IN_PROSE = re.compile(r"[Qq]uotes? for \$?([A-Z./]{1,6}) on ")
 
 
 @dataclass
@@ -96,7 +96,7 @@ class Table:
         """Take the spot, the date and the like from rows around the table."""
         under_labels = False
         # Beside a yield, or how often or when it is paid, a dividend is an amount of cash.
-        pays_cash = any(_OF_CASH.search(cell[:200]) for cell in rows.flat)
+        pays_cash = any(_OF_CASH.search(cell[:200]) for cell in rows.ravel().tolist())
         for number, (row, below) in enumerate(zip_longest(rows, rows[1:])):
             cells = [cell.strip() for cell in row if cell.strip()]
             # Among values, a lone letter is an exchange's code.
@@ -114,7 +114,7 @@ class Table:
             for label, value in pairs:
                 if pays_cash and MAY_BE_CASH.fullmatch(squash(label)) and "%" not in label + value:
                     continue
-                if squash(label) == "yield" and any(map(_names_dividend, rows.flat)):
+                if squash(label) == "yield" and any(map(_names_dividend, rows.ravel().tolist())):
                     label = f"dividend {label}"
                 meaning = meaning_of(label, np.array([value], dtype=object))
                 is_last = label.lower() == "last" and read_number(value) > 0
@@ -190,5 +190,5 @@ def _labelled(cells: list[str]) -> list[tuple[str, str]]:
         label, *value = re.split(r"\s*[:=]\s*", cell[:200].lstrip("# "), maxsplit=1)
         pairs.append((label, "".join(value) or following))
         pairs += _SPOT_IN_PROSE.findall(cell[:200])
-        pairs += [("ticker", name) for name in TICKER_IN_PROSE.findall(cell[:200])]
+        pairs += [("ticker", name) for name in _TICKER_IN_PROSE.findall(cell[:200])]
     return pairs

@@ -1,5 +1,6 @@
 """From a table of text to a chain of numbers in known units."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from sigalg._typing import BoolArray, FloatArray
 from sigalg.reading.cells.numerals import read_number
 from sigalg.reading.cells.symbols import read_symbols
 from sigalg.reading.layout.columns import PRICES, STRIKES, VOLS, side_of, squash
-from sigalg.reading.layout.table import TICKER_IN_PROSE, Table
+from sigalg.reading.layout.table import Table
 from sigalg.reading.options import Log, ReadOptions
 from sigalg.reading.quotes.exchanges import (
     CRYPTO,
@@ -34,6 +35,7 @@ from sigalg.reading.quotes.units import (
 )
 from sigalg.reading.quotes.values import choose_quotes, read_values, typical_value
 
+_THINKORSWIM = re.compile(r"[Qq]uotes? for \S+ on (0?\d|1[0-2])/\d\d?/\d\d \d\d?:\d\d:\d\d")
 _LAYOUTS = {
     "long": "long table",
     "side by side": "calls and puts side by side",
@@ -154,7 +156,7 @@ def _recognise(table: Table, contracts: pd.DataFrame) -> tuple[str, str]:
         return "ThetaData", "US"
     if table.shape == "side by side" and ("lastsale" in names or (venue and "stamp" in table)):
         return "CBOE quote table", "US"
-    if TICKER_IN_PROSE.search(table.title):
+    if _THINKORSWIM.search(table.title):
         return "thinkorswim", "US"
     if "contractsymbol" in names:
         return "yfinance chain", venue

@@ -84,7 +84,7 @@ def read_timing(
         if implied and (as_of in (None, implied[0]) or source == _TITLE):
             as_of, basis, maturity = implied
             if source == _TITLE and maturity is None:
-                as_of = np.datetime64(exchange.trading_day(as_of.item()))
+                as_of = np.datetime64(exchange.trading_day(as_date(as_of, "the day of the quotes")))
             if maturity is not None:
                 maturity = (
                     maturity - np.nan_to_num((_days(stamps["expiry"]) - expiry) / DAY) / basis
@@ -108,7 +108,7 @@ def read_timing(
         ends = stamps["expiry"] if exchange.never_closes else expiry
         maturity = clock.days_to(ends, morning) / basis
         _note_settlements(clock, expiry, morning, log)
-        if moment == as_of and ((expiry > as_of) & (expiry <= as_of + 7 * DAY)).any():
+        if moment == as_of and ((maturity > 0) & (maturity <= 7 / basis)).any():
             log.assume("time", "the file gives no time in the session, so the close is taken")
     assert maturity is not None
     if "expiry" in table and np.isnat(expiry).any():  # a column of dates may hold some tenors
@@ -240,13 +240,14 @@ def _shows_close_before(
     Options on US stocks do not trade at night, and open at 6:30 on the west coast's clock. For
     others only the day that the file has `counted` its maturities from can tell.
     """
-    hours = (moment - _days(moment)) / np.timedelta64(1, "h")
+    day = moment.astype("datetime64[D]")
+    hours = (moment - day) / np.timedelta64(1, "h")
     # In a column, a whole hour may be midnight on another clock, and so a date alone.
     if source == _OPTION or not 0 < hours < 6.5 or not (hours % 1 or source == _TITLE):
         return False
     if exchange.never_closes:
         return False
-    if counted == _days(moment) - DAY or (exchange == US and roots.underlying not in US_INDICES):
+    if counted == day - DAY or (exchange == US and roots.underlying not in US_INDICES):
         return True
     if exchange == UNKNOWN and counted is None:
         log.warn(
