@@ -46,7 +46,8 @@ def in_money(level: Levels, initial: float) -> Any:
 
 def percent_levels(payoff: object) -> dict[str, Any]:
     """Return the levels that hold a percentage, by name."""
-    levels = {name: getattr(payoff, name, None) for name in _level_names(payoff.__class__)}
+    cls: Any = type(payoff)
+    levels = {name: getattr(payoff, name, None) for name in _level_names(cls)}
     return {name: level for name, level in levels.items() if _holds_percent(level)}
 
 
@@ -67,7 +68,7 @@ def annotations(cls: type[Any]) -> dict[str, Any]:
 
 
 @cache
-def _level_names(cls: type[Any]) -> tuple[str, ...]:
+def _level_names(cls: Any) -> tuple[str, ...]:
     hints = annotations(cls)
     return tuple(
         n for n, h in hints.items() if any(k in (h, *get_args(h)) for k in (Level, Levels))

@@ -57,11 +57,10 @@ class Continuation:
         if seen.all():
             return np.zeros(len(own)) if hedge else self._expired(past)
         if payoff.affine:
-            return per_unit * self._affine(past, later, own, hedge)
+            return np.asarray(per_unit * self._affine(past, later, own, hedge))
         if hedge:
-            return per_unit * np.array(
-                [self._slope(past.row(i), later, x) for i, x in enumerate(own)]
-            )
+            slopes = [self._slope(past.row(i), later, x) for i, x in enumerate(own)]
+            return np.array(slopes) * per_unit
         return np.array([self._value(past.row(i), later, x) for i, x in enumerate(own)])
 
     def _law(self, times: ArrayLike) -> tuple[FloatArray, FloatArray]:

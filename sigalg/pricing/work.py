@@ -14,15 +14,21 @@ class Progress:
 
     def __init__(self, total: float) -> None:
         self._total, self._done = total, 0.0
-        self._start, self._wait = time.monotonic(), _PATIENCE
-        self._next = self._wait
+        self._wait = _PATIENCE
+        self._next = time.monotonic() + self._wait
+        self._first: tuple[float, float] | None = None
 
     def advance(self, work: float) -> None:
         """Count some work as done."""
-        self._done += work
-        spent, share = time.monotonic() - self._start, self._done / self._total
-        if spent >= self._next and share < 1:
-            left = spent * (1 - share) / share
+        self._done, now = self._done + work, time.monotonic()
+        if self._first is None:
+            # The first piece may have compiled kernels, so the pace is measured from its end.
+            self._first = now, self._done
+            self._next = max(self._next, now + _PATIENCE / 3)
+        elif now >= self._next and self._done < self._total:
+            start, before = self._first
+            left = (now - start) * (self._total - self._done) / (self._done - before)
+            share = self._done / self._total
             _log.info("simulating: %.0f%% done, about %.0f s left", 100 * share, left)
             self._wait *= _LONGER
-            self._next = spent + self._wait
+            self._next = now + self._wait

@@ -1,7 +1,6 @@
 """Trades that have begun, against QuantLib, plain simulation and their own later values."""
 
 import datetime as dt
-import warnings
 
 import numpy as np
 import pandas as pd

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 import QuantLib as ql
 
-from sigalg import SigVolModel, get_process, read_quotes
+from sigalg import Basket, SigVolModel, get_process, read_quotes
 from sigalg.market import Market, black_price
-from sigalg.payoffs import American, Autocall, Barrier, Call, PathFunction, VarianceSwap
+from sigalg.payoffs import American, Autocall, Barrier, Call, PathFunction, VarianceSwap, WorstOf
 from sigalg.pricing import conditional_price, greeks, hedge_ratio, par_coupon, sensitivities
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -48,7 +48,16 @@ def test_the_coupon_for_a_price_gives_that_price(black_scholes, pricer):
     result = model.price(Autocall(4, "100%", coupon, "70%"), 1, **options)
     assert result.value == pytest.approx(0.98, abs=1e-9 if pricer == "monte_carlo" else 2e-4)
     with pytest.raises(ValueError, match="Autocall"):
-        par_coupon(model, Call(100), 1)
+        par_coupon(model, Call(100), 1, n_paths=64)
+
+
+def test_a_worst_of_note_pays_more_for_par(black_scholes):
+    model, note = black_scholes(), Autocall(4, "100%", 0, "70%")
+    basket = Basket({"a": model, "b": model}, correlation=0.5)
+    coupon = par_coupon(basket, WorstOf(note), 1, n_paths=2**10)
+    assert coupon > 1.2 * par_coupon(model, note, 1, n_paths=2**10)
+    at_par = WorstOf(Autocall(4, "100%", coupon, "70%"))
+    assert basket.price(at_par, 1, n_paths=2**10).value == pytest.approx(1)
 
 
 def test_only_listed_dates_are_watched(black_scholes):
