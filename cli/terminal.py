@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from sigalg.cli import wording
 
@@ -46,23 +46,6 @@ def show_table(rows: wording.Rows) -> None:
     for first, *rest in cells:
         right = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
         print("  ".join([first.ljust(widths[0]), *right]).rstrip())
-
-
-def show_fit(summary: dict[str, Any]) -> None:
-    """Print the errors by expiry, the diagnostics and, where the eye lands, the verdict."""
-    tables = [wording.expiry_rows(summary)]
-    if summary["vix"]:
-        tables.append(wording.vix_rows(summary["vix"]))
-    if summary["dynamics"] and any(summary["dynamics"]["forward_skew"]):
-        tables.append(wording.forward_skew_rows(summary["dynamics"]))
-    print()
-    for rows in tables:
-        show_table(rows)
-        print()
-    for name, value in wording.diagnostic_rows(summary):
-        print(f"{name}: {printable(value)}")
-    print("", f"{wording.headline(summary)}.", *wording.findings(summary), sep="\n", flush=True)
-    show_warnings(summary["warnings"])
 
 
 @contextmanager
