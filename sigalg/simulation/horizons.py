@@ -38,9 +38,6 @@ def horizon_of(maturity: FloatArray) -> IntArray:
     return index
 
 
-rung_of = horizon_of
-
-
 def horizon_grid(model: Model, index: int, steps: int) -> FloatArray:
     """The calendar times of the steps up to a horizon."""
     end = _BASE * _RATIO**index
