@@ -23,15 +23,25 @@ from sigalg.pricing.exercise.noises import Noises
 _N_SPLINES = 12
 _TABLE_SIZE = 2**13
 _RIDGE = 1e-6
+# The signature all but spans the log volatility, so their weights could be large and cancel. A
+# greek moves the volatility alone, and would then wreck the rule. More would waste what it adds.
+_VOLATILITY_RIDGE = 0.02
 # A regressor is cut off at this many times its typical size, lest a rare path be extrapolated to.
 _FAR = 6
 # Beside the first price: relative moves are taken from no lower level.
 _LOWEST_PRICE = 0.05
+# A log volatility that differs less between paths is left out: a greek's bump would lie far outside
+# what the regression has seen. A larger value would blind the rule on the first days.
+_LEAST_VOLATILITY_SPREAD = 0.02
 
 
-def least_squares(gram: FloatArray, moments: FloatArray) -> FloatArray:
-    """Solve the normal equations, with a ridge for the functions that few paths reach."""
+def least_squares(gram: FloatArray, moments: FloatArray, volatility: int) -> FloatArray:
+    """Solve the normal equations, with a ridge for the functions that few paths reach.
+
+    `volatility` is the index of the function that reads the log volatility.
+    """
     penalty = _RIDGE * (gram.diagonal() + gram.diagonal().mean()) + 1e-300
+    penalty[volatility] += _VOLATILITY_RIDGE * gram[volatility, volatility]
     return np.asarray(np.linalg.solve(gram + np.diag(penalty), moments), dtype=float)
 
 
@@ -46,7 +56,8 @@ def remaining_deviation(paths: Paths) -> FloatArray:
 
 
 def _level(paths: Paths) -> FloatArray:
-    return np.maximum(np.abs(paths.price), _LOWEST_PRICE * np.abs(paths.price[:, :1]))
+    size = np.abs(paths.risky_price())
+    return np.maximum(size, _LOWEST_PRICE * size[:, :1])
 
 
 def _by_step(values: FloatArray) -> FloatArray:
@@ -119,9 +130,11 @@ class Gauge:
         x, remaining = _features(paths.times, paths), remaining_deviation(paths)
         centre, spread = x.mean(axis=2, keepdims=True), x.std(axis=2, keepdims=True)
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9)
+        if paths.volatility is not None:
+            scale[:, 0] *= spread[:, 0] > _LEAST_VOLATILITY_SPREAD
         x = (x - centre) * scale
         y = np.log(remaining + 0.1 * remaining.mean(axis=1, keepdims=True) + 1e-6)
-        weights = np.array([least_squares(a @ a.T, a @ b) for a, b in zip(x, y, strict=True)])
+        weights = np.array([least_squares(a @ a.T, a @ b, 0) for a, b in zip(x, y, strict=True)])
         money = strike * np.exp(y.mean(axis=1, keepdims=True))
         pace = np.sqrt(np.mean(np.diff(paths.risky_price()) ** 2, axis=0))[:, None] + 1e-9 * strike
         noises = Noises.fit(model, paths) if model.process.has_formulas else None

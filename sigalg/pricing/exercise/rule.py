@@ -163,11 +163,11 @@ def _regress(place: Place, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     for k in reversed(range(len(values) - 1)):
         (basis,), (gains,) = Place(*(field[k : k + 1] for field in place)).bases()
         both, n = np.vstack([basis, gains]), len(basis)
-        gram = both @ both.T
+        gram, volatility = both @ both.T, n - place.features.shape[1]
         gram[n:, n:] += np.diag(_HEDGE_RIDGE * (gram.diagonal()[n:] + gram.diagonal()[n:].mean()))
-        hedge.append(least_squares(gram, both @ worth)[n:])
+        hedge.append(least_squares(gram, both @ worth, volatility)[n:])
         paid -= hedge[-1] @ gains
-        waiting.append(least_squares(gram[:n, :n], basis @ paid))
+        waiting.append(least_squares(gram[:n, :n], basis @ paid, volatility))
         worth = waiting[-1] @ basis
         stop = (values[k] > 0) & (values[k] >= worth)
         paid[stop] = worth[stop] = values[k, stop]

@@ -7,8 +7,8 @@ from scipy.stats import norm
 from sigalg import SigPayoff, SigVolModel, get_process
 from sigalg.market import Market
 from sigalg.models import Event
-from sigalg.payoffs import American, Asian, Barrier, Call, Cliquet, Lookback, VarianceSwap
-from sigalg.pricing import hedge_ratio
+from sigalg.payoffs import American, Asian, Barrier, Call, Cliquet, Lookback, Put, VarianceSwap
+from sigalg.pricing import greeks, hedge_ratio
 
 VOL, MATURITY, BREAK, RATES = 0.3, 0.25, 0.125, (0.25, 1.75)
 JUMP = Event(0.1, [0.9, 1.0, 1.15], [0.3, 0.5, 0.2])
@@ -94,6 +94,18 @@ def test_the_dual_bound_on_a_clock_is_that_in_variance_time():
     result = clocked.price(American(1, "call", 4), MATURITY, n_paths=2**12)
     assert_close(result, european.value, 4 * european.stderr + 2e-4)
     assert european.value - 4 * result.stderr < result.upper_bound < 1.05 * european.value
+
+
+@pytest.mark.parametrize(("clock", "cash"), [([1.3, 0.1, 1.1], ()), (None, [(0.15, 1)])])
+def test_the_rule_for_exercise_survives_a_bump_of_the_volatility(clock, cash):
+    process = get_process("ornstein_uhlenbeck", speed=6, vol=0.4, driver_correlation=-0.7)
+    market = Market(97, None, [1.0], [101], [0.95], dividends=cash)
+    coef, breaks = [[0.25, 0, 0, 1]] * 3, [0.05, 0.1]
+    stock = SigVolModel(process, 2, coef, breaks=breaks, clock=clock, market=market)
+    american, european = (
+        greeks(stock, kind(100), MATURITY, n_paths=2**11) for kind in (American, Put)
+    )
+    assert american.vega == pytest.approx(european.vega, rel=0.1)
 
 
 def test_variance_counts_the_jump():
