@@ -4,7 +4,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from sigalg.cli import markup, report_model, wording
-from sigalg.cli.market_rows import curve_rows
+from sigalg.cli.curves import curve_rows
 from sigalg.cli.pictures import Picture, Pictures
 from sigalg.cli.summary import Summary
 from sigalg.cli.wording import Rows
@@ -50,7 +50,8 @@ def _verdict(summary: Summary) -> str:
         for use in summary["uses"]
     )
     sentences = [*wording.findings(summary), *wording.other_assumptions(summary)]
-    body = f"<p>{escape(' '.join(sentences))} {wording.QUESTION}</p><dl class=uses>{uses}</dl>"
+    body = f"<p>{escape(' '.join(sentences))}</p>"
+    body += f"<p>{wording.QUESTION}</p><dl class=uses>{uses}</dl>"
     return markup.verdict(
         wording.tone(summary), wording.headline(summary), summary["warnings"], body
     )

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sigalg import __version__
-from sigalg.cli.market_rows import day_of
 from sigalg.estimators.calibration.uses import Assessment
+from sigalg.estimators.volatility.events import day_of
+from sigalg.market import Market
 from sigalg.reading import Quotes
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def summarise(
         "as_of": market.to_dict()["as_of"],
         "spot": market.spot,
         "dividends": [
-            {"date": day_of(market, time), "amount": cash} for time, cash in market.dividends
+            {"date": _day(market, time), "amount": cash} for time, cash in market.dividends
         ],
         "assumptions": dict(market.assumptions),
         "n_quotes": len(fit.table),
@@ -49,14 +50,7 @@ def summarise(
         "order": model.order,
         "n_slices": model.n_slices,
         **{figure: _number(getattr(report, figure, None)) for figure in _FIGURES},
-        "events": [
-            {
-                "date": day_of(market, event.time),
-                "maturity": event.time,
-                "deviation": event.deviation,
-            }
-            for event in model.events
-        ],
+        "events": _events(getattr(report, "events", None)),
         "skew_stickiness": None
         if ratios is None
         else _columns(ratios.reset_index(names="maturity")),
@@ -102,8 +96,17 @@ def named(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(name=table.maturity.map(days | dates.to_dict()))
 
 
+def _events(table: pd.DataFrame | None) -> list[Summary]:
+    rows = [] if table is None else table.to_dict("records")
+    return [row | {"date": row["date"] and str(row["date"])} for row in rows]
+
+
 def _columns(table: pd.DataFrame) -> Summary:
     return {name: list(map(_number, column)) for name, column in table.items()}
+
+
+def _day(market: Market, time: float) -> str:
+    return f"day {365 * time:.0f}" if market.as_of is None else str(day_of(time, market))
 
 
 def _shown(setting: Any) -> str:

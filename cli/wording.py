@@ -41,16 +41,18 @@ def market_rows(summary: dict[str, Any]) -> Rows:
     """Names and values of the spot, the cash dividends and the events."""
     rows: Rows = [("spot", f"{summary['spot']:.6g}")]
     rows += [(f"dividend on {row['date']}", f"{row['amount']:.4g}") for row in summary["dividends"]]
-    return rows + [
-        (f"event on {row['date']}", f"implied move of {row['deviation']:.1%}")
-        for row in summary["events"]
-    ]
+    for event in summary["events"]:
+        day = event["date"] or f"day {365 * event['maturity']:.0f}"
+        name = f"event on {day}" + ", a guess" * event["is_guess"]
+        rows.append((name, f"implied move {event['implied_move']:.1%}"))
+    return rows
 
 
 def other_assumptions(summary: dict[str, Any]) -> list[str]:
     """Those that no entry of the uses states."""
     stated = " ".join(use["why"] for use in summary["uses"])
-    return [f"Assumed: {text}." for text in summary["assumptions"].values() if text not in stated]
+    texts = [text for text in summary["assumptions"].values() if text not in stated]
+    return [f"{text[:1].upper()}{text[1:]}." for text in texts]
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
@@ -83,7 +85,7 @@ def diagnostic_rows(summary: dict[str, Any]) -> Rows:
     rows: Rows = [
         ("model", f"{size}, {n_slices} slice{'s' * (n_slices > 1)}"),
         ("re-priced error", f"mean {mean} bp, max {worst} bp"),
-        ("Monte Carlo error", f"{figure(summary['monte_carlo_error_bp'], '.1f')} bp"),
+        ("pricer's own error", f"{figure(summary['monte_carlo_error_bp'], '.1f')} bp"),
     ]
     if is_price:
         rows.append(("paths below zero", figure(summary["share_below_zero"], ".2%")))

@@ -160,9 +160,7 @@ class Assessment:
             return Use(
                 what, NO, f"{found}, and misses its target of {_span(aimed.target)}; {instead}"
             )
-        why = (
-            f"{found}, for a target of {_span(aimed.target)}; sigalg backtest measures the market's"
-        )
+        why = f"{found}, for a target of {_span(aimed.target)}; check that with sigalg backtest"
         return Use(what, YES, why)
 
     def _money(self) -> Iterator[Use]:

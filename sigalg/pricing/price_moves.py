@@ -1,6 +1,6 @@
 """How a model's process moves with its price: in the next instant, and by the next close.
 
-Hedges and the skew-stickiness ratio both price again after a rise and a fall of the price, with the
+Hedges and the skew-stickiness ratio both price again after rises and falls of the price, with the
 process X moved by its regression on the price. In an instant that is d[X, S] / d[S], whatever the
 clock. Up to the next close it is measured on paths, since a fast factor forgets part of a shock
 within the night, and an event moves the price but not X.
@@ -10,17 +10,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
 from sigalg._typing import FloatArray
 from sigalg.interface import Model, Outputs
 from sigalg.pricing.sampler import Sampler, covariance_at
 
 _SAME_TIME = 1e-9
-# Enough for a regression over one step or two to be within 0.2%.
-_NIGHT_PATHS = 2**12
-# With these nodes, in deviations, a central difference is the slope of the regression on a normal
-# variable, exactly so up to the fourth degree (Gauss-Hermite with three points).
-_NODE = np.sqrt(3)
+# A night has few steps, so these cost less than one price. Its returns have heavy tails.
+_NIGHT_PATHS = 2**15
+# Each node costs a pricing. On a fitted index three leave R 6% too low, and six 2%.
+_NODES = hermegauss(6)[0]
+# Below this share of the return's variance, what the process does not tell of it is left out.
+_NEGLIGIBLE = 0.01
+# Factors of one noise move as one in a night; what tells them apart would only add noise to u.
+_COLLINEAR = 1e-2
 
 
 def can_restart(model: Model) -> bool:
@@ -92,25 +96,40 @@ class PriceMove:
         return covariance / variance if due and variance > 0 else slope
 
 
-def after_night(model: Model, night: float, seed: int) -> list[Model]:
-    """Return the model at the time `night`, after a fall and after a rise; none if it cannot move.
+def after_night(model: Model, night: float, seed: int) -> list[tuple[float, Model]]:
+    """Return weights, and the model at the time `night` in a few states; none if it cannot move.
 
-    The change of a smooth quantity between the two, over that of the price, is the slope of its
-    regression on the price.
+    For a smooth quantity f, Σ weight × f(model) is the slope of f's regression on the log return r.
+    The process is taken along u, the part of r that is linear in it, and f is the polynomial
+    through its values at the nodes of u. Two states on a line would not do: r and f both bend in
+    u, and the bends' covariance is a tenth of the slope in a model fitted to an index.
     """
     if not can_restart(model):
         return []
-    batches = Sampler(_NIGHT_PATHS, seed).draw(model, np.array([night]), Outputs(state=True))
-    ends = np.vstack([np.column_stack([b.price[:, 0], b.state[:, 0]]) for b, _ in batches])
-    if model.is_exponential:
-        ends[:, 0] = np.log(ends[:, 0])
-    covariances = np.cov(ends.T)[0]
-    if not covariances[0] > 0:
+    sampler = Sampler(_NIGHT_PATHS, seed, n_scrambles=1)
+    batches = [batch for batch, _ in sampler.draw(model, np.array([night]), Outputs(state=True))]
+    price = np.concatenate([batch.price[:, 0] for batch in batches])
+    state = np.concatenate([batch.state[:, 0] for batch in batches])  # (n_paths, dimension)
+    if price.min() <= 0 or not np.ptp(price):
         return []
-    start, models = [0, *model.process.initial], []
-    for sign in (-1, 1):
-        node = ends.mean(axis=0) + sign * _NODE * covariances / np.sqrt(covariances[0])
-        price = np.exp(node[0]) if model.is_exponential else node[0]
-        history = np.array([start, [night, *model.process.clip(node[1:])]], dtype=float)
-        models.append(model.restarted(float(price), history))
-    return models
+    log_price, centre = np.log(price), state.mean(axis=0)
+    r, moves = log_price - log_price.mean(), state - centre
+    u = moves @ np.linalg.lstsq(moves, r, rcond=_COLLINEAR)[0]
+    u /= u.std() or 1.0
+    direction = u @ moves / len(u)
+
+    powers, at_nodes = np.vander(u, len(_NODES)), np.vander(_NODES)
+    log_price_of = np.linalg.lstsq(powers, log_price)[0]  # a polynomial in u
+    weights = np.linalg.solve(at_nodes.T, r @ powers) / (r @ r)
+    points = [(weight, node, 0.0) for weight, node in zip(weights, _NODES, strict=True)]
+    # An event's jump moves the price, and leaves the process where it is.
+    rest = float(np.std(log_price - powers @ log_price_of))
+    if (share := rest**2 / r.var()) > _NEGLIGIBLE:
+        points += [(share / (2 * jump), 0.0, jump) for jump in (-rest, rest)]
+
+    def restarted(node: float, jump: float) -> Model:
+        end = model.process.clip(centre + node * direction)
+        history = np.array([[0, *model.process.initial], [night, *end]], dtype=float)
+        return model.restarted(float(np.exp(np.polyval(log_price_of, node) + jump)), history)
+
+    return [(float(weight), restarted(node, jump)) for weight, node, jump in points]

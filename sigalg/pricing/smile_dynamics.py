@@ -29,9 +29,9 @@ _STRIP = 0.1 * np.sinh(np.linspace(-4.5, 4.5, 181))
 # The money, and the two strikes of the skew: closer is noisier, and wider feels the smile's bend.
 _NEAR = len(_STRIP) // 2 + np.array([-8, 0, 8])
 _LOWEST_STRIKE = 0.1
-# Two prices on the same random numbers have a difference with little noise, so each needs this
+# Prices on the same random numbers have a difference with little noise, so each needs this
 # many times fewer paths than a price alone.
-_FEWER_PATHS = 4
+_FEWER_PATHS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,13 +214,8 @@ def term_structure(
     return TermStructure(years, at_the_money, skew, stickiness, np.sqrt(variance))
 
 
-def skew_stickiness(model: Model, maturities: ArrayLike, **options: Any) -> FloatArray:
-    """Return that field of `term_structure`."""
-    return term_structure(model, maturities, **options).skew_stickiness
-
-
 def volatility_response(
-    model: Model, maturity: FloatArray, moneyness: FloatArray, *, n_paths: int = 2**17
+    model: Model, maturity: FloatArray, moneyness: FloatArray, *, n_paths: int = 2**16
 ) -> FloatArray:
     """Return the slope of each option's volatility at the next close in the log return until then.
 
@@ -238,15 +233,16 @@ def _response(
     nights = np.minimum(next_close(model), maturity / 2)
     slopes = np.full(len(maturity), np.nan)
     for night in np.unique(nights):
-        rows, vols = nights == night, []
-        moved, left = after_night(model, night, pricer.random_state), maturity[rows] - night
-        if not moved or moved[0].spot <= 0:
-            continue
-        for each in moved:
-            strike = each.spot if moneyness is None else model.spot * moneyness[rows]
-            prices, _ = pricer.price_vanillas(each, left, strike)
-            vols.append(implied_vol(prices, each.spot, strike, left, strike >= each.spot))
-        slopes[rows] = (vols[1] - vols[0]) / np.log(moved[1].spot / moved[0].spot)
+        rows, terms = nights == night, []
+        left = maturity[rows] - night
+        for weight, later in after_night(model, night, pricer.random_state):
+            strike = later.spot if moneyness is None else model.spot * moneyness[rows]
+            prices, _ = pricer.price_vanillas(later, left, strike)
+            terms.append(
+                weight * implied_vol(prices, later.spot, strike, left, strike >= later.spot)
+            )
+        if terms:
+            slopes[rows] = sum(terms)
     return slopes
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from sigalg import SigModel, SigVolModel, get_process, word
 from sigalg.datasets import make_heston_surface
@@ -147,3 +147,19 @@ def test_the_next_close_is_a_weekdays():
     friday = friday_model([])
     days = [365 * next_close(friday, now / 365) for now in (0, 1, 3, 3.5)]
     assert days == pytest.approx([3, 3, 4, 4])
+
+
+def test_the_ratio_holds_where_the_return_and_the_volatility_both_bend_in_the_factor():
+    factor = get_process("ornstein_uhlenbeck", speed=40, vol=9)
+    process = get_process("product", factors=[BROWNIAN, factor], correlation=[[1, 1], [1, 1]])
+    powers, night, maturity = [[0, k] for k in range(4)], 1 / 365, 0.1
+    model = SigVolModel.from_polynomial(process, powers, [[0.1, -0.08, 0.05, -0.01]])
+    paths = simulate_paths(model, [0, night], n_paths=2**16)
+    factor, vols = paths.state[:, 1, 1], []
+    for node in (nodes := np.linspace(factor.min(), factor.max(), 9)):
+        later = model.restarted(1.0, np.array([[0, 0, 0], [night, 0, node]]))
+        price, _ = vanilla_prices(later, maturity - night, 1, n_paths=2**14, steps=8)
+        vols.append(implied_vol(price, 1, 1, maturity - night, True))
+    slope = stats.linregress(np.log(paths.price[:, 1]), CubicSpline(nodes, vols)(factor)).slope
+    term = term_structure(model, [maturity], n_paths=2**15)
+    assert term.skew_stickiness * term.skew == pytest.approx(slope, rel=0.02)

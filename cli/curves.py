@@ -1,6 +1,4 @@
-"""The spot, the rates and the dividends that a model's prices rest on, by date."""
-
-import datetime as dt
+"""The forwards, rates and dividend yields that a model's prices rest on, by date."""
 
 import numpy as np
 
@@ -32,11 +30,3 @@ def curve_rows(market: Market, names: dict[float, str]) -> Rows:
             *(f"{each:z.2%}" for each in dividend_yield),
         ],
     ]
-
-
-def day_of(market: Market, time: float) -> str:
-    """The date of the first close that is not before a time, or its days if there is no date."""
-    if market.as_of is None:
-        return f"day {365 * time:.0f}"
-    days = time * market.days_per_year - market.hours_to_close / 24
-    return str(market.as_of + dt.timedelta(days=int(np.ceil(days - 0.01))))
