@@ -60,7 +60,7 @@ class Continuation:
             return np.asarray(per_unit * self._affine(past, later, own, hedge))
         if hedge:
             slopes = [self._slope(past.row(i), later, x) for i, x in enumerate(own)]
-            return np.array(slopes) * per_unit
+            return np.asarray(np.array(slopes) * per_unit)
         return np.array([self._value(past.row(i), later, x) for i, x in enumerate(own)])
 
     def _law(self, times: ArrayLike) -> tuple[FloatArray, FloatArray]:
