@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sigalg._typing import FloatArray
 from sigalg.transforms.inversion import jump_transform
 from sigalg.transforms.prices import TOLERANCE, USELESS, check_tolerance
-from sigalg.transforms.solver import ComplexArray, Solver
+from sigalg.transforms.solver import ComplexArray, Solver, Span
 from sigalg.transforms.solvers import solver_for
 
 if TYPE_CHECKING:
@@ -54,12 +54,9 @@ def characteristic_function(
     values, errors = np.ones(len(times), dtype=complex), np.zeros(len(times))
     solved = np.flatnonzero((times > 0) & (powers != 0))
     elapsed = model.variance_time(times)
-    horizons = solver.horizons(elapsed[solved])
-    for horizon in np.unique(horizons):
-        rows = solved[horizons == horizon]
-        values[rows], errors[rows] = _refined(
-            solver, horizon, elapsed[rows], powers[rows], tolerance
-        )
+    for span, places in solver.groups(elapsed[solved]):
+        rows = solved[places]
+        values[rows], errors[rows] = _refined(solver, span, elapsed[rows], powers[rows], tolerance)
     for event in model.events:
         values[times >= event.time] *= jump_transform([event], powers[times >= event.time])
 
@@ -90,18 +87,18 @@ def _numbers(name: str, value: ArrayLike, kind: type) -> Any:
 
 
 def _refined(
-    solver: Solver, horizon: float, times: FloatArray, powers: ComplexArray, tolerance: float
+    solver: Solver, span: Span, times: FloatArray, powers: ComplexArray, tolerance: float
 ) -> tuple[ComplexArray, FloatArray]:
     """Each value at the first level that is good enough, or else at the best, and its error."""
 
     def solve(rows: Any, level: int) -> ComplexArray:
         (ends, i), (u, j) = (np.unique(x[rows], return_inverse=True) for x in (times, powers))
         with np.errstate(all="ignore"):
-            return solver.solve(horizon, ends, u, level)[i, j]
+            return solver.solve(span, ends, u, level)[i, j]
 
     rows, errors = np.arange(len(times)), np.full(len(times), np.inf)
-    values = (coarse := solve(rows, 0)).copy()
-    for level in range(1, solver.n_levels):
+    values = (coarse := solve(rows, solver.first_level)).copy()
+    for level in range(solver.first_level + 1, solver.n_levels):
         fine = solve(rows, level)
         # No neighbour is there to show that two levels merely cross, so the whole gap counts.
         gaps = np.abs(fine - coarse)

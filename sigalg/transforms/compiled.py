@@ -67,7 +67,7 @@ class CompiledEquation:
         self._time_powers = np.array([factors.count(_TIME) for factors in monomials])
         self._coef = np.column_stack(list(monomials.values()))
 
-    @property
+    @cached_property
     def reads_time(self) -> bool:
         """Whether the volatility's coefficients change within a slice."""
         return bool(self._time_powers.any())
@@ -105,8 +105,9 @@ class CompiledEquation:
         """Return each variable with this ending cut."""
         return [_as_expression(cut(word(*w), ending)) for w in self.variables]
 
+    @cached_property
     def gaussian(self) -> GaussianEquation:
-        """Read the linear equation from ψ′ at a ψ that is linear in the variables."""
+        """The linear equation, read from ψ′ at a ψ that is linear in the variables."""
         loadings, volatility = sp.symbols(f"l:{len(self.variables)}"), sp.Symbol("s")
         rate = sp.S.Zero
         for (n_volatilities, endings), factor in self.terms.items():

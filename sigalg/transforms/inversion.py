@@ -26,24 +26,25 @@ _SPLINE_DEGREE = 7
 _NODES, _WEIGHTS = leggauss(12)
 _RADIANS_PER_PANEL = 8.0
 # The strikes are taken in blocks of about this many entries.
-_BLOCK = 2**18
+_BLOCK = 2**15
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """Frequencies ω that are `spacing` apart in asinh(2 ω) / 4 + asinh(2 s) + s / 10.
+    """Frequencies ω, `spacing` apart in asinh(2 ω) / 4 + asinh(widest ω) + deviation ω / 10.
 
-    s is ω times the log price's `deviation`. The three terms serve the far tail of the price, its
-    wings, and the steady turn of the transform's phase that a sharp peak gives.
+    `deviation` and `widest` are the log price's at the first and last time served. The three terms
+    resolve its far tail, its wings, and the steady turn of the phase that a sharp peak gives.
     """
 
     deviation: float
+    widest: float
     spacing: float
 
     def place(self, frequency: FloatArray) -> FloatArray:
         """Return the rung of each frequency, which need not be whole."""
-        scaled = frequency * self.deviation
-        return (np.arcsinh(2 * frequency) / 4 + np.arcsinh(2 * scaled) + scaled / 10) / self.spacing
+        tail, wings = np.arcsinh(2 * frequency) / 4, np.arcsinh(self.widest * frequency)
+        return np.asarray(tail + wings + self.deviation * frequency / 10) / self.spacing
 
     def frequencies(self, n_rungs: int) -> FloatArray:
         """Return the first ones, from 0."""
@@ -118,8 +119,8 @@ def invert(
     places = np.arange(1 - len(excess), len(excess))
     spline = make_interp_spline(places, np.append(excess[:0:-1].conj(), excess), _SPLINE_DEGREE)
 
-    widest = np.abs(log_strikes).max() + np.abs(shifts).max() + longest_jump(events)
-    frequency, weights = _panels(rungs, widest)
+    farthest = np.abs(log_strikes).max() + np.abs(shifts).max() + longest_jump(events)
+    frequency, weights = _panels(rungs, farthest)
     u = 0.5 + 1j * frequency
     values = (black(u) + np.abs(u) * spline(ladder.place(frequency))) * jump_transform(events, u)
     offsets = np.append(0, shifts)
@@ -127,7 +128,7 @@ def invert(
         _kernels(u, n_rows) * (weights * values) * np.exp(-1j * offsets[:, None, None] * frequency)
     )
     blocks = np.array_split(log_strikes, -(-len(log_strikes) * len(u) // _BLOCK))
-    sums = [(terms @ np.exp(-1j * frequency[:, None] * block)).real for block in blocks]
+    sums = [_real_sums(terms, frequency, block) for block in blocks]
 
     roots = np.exp((log_strikes + offsets[:, None, None]) / 2)
     scales = roots ** np.array([1, -1, -1, -1])[:n_rows, None] / np.pi
@@ -136,6 +137,16 @@ def invert(
     rows[:, 1:2] += 1
     last = np.abs(_kernels(0.5 + 1j * rungs[-1:], n_rows) * known[-1])
     return Inverse(rows[0], rows[1:], last * scales[0] * _decay_length(rungs, known))
+
+
+def _real_sums(terms: ComplexArray, frequency: FloatArray, log_strikes: FloatArray) -> FloatArray:
+    """Re Σ terms exp(-i frequency k), for each log strike k."""
+    from sigalg.transforms.kernels import exponentiate
+
+    sines = np.outer(frequency, log_strikes)
+    cosines = np.zeros_like(sines)
+    exponentiate(cosines.ravel(), sines.ravel())
+    return np.asarray(terms.real.copy() @ cosines + terms.imag.copy() @ sines)
 
 
 def _kernels(u: ComplexArray, n_rows: int) -> ComplexArray:
@@ -149,9 +160,9 @@ def _decay_length(rungs: FloatArray, known: ComplexArray) -> float:
     return float(span / max(fall, span / rungs[-1]))
 
 
-def _panels(rungs: FloatArray, widest: float) -> tuple[FloatArray, FloatArray]:
+def _panels(rungs: FloatArray, farthest: float) -> tuple[FloatArray, FloatArray]:
     """Nodes and weights, on panels that end at the rungs, where the spline's pieces meet."""
-    counts = np.ceil(np.diff(rungs) * widest / _RADIANS_PER_PANEL + 1e-9).astype(np.int64)
+    counts = np.ceil(np.diff(rungs) * farthest / _RADIANS_PER_PANEL + 1e-9).astype(np.int64)
     ends = np.append(0, counts.cumsum())
     edges = np.interp(np.arange(ends[-1] + 1), ends, rungs)
     halves = np.diff(edges)[:, None] / 2

@@ -30,8 +30,8 @@ class Lattice:
     ----------
     axes : two ndarrays
         The values of z₁ and z₂. With one factor, z₂ has the single node 0.
-    start : two ints
-        The node of time 0.
+    shape, start : two ints
+        The numbers of nodes, and the node of time 0.
     variances, leverage : ndarray of shape (2,)
         Per year, of each coordinate's noise, and between it and the price's driver.
     drifts : ndarray of shape (2, n₁, n₂)
@@ -64,6 +64,7 @@ class Lattice:
         for i, path in enumerate(to_z @ means.T):
             low, high = (np.array([path.min() - radius, path.max() + radius]) / spacings[i]).round()
             self.axes[i] = spacings[i] * np.arange(low, high + 1)
+        self.shape = len(self.axes[0]), len(self.axes[1])
         self.start = tuple(int(np.abs(axis).argmin()) for axis in self.axes)
         nodes, intercept = np.meshgrid(*self.axes, indexing="ij"), to_z @ equation.intercept
         self.drifts = np.pad(intercept, missing)[:, None, None] + np.tensordot(

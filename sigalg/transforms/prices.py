@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.market.black import black_vega, implied_vol
 from sigalg.transforms.inversion import Inverse, Ladder, invert, longest_jump
-from sigalg.transforms.solver import ComplexArray, Solver
+from sigalg.transforms.solver import ComplexArray, Solver, Span
 from sigalg.transforms.solvers import solver_for
 
 if TYPE_CHECKING:
@@ -77,8 +77,12 @@ def transform_prices(
     maturities, strikes = np.broadcast_arrays(
         np.asarray(maturity, float), np.asarray(strike, float)
     )
-    solver_for(model)
-    values, errors = law_at(model, maturities.ravel(), strikes.ravel() / model.spot, 1, tolerance)
+    model.check_numeric()
+    options = maturities.ravel(), strikes.ravel() / model.spot
+    if tolerance is None:
+        values, errors = prices_at_level(model, *options, level=1, check=False)
+    else:
+        values, errors = law_at(model, *options, 1, tolerance)
     return model.spot * values.reshape(strikes.shape), model.spot * errors.reshape(strikes.shape)
 
 
@@ -97,16 +101,48 @@ def law_at(
     maturity: FloatArray,
     moneyness: FloatArray,
     n_rows: int,
-    tolerance: float | None,
+    tolerance: float,
 ) -> Law:
     """Return the first `n_rows` of the law at each maturity and strike over the forward.
 
     The tolerance holds for the option and, if it is asked for, for the chance.
     """
+    solver, tolerance = solver_for(model), check_tolerance(tolerance)
+    levels = range(solver.first_level, solver.n_levels)
+    law, groups = _solve(model, solver, maturity, moneyness, n_rows, levels, tolerance)
+    _judge(_misses(law, maturity, moneyness), maturity, moneyness, tolerance, solver.cause)
+    if model.is_martingale is False:
+        for rows, group in groups:
+            group.warn_of_lost_mean(maturity[rows][moneyness[rows] >= 1], tolerance)
+    return law
+
+
+def prices_at_level(
+    model: "SigVolModel", maturity: FloatArray, moneyness: FloatArray, level: int, check: bool
+) -> tuple[FloatArray, FloatArray]:
+    """Return `transform_prices` at unit spot for a fixed effort, for a caller that judges them.
+
+    A fit's first steps can do with level 0, and its last with 1. With `check`, the errors are
+    estimated from the level below; otherwise they are NaN. Nothing warns, and a failure is NaN.
+    """
+    solver = solver_for(model)
+    level = min(level, solver.n_levels - 1)
+    levels = range(max(level - check, 0), level + 1)
+    (values, errors), _ = _solve(model, solver, maturity, moneyness, 1, levels, USELESS)
+    return values[0], errors[0]
+
+
+def _solve(
+    model: "SigVolModel",
+    solver: Solver,
+    maturity: FloatArray,
+    moneyness: FloatArray,
+    n_rows: int,
+    levels: range,
+    tolerance: float,
+) -> tuple[Law, list[tuple[IntArray, "_Group"]]]:
     from sigalg.signatures.runtime import in_threads
 
-    solver = solver_for(model)
-    tolerance = None if tolerance is None else check_tolerance(tolerance)
     if (bad := ~(np.isfinite(maturity) & (maturity > 0) & np.isfinite(moneyness))).any():
         raise ValueError(
             "maturities must be positive and strikes finite, got the maturity "
@@ -114,54 +150,53 @@ def law_at(
         )
     # The price is positive, so at any other strike everything is 0.
     law, priced = Law(*np.zeros((2, n_rows, len(maturity)))), np.flatnonzero(moneyness > 0)
-    horizons = solver.horizons(model.variance_time(maturity[priced]))
     curve = model.in_variance_time().variance_curve
-    groups = []
-    for horizon in np.unique(horizons)[::-1]:
-        first, last = curve.total_variance(np.array([horizon / solver.ratio, horizon]))
-        rows = priced[horizons == horizon]
-        if not last > 0:
-            raise ValueError(
-                f"the transform needs a price that diffuses, but the volatility is 0 up to "
-                f"{maturity[rows].max():g} years; use the pricer 'monte_carlo'"
-            )
-        groups.append((rows, _Horizon(model, solver, horizon, max(first, last / 100) ** 0.5)))
+    groups = [
+        (priced[places], _Group(model, solver, span, curve.total_variance(np.array(span))))
+        for span, places in solver.groups(model.variance_time(maturity[priced]))
+    ]
 
-    def refine(group: tuple[Any, _Horizon]) -> Law:
-        rows, horizon = group
-        return horizon.refined(maturity[rows], moneyness[rows], n_rows, tolerance)
+    def refine(each: tuple[IntArray, _Group]) -> Law:
+        rows, group = each
+        return group.refined(maturity[rows], moneyness[rows], n_rows, levels, tolerance)
 
     for (rows, _), part in zip(groups, in_threads(refine, groups), strict=True):
         law.values[:, rows], law.errors[:, rows] = part
-    _judge(law, maturity, moneyness, tolerance, solver.cause)
-    if tolerance is not None and model.is_martingale is False:
-        for rows, each in groups:
-            each.warn_of_lost_mean(maturity[rows][moneyness[rows] >= 1], tolerance)
     law.values[0], law.values[1:2] = np.maximum(law.values[0], 0), law.values[1:2].clip(0, 1)
-    return law
+    return law, groups
 
 
-class _Horizon:
-    """The maturities that are solved together. `deviation` is the log price's at the first."""
+class _Group:
+    """The maturities of one span, at whose ends the log price has these `variances`."""
 
     def __init__(
-        self, model: "SigVolModel", solver: Solver, horizon: float, deviation: float
+        self, model: "SigVolModel", solver: Solver, span: Span, variances: FloatArray
     ) -> None:
-        self._model, self._solver = model, solver
-        self._horizon, self._deviation = horizon, deviation
+        self._model, self._solver, self._span = model, solver, span
+        if not 0 < variances[1] < np.inf:
+            raise ValueError(
+                f"the transform needs a variance that is positive and finite, got {variances[1]:g} "
+                f"up to {span[1]:.3g} years of variance time; use the pricer 'monte_carlo'"
+            )
+        # The volatility may start at 0, and later hold rare paths that swamp its variance.
+        self._deviation = float(max(variances[0], variances[1] * span[0] / span[1] / 25) ** 0.5)
+        self._widest = max(2 * self._deviation, min(float(variances[1]), 1.0) ** 0.5)
 
     def refined(
-        self, maturity: FloatArray, moneyness: FloatArray, n_rows: int, tolerance: float | None
+        self,
+        maturity: FloatArray,
+        moneyness: FloatArray,
+        n_rows: int,
+        levels: range,
+        tolerance: float,
     ) -> Law:
         """Return the law at the first level that is good enough, or else at the best."""
         farthest = _FARTHEST_STRIKE * self._deviation + longest_jump(self._model.events)
         logs = np.log(moneyness).clip(-farthest, farthest)
-        coarse = self._inverse(maturity, logs, n_rows, 0)
+        coarse = self._inverse(maturity, logs, n_rows, levels[0])
         law = Law(coarse.values.copy(), np.full_like(coarse.values, np.nan))
-        if tolerance is None:
-            return law
         rows, misses = np.arange(len(logs)), np.full(len(logs), np.inf)
-        for level in range(1, self._solver.n_levels):
+        for level in levels[1:]:
             fine = self._inverse(maturity[rows], logs[rows], n_rows, level)
             gaps = np.abs([fine.values - coarse.values, *(fine.beside - coarse.beside)])
             errors = self._solver.error_share * gaps.max(axis=0) + fine.remainder
@@ -181,9 +216,7 @@ class _Horizon:
         if not len(calls):
             return
         time, one = self._model.variance_time(calls.max(keepdims=True)), np.ones(1, dtype=complex)
-        lost = (
-            1 - self._solver.solve(self._horizon, time, one, self._solver.n_levels - 1).real.item()
-        )
+        lost = 1 - self._solver.solve(self._span, time, one, self._solver.n_levels - 1).real.item()
         if lost > tolerance * _LEAST_VEGA * np.sqrt(calls.max()):
             warnings.warn(
                 f"this price is a strict local martingale, whose mean at {calls.max():g} years is "
@@ -195,7 +228,8 @@ class _Horizon:
 
     def _inverse(self, maturity: FloatArray, logs: FloatArray, n_rows: int, level: int) -> Inverse:
         expiries, expiry_of = np.unique(maturity, return_inverse=True)
-        ladder = Ladder(self._deviation, _SPACING * _CLOSER**level)
+        spacing = _SPACING * _CLOSER ** (level - self._solver.first_level)
+        ladder = Ladder(self._deviation, self._widest, spacing)
         transforms = self._transforms(ladder, self._model.variance_time(expiries), level)
         shifts = self._deviation * np.array(self._solver.beside)
         result = np.empty((2 + len(shifts), n_rows, len(logs)))
@@ -218,11 +252,11 @@ class _Horizon:
             n_rungs = _RUNGS * max(int(needed) // _RUNGS + 1, n_known // _RUNGS + 1)
             u = 0.5 + 1j * ladder.frequencies(n_rungs)[n_known:]
             with np.errstate(all="ignore"):
-                more = self._solver.solve(self._horizon, times[waiting], u, level)
+                more = self._solver.solve(self._span, times[waiting], u, level)
             for j, values in zip(list(waiting), more, strict=True):
                 found[j] = np.append(found[j], values)
                 left = ladder.remainders(found[j])
-                has_died = left.min() < _REMAINDER * _SMALLER**level
+                has_died = left.min() < _REMAINDER * _SMALLER ** (level - self._solver.first_level)
                 if has_died or left.argmin() < n_known or reach >= most:
                     waiting.remove(j)
             reach = min(2 * reach, most)
@@ -238,13 +272,9 @@ def _misses(law: Law, maturity: FloatArray, moneyness: FloatArray) -> FloatArray
 
 
 def _judge(
-    law: Law, maturity: FloatArray, moneyness: FloatArray, tolerance: float | None, cause: str
+    misses: FloatArray, maturity: FloatArray, moneyness: FloatArray, tolerance: float, cause: str
 ) -> None:
     """Warn of errors above the tolerance, and refuse useless ones."""
-    if tolerance is None:
-        misses, tolerance = np.where(np.isfinite(law.values).all(axis=0), 0, np.inf), USELESS
-    else:
-        misses = _misses(law, maturity, moneyness)
     if not (n_bad := int((misses > tolerance).sum())):
         return
     worst = misses.argmax()

@@ -17,7 +17,7 @@ import scipy
 
 from sigalg._typing import BoolArray, FloatArray, IntArray
 from sigalg.transforms.compiled import CompiledEquation
-from sigalg.transforms.solver import ComplexArray, Solver
+from sigalg.transforms.solver import ComplexArray, Solver, Span
 from sigalg.transforms.truncated import TruncatedEquation
 
 # The longest word of ψ: the low one, and the highest at which the monomials stay this few.
@@ -56,12 +56,12 @@ class SeriesSolver(Solver):
             )
         self.n_levels = len(self._degrees)
 
-    def solve(self, horizon: float, times: FloatArray, u: ComplexArray, level: int) -> ComplexArray:
+    def solve(self, span: Span, times: FloatArray, u: ComplexArray, level: int) -> ComplexArray:
         if (degree := self._degrees[level]) not in self._systems:
             self._systems[degree] = TruncatedEquation(self._equation, self._weights, degree)
         system, tolerance = self._systems[degree], self._tolerance * _TIGHTER**level
         parts = np.array_split(u, -(-len(u) // _FREQUENCIES_PER_SOLVE))
-        exponents = np.concatenate([self._exponents(system, horizon, x, tolerance) for x in parts])
+        exponents = np.concatenate([self._exponents(system, span[1], x, tolerance) for x in parts])
         return np.tile(np.exp(exponents), (len(times), 1))
 
     def _exponents(

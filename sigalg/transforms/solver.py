@@ -5,9 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 
 ComplexArray = NDArray[np.complex128]
+# The first and the last time of those that are solved together.
+Span = tuple[float, float]
 
 
 class Solver(ABC):
@@ -18,10 +20,10 @@ class Solver(ABC):
     n_levels : int
         The levels of accuracy, from 0. Two in a row share none of their approximations, so their
         difference estimates the error.
+    first_level : int
+        Where a refinement starts.
     beside : tuple of float
         Two levels cross at some strikes, so they are also compared this many deviations from each.
-    ratio : float
-        A horizon serves the times from itself over this ratio.
     cause : str
         Why the error can stay large.
     error_share : float
@@ -30,14 +32,20 @@ class Solver(ABC):
 
     n_levels: int
     beside: tuple[float, ...] = (-0.25, 0.25)
-    ratio: float = 1.0
+    first_level: int = 0
     cause: str
     error_share: float = 1.0
 
-    def horizons(self, times: FloatArray) -> FloatArray:
-        """Return that of each positive time. Times with the same one are solved together."""
-        return times
+    def spans(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return both ends of each positive time's span, which depends on no other time."""
+        return times, times
+
+    def groups(self, times: FloatArray) -> list[tuple[Span, IntArray]]:
+        """Return each span and the places of its times, the latest first."""
+        starts, ends = self.spans(times)
+        places = [np.flatnonzero(ends == end) for end in np.unique(ends)[::-1]]
+        return [((float(starts[each[0]]), float(ends[each[0]])), each) for each in places]
 
     @abstractmethod
-    def solve(self, horizon: float, times: FloatArray, u: ComplexArray, level: int) -> ComplexArray:
+    def solve(self, span: Span, times: FloatArray, u: ComplexArray, level: int) -> ComplexArray:
         """Return the shape (n_times, n_u), for increasing times; NaN where the scheme fails."""

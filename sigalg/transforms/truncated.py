@@ -51,7 +51,7 @@ class TruncatedEquation:
 
     def rate(self, psi: ComplexArray, u: ComplexArray, slice: int, time: float) -> ComplexArray:
         """Return ψ′. Both have the shape (n_monomials, n_u)."""
-        from sigalg.transforms.series_kernel import add_products
+        from sigalg.transforms.kernels import add_products
 
         coef, parts = self._equation.volatility(slice, time), psi.view(float)
         volatility = np.bincount(self._volatility_rows, coef, len(psi))
