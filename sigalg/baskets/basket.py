@@ -33,9 +33,9 @@ _WIDEST_RATE_GAP = 0.015
 class Basket(Assets):
     """Several assets, each with the model that was fitted to its own options.
 
-    The noises of the prices are correlated, d[B_i, B_j] = ρ_ij dt. All other noises and all jumps
-    are independent, so each asset keeps its vanillas, its clock and its events. All are in one
-    currency, and payments are discounted at the mean of the models' rates.
+    The noises of the prices are correlated, d[B_i, B_j] = ρ_ij dt, and so are the jumps of events
+    that fall on one day. All else is independent, so each asset keeps its vanillas, its clock and
+    its events. All are in one currency, and payments are discounted at the mean of their rates.
 
     Parameters
     ----------

@@ -1,8 +1,8 @@
 """Several models as one, so that every tool for one asset's paths serves several.
 
 All are stepped on one calendar grid. Each step's first normal, the noise of the price, is
-correlated across the assets; every other noise and every jump stays independent. So each asset
-alone has exactly its own model's law, with its own clock and events.
+correlated across the assets, and so are the normals that pick the jumps of one day. All else stays
+independent. So each asset alone has exactly its own model's law, with its own clock and events.
 
 Why not one process of all the factors? It could have only one clock, and would step a signature
 whose size grows with the number of assets as a power.
@@ -30,6 +30,8 @@ from sigalg.registry import get_process
 
 # One for each distinct list of dates in a group of trades that share their paths.
 _KEPT_CURVES = 2048
+# Two chains of one day are stamped up to this share of a day apart, and so are their closes.
+_ROUNDED_DAY = 0.25
 
 
 class Assets(ABC):
@@ -110,13 +112,14 @@ class JointModel(Model):
         wanted = Outputs(volatility=outputs.volatility, state=outputs.volatility)
         engines = [member.engine(grid, times, wanted, dtype) for member in self.members]
         loadings = self._signs[:, None] * np.linalg.cholesky(self.correlation)
+        event_loadings = np.linalg.cholesky(self._event_correlation())
         # The prices' noises come first in a step, where the Sobol points are best.
         others = n_assets + np.cumsum([0, *(m.stepping.n_noises - 1 for m in self.members)])
 
         def own_normals(normals: FloatArray, i: int) -> FloatArray:
             n_blocks, n_rows = len(normals), n_steps * self.stepping.n_noises
             steps = normals[:, :n_rows].reshape(n_blocks, n_steps, -1, normals.shape[2])
-            jumps = normals[:, n_rows:][:, self._event_owners == i]
+            jumps = event_loadings[self._event_owners == i] @ normals[:, n_rows:]
             n_own = 1 + others[i + 1] - others[i]
             own = empty_rows(n_blocks, n_steps * n_own + jumps.shape[1], dtype=dtype)
             driver = own[:, : n_steps * n_own : n_own]
@@ -141,6 +144,17 @@ class JointModel(Model):
             return np.concatenate([change, *unread, state[:, :, : widths["state"]]], axis=2)
 
         return run
+
+    def _event_correlation(self) -> FloatArray:
+        """Jumps of one day, as at an election, are correlated as the prices are."""
+        owners, hours = self._event_owners, self.market.hours_to_close if self.market else 0.0
+        days = np.ceil([365 * event.time - hours / 24 - _ROUNDED_DAY for event in self.events])
+        same_day = days[:, None] == days
+        # A model's own events stay independent: its second of a day goes with the others' second.
+        turn = np.tril(same_day & (owners[:, None] == owners)).sum(axis=1)
+        return np.asarray(
+            self.correlation[np.ix_(owners, owners)] * same_day * (turn[:, None] == turn)
+        )
 
     @cached_property
     def _signs(self) -> FloatArray:

@@ -1,7 +1,6 @@
 """Many contracts on the same paths."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -49,19 +48,22 @@ def price_together(
 ) -> list[PriceResult | None]:
     """Price contracts on one set of paths; None stands for one that fails on them."""
     outputs = outputs_for(*(payoff for payoff, _ in contracts))
-    times = shared_times(model, contracts, outputs.volatility)
-    readers: dict[tuple[bytes, Outputs], tuple[Any, list[int]]] = {}
+    times, watched = shared_times(model, contracts, outputs.volatility)
+    readers: dict[tuple[bytes, Outputs, bool], tuple[IntArray, list[int]]] = {}
     for i, (payoff, maturity) in enumerate(contracts):
-        columns = columns_of(times, payoff, maturity)
-        key = columns.tobytes(), outputs_for(payoff)
-        readers.setdefault(key, (as_view(columns), []))[1].append(i)
+        columns = columns_of(times, watched, payoff, maturity)
+        key = columns.tobytes(), outputs_for(payoff), payoff.continuous
+        readers.setdefault(key, (columns, []))[1].append(i)
     n_paths, done = sampler.n_paths * (1 if model.stepping.refinement == 1 else 2), 0
 
     def pay(batch: object, paths: Paths) -> FloatArray:
         nonlocal done
         paid = np.empty((len(contracts), len(paths.price)))
-        for (_, read), (view, positions) in readers.items():
-            seen = escrowed(only(read, paths).at(view))
+        # Continuous payoffs all read the start of one copy.
+        grid = read_at(paths, outputs, watched) if len(watched) else paths
+        for (_, read, is_continuous), (columns, positions) in readers.items():
+            source, own = (grid, np.arange(len(columns))) if is_continuous else (paths, columns)
+            seen = escrowed(read_at(source, read, own))
             for i in positions:
                 try:
                     paid[i] = amounts([contracts[i][0]], seen)[:, 0]
@@ -79,34 +81,57 @@ def price_together(
     ]
 
 
-def shared_times(model: Model, contracts: Sequence[Contract], volatility: bool) -> FloatArray:
-    """Every date, and a grid that is at least as fine as that of each continuous payoff."""
+def shared_times(
+    model: Model, contracts: Sequence[Contract], volatility: bool
+) -> tuple[FloatArray, IntArray]:
+    """Return the times to simulate, and the columns of the grid that continuous payoffs watch.
+
+    That grid is at least as fine as each one's own. It leaves out the dates of other contracts,
+    which could make it several times as long.
+    """
     dates = [p.observation_times(maturity) for p, maturity in contracts if not p.continuous]
     grids = [p.observation_times(maturity) for p, maturity in contracts if p.continuous]
-    ends = _distinct(np.array([0.0, *(grid[-1] for grid in grids)]))
-    for start, end in pairwise(ends):
-        step = min(grid[-1] / (len(grid) - 1) for grid in grids if grid[-1] >= end)
-        count = max(int(np.ceil((end - start) / step - 1e-6)), 1)
-        dates.append(with_jumps(model, np.linspace(start, end, count + 1), volatility))
-    return _distinct(np.concatenate(dates))
+    lasts = np.array([grid[-1] for grid in grids])
+    steps = lasts / [len(grid) - 1 for grid in grids]
+    watched = np.zeros(len(grids[:1]))
+    for start, end in pairwise(_distinct(np.append(0.0, lasts))):
+        count = max(int(np.ceil((end - start) / steps[lasts >= end].min() - 1e-6)), 1)
+        watched = np.append(watched, np.linspace(start, end, count + 1)[1:])
+    if grids:
+        watched = with_jumps(model, watched, volatility)
+    times = _distinct(np.concatenate([watched, *dates]))
+    return times, np.unique(_places_in(times, watched))
 
 
-def only(read: Outputs, paths: Paths) -> Paths:
-    """Leave out what only other contracts read, so that it is not copied."""
-    unread = [name for name in paths.arrays() if name != "price" and not getattr(read, name)]
-    return replace(paths, **dict.fromkeys(unread)) if unread else paths  # type: ignore[arg-type]
+def _places_in(times: FloatArray, wanted: FloatArray) -> IntArray:
+    """Return the column of each wanted time, which is among the `times` but for rounding."""
+    return np.searchsorted(times, wanted * (1 - 2 * _SAME_TIME))
 
 
-def as_view(columns: IntArray) -> Any:
-    """A long prefix is best left in place. A few columns are quicker to work on as a copy."""
-    return slice(len(columns)) if _FEW_COLUMNS < len(columns) == columns[-1] + 1 else columns
-
-
-def columns_of(times: FloatArray, payoff: Payoff, maturity: float) -> IntArray:
+def columns_of(times: FloatArray, watched: IntArray, payoff: Payoff, maturity: float) -> IntArray:
     """Return those of the shared times that a contract reads."""
-    wanted = payoff.observation_times(maturity)
-    columns = np.searchsorted(times, wanted * (1 - 2 * _SAME_TIME))
-    return np.arange(columns[-1] + 1) if payoff.continuous else columns
+    columns = _places_in(times, payoff.observation_times(maturity))
+    return watched[watched <= columns[-1]] if payoff.continuous else columns
+
+
+def read_at(paths: Paths, read: Outputs, columns: IntArray) -> Paths:
+    """Return the paths at some columns, without what only other contracts read."""
+    fields: dict[str, Any] = dict(vars(paths))
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            is_read = value.ndim == 1 or name == "price" or getattr(read, name)
+            fields[name] = take_columns(value, columns) if is_read else None
+    return Paths(**fields)
+
+
+def take_columns(array: FloatArray, columns: IntArray) -> FloatArray:
+    """A few columns are quickest to work on column by column, and many row by row, or in place."""
+    if array.ndim == 1:
+        return array[columns]
+    if len(columns) <= _FEW_COLUMNS:
+        return array[:, columns]
+    is_start = len(columns) == columns[-1] + 1
+    return array[:, : len(columns)] if is_start else array.take(columns, axis=1)
 
 
 def _distinct(times: FloatArray) -> FloatArray:

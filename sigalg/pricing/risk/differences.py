@@ -23,7 +23,7 @@ from sigalg.pricing.risk.scenarios import Move
 from sigalg.pricing.risk.time_decay import Ageing
 from sigalg.pricing.risk.volatilities import StaticHedge, Variances, replicate
 from sigalg.pricing.sampler import amounts, outputs_for
-from sigalg.pricing.shared_paths import as_view, only
+from sigalg.pricing.shared_paths import read_at
 
 # The size of a move where the payoff is smooth, over that where it jumps: smaller meets rounding,
 # and larger the payoff's bend.
@@ -59,17 +59,17 @@ class Plan:
         pilot: Pilot,
     ) -> None:
         self._variants, self._payoff, self._reads_vix = variants, payoff, contract.needs_vix
-        self._view, self._read, times = as_view(columns), outputs_for(payoff), times[columns]
+        self._columns, self._read, times = columns, outputs_for(payoff), times[columns]
         # A VIX reads the variance of the month after it.
         reach = np.append(times, [times[-1] + VIX_WINDOW] * contract.needs_vix)
-        in_pilot = np.searchsorted(pilot.times, reach * (1 - 1e-15))
+        in_pilot = np.searchsorted(pilot.times, reach)
         self._assets = []
         for i, model in enumerate(assets_of(variants.model)):
             knock, variances = _levels(contract, i)[0], pilot.variances[i].at(in_pilot)
             own_share = _own_share(contract, i)
             self._assets.append(AssetRisk(model, contract, times, variances, knock, own_share))
-        view = as_view(in_pilot[: len(times)])
-        self._set_hedges(contract, [each.at(view, self._read) for each in pilot.assets])
+        own = in_pilot[: len(times)]
+        self._set_hedges(contract, [each.at(own, self._read) for each in pilot.assets])
 
         deviation = min(risk.deviation for risk in self._assets)
         self._ageing = Ageing.of(variants.model, contract, times, deviation)
@@ -98,7 +98,7 @@ class Plan:
     def columns(self, block: Block) -> FloatArray:
         """Return the values on each path, shape (n_columns, n_paths)."""
         pairs = zip(self._assets, block.assets, strict=True)
-        samples = [risk.sample(asset.at(self._view, self._read)) for risk, asset in pairs]
+        samples = [risk.sample(asset.at(self._columns, self._read)) for risk, asset in pairs]
         value = _value(self._payoff, [sample.paths for sample in samples])
         theta = self._time_slope(samples, value)
         rho = self._slope({i: risk.rho for i, risk in enumerate(self._assets)}, samples, value)
@@ -112,7 +112,7 @@ class Plan:
         return np.vstack(rows)
 
     def _own(self, assets: Sequence[Paths]) -> list[Paths]:
-        return [only(self._read, paths).at(self._view) for paths in assets]
+        return [read_at(paths, self._read, self._columns) for paths in assets]
 
     def _asset_columns(
         self, i: int, block: Block, samples: list[AssetSample], value: FloatArray, theta: FloatArray

@@ -8,7 +8,7 @@ asset's path depends on its own model alone.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from sigalg.pricing.joint import JointModel
 from sigalg.pricing.risk.smile_moves import SmileMove
 from sigalg.pricing.risk.volatilities import log_price
 from sigalg.pricing.sampler import Sampler
-from sigalg.pricing.shared_paths import only
+from sigalg.pricing.shared_paths import read_at, take_columns
 
 # Wider is less noisy where a payoff jumps, and more biased. It is never more than this share of
 # the way to a matrix that is no correlation, where prices turn like a square root.
@@ -63,9 +63,10 @@ class AssetPaths(NamedTuple):
             relative[:, column:] /= jumps[:, i : i + 1]
         return cls(paths, log_price(relative), jumps)
 
-    def at(self, view: Any, read: Outputs) -> "AssetPaths":
+    def at(self, columns: IntArray, read: Outputs) -> "AssetPaths":
         """Return them at some of their times, with only what a payoff reads."""
-        return AssetPaths(only(read, self.paths).at(view), self.logs[:, view], self.jumps)
+        logs = take_columns(self.logs, columns)
+        return AssetPaths(read_at(self.paths, read, columns), logs, self.jumps)
 
 
 @dataclass(frozen=True, eq=False)

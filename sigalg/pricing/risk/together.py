@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.calculus.variance import VIX_WINDOW
 from sigalg.interface import Model, Outputs
 from sigalg.payoffs import Payoff
@@ -88,14 +88,8 @@ def _of_group(
         exercised, sampler = with_rule(model, first, first_maturity, sampler)
         paid = [(exercised, first_maturity)]
     outputs = outputs_for(*(payoff for payoff, _ in paid))
-    times = _with_events(
-        model,
-        monitoring_times(model, *paid[0])
-        if len(paid) == 1
-        else shared_times(model, paid, outputs.volatility),
-    )
+    times, columns = _times_and_columns(model, paid, outputs)
     sampler.check_size(model, times)
-    columns = [columns_of(times, *each) for each in paid]
     vix_ends = [
         times[own[-1]] + VIX_WINDOW for own, c in zip(columns, paid, strict=True) if c[0].needs_vix
     ]
@@ -116,6 +110,19 @@ def _of_group(
         except ValueError as error:
             outcomes[i] = error
     return [outcomes[i] for i in range(len(contracts))]
+
+
+def _times_and_columns(
+    model: Model, contracts: list[Contract], outputs: Outputs
+) -> tuple[FloatArray, list[IntArray]]:
+    """The times to simulate, and those of them that each contract reads."""
+    if len(contracts) == 1:  # as `price` has them
+        read = [times := monitoring_times(model, *contracts[0])]
+    else:
+        times, watched = shared_times(model, contracts, outputs.volatility)
+        read = [times[columns_of(times, watched, *each)] for each in contracts]
+    times = _with_events(model, times)
+    return times, [np.searchsorted(times, own) for own in read]
 
 
 def _with_events(model: Model, times: FloatArray) -> FloatArray:

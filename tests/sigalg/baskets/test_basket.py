@@ -235,3 +235,12 @@ def test_models_must_belong_together(flat):
         Basket({"A": flat([0.2]), "B": flat([0.2], day="2024-01-03")}, 0.5)
     with pytest.warns(UserWarning, match="one currency.*5.0% for A, 0.0% for B"):
         Basket({"A": flat([0.2]), "B": flat([0.2], rate=0)}, 0.5)
+
+
+@pytest.mark.parametrize(("day", "same_way"), [(30, 0.5 + np.arcsin(0.8) / np.pi), (31, 0.5)])
+def test_only_jumps_of_one_day_are_correlated(flat, day, same_way):
+    a, b = (
+        flat([1e-4], rate=0, events=[Event(d / 365, [0.9, 1.1], [0.5, 0.5])]) for d in (30, day)
+    )
+    worst = Basket({"A": a, "B": b}, 0.8).price(WorstOf(Call(1)), 0.1, n_paths=2**12)
+    assert worst.value == pytest.approx(0.1 * same_way / 2, rel=0.03)
