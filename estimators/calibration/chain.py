@@ -4,13 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
+from sigalg.estimators.calibration.losses import FAR_DELTA, black_delta
 from sigalg.estimators.calibration.surface import Surface
 from sigalg.market.curves import Market
 
 FAR_PUTS, FAR_CALLS, SHORT, LONG = "far puts", "far calls", "short expiries", "long expiries"
-_SMALLEST_DELTA = 0.02  # as in `Quotes.liquid`
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +36,9 @@ class Chain:
         if np.count_nonzero(whole.weight[is_liquid]) < 2:
             return cls(whole, {}, quotes.market)
 
-        deviation = whole.vol * np.sqrt(whole.maturity)
-        delta = ndtr(deviation / 2 - np.log(whole.moneyness) / deviation)
+        delta = black_delta(whole.maturity, whole.moneyness, whole.vol)
         is_short = whole.maturity < whole.maturity[is_liquid].min()
-        tests = [delta > 1 - _SMALLEST_DELTA, delta < _SMALLEST_DELTA, is_short]
+        tests = [delta > 1 - FAR_DELTA, delta < FAR_DELTA, is_short]
         region = np.select(tests, [FAR_PUTS, FAR_CALLS, SHORT], LONG)
         region[is_liquid | (whole.weight == 0)] = ""
         names = [name for name in (FAR_PUTS, FAR_CALLS, SHORT, LONG) if name in region]

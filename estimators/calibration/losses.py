@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.market.black import black_price, black_vega
@@ -14,8 +15,7 @@ LOSSES = ("vol", "vega", "spread", "p_norm")
 _UNIT = 1 / 2000
 # Beyond this many units an error counts linearly, so that a stale quote cannot bend a smile.
 _ROBUST_BEYOND = 8.0
-# A spread of this many times its expiry's tight ones is wide. Less would neglect liquid wings.
-_WIDE = 4.0
+FAR_DELTA = 0.02  # as in `Quotes.liquid`
 
 
 class LossValue(NamedTuple):
@@ -73,17 +73,24 @@ class Loss:
         )
 
 
-def _excess_width(maturity: FloatArray, spread: FloatArray) -> FloatArray:
-    """How many times too wide each spread is for its mid to count in full; at least 1.
+def black_delta(maturity: FloatArray, moneyness: FloatArray, vol: FloatArray) -> FloatArray:
+    """That of a call on the forward."""
+    deviation = vol * np.sqrt(maturity)
+    return np.asarray(ndtr(deviation / 2 - np.log(moneyness) / deviation))
+
+
+def _wing_weights(maturity: FloatArray, delta: FloatArray, spread: FloatArray) -> FloatArray:
+    """1, but for far quotes the squared ratio of their expiry's tight spreads to their own.
 
     A wing that is bid a penny and offered at two says little, however many strikes it has.
     """
-    excess = np.ones(len(spread))
-    for time in np.unique(maturity):
-        own = maturity == time
-        if (widths := spread[own & (spread > 0)]).size:
-            excess[own] = np.maximum(spread[own] / (_WIDE * np.quantile(widths, 0.1)), 1)
-    return excess
+    weights, is_far = np.ones(len(spread)), np.minimum(delta, 1 - delta) < FAR_DELTA
+    for time in np.unique(maturity[is_far]):
+        own = (maturity == time) & (spread > 0)
+        if own.any():
+            far = own & is_far
+            weights[far] = np.minimum(np.quantile(spread[own], 0.1) / spread[far], 1) ** 2
+    return weights
 
 
 def make_loss(
@@ -108,6 +115,6 @@ def make_loss(
         typical = np.median(spread[spread > 0])
         unit *= np.maximum(spread / typical, 0.1)
     elif spread is not None:
-        weight = weight / _excess_width(maturity, spread) ** 2
+        weight = weight * _wing_weights(maturity, black_delta(maturity, moneyness, vol), spread)
     in_prices = name in ("vega", "p_norm")
     return Loss(maturity, moneyness, vol, weight, unit, in_prices, is_robust=not in_prices)

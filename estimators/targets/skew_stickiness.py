@@ -33,9 +33,9 @@ _SHORTEST_DAY = 0.25 / 365
 _CLEAR_SKEW, _LEAST_SKEW = 0.08, 0.02
 # Where jumps make more of the volatility than this, the smile hardly moves whatever the factors do.
 _LEAST_DIFFUSIVE_SHARE = 0.8
-_SHIFT = 0.5  # standard deviations of B; less would not outweigh the payoffs' kinks
+_SHIFT = 1.0  # standard deviations of B; less would not outweigh the payoffs' kinks
 # These errors in R cost as much as a basis point on an expiry. Less would cost the quotes accuracy.
-_UNIT, _WEEK_UNIT = 0.01, 0.02
+_UNIT, _WEEK_UNIT = 0.025, 0.05
 
 
 class SkewStickiness(Target):
