@@ -48,7 +48,7 @@ from sigalg.pricing.price_moves import next_close
 from sigalg.transforms import has_transform
 
 _MAX_FACTORS, _MAX_DEGREE, _MAX_SPEED = 3, 9, 1000
-_INDEX_DEGREE = 7
+_INDEX_DEGREE = 9
 # Fewer paths than this take less time than the transform, and a user who asks for them wants that.
 _PATHS_WORTH_A_TRANSFORM = 2**16
 
@@ -68,7 +68,7 @@ class SigVolCalibrator(Calibrator):
     degree : int or "auto", default "auto"
         Of the polynomial: odd, since no other degree makes a martingale, and at most 9. "auto" is
         7, or 9 with VIX quotes, whose far calls need it.
-    speeds : sequence of one to three floats, default (25, 2.5)
+    speeds : sequence of one to three floats, default (15, 1.8)
         Where the search for each factor's speed of mean reversion starts, per year.
     correlation : float, default 1
         At 1 the price's own noise drives the factors. Below 1 they share a second noise, and the
@@ -138,7 +138,7 @@ class SigVolCalibrator(Calibrator):
         self,
         degree: int | str = "auto",
         *,
-        speeds: Sequence[float] = (25.0, 2.5),
+        speeds: Sequence[float] = (15.0, 1.8),
         correlation: float = 1.0,
         vix_weight: float = 1.0,
         forward_skew: float | None = 1.0,
