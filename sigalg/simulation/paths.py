@@ -127,7 +127,7 @@ def simulate(
     model.check_numeric()
     if vix and not model.has_vix:
         raise ValueError(
-            f"a VIX needs a SigVolModel on a polynomial process, got {model!r}; fit or build one"
+            f"a VIX needs a volatility model on a polynomial process, got {model!r}; fit one"
         )
     if features and not model.is_linear:
         raise ValueError(f"features need a price that is linear in coef, got {model!r}")
