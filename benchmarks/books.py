@@ -92,6 +92,9 @@ def main() -> None:
     measured = f"{jointly:.2f} s, {jointly / singly:.2f} x the two single notes"
     show("a one-year worst-of note", measured, "<= 1.3 x", jointly <= 1.3 * singly)
 
+    of_returns = basket.return_correlation().iloc[0, 1]
+    show(f"correlation of daily returns, for noises of {CORRELATION}", f"{of_returns:.2f}")
+
     trades, closes = mixed_book(models, 1000)
     book_risk(basket, trades[:10], fixings=closes, n_paths=64)
     prices, _ = timed(lambda: price_book(basket, trades, fixings=closes))

@@ -7,27 +7,33 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sigalg._typing import FloatArray
 from sigalg.baskets.closes import bare, closes_by_asset
 from sigalg.baskets.correlation import as_correlation
 from sigalg.baskets.exercise import with_rule
-from sigalg.interface import Model
+from sigalg.interface import Model, Outputs
 from sigalg.market.curves import as_date
 from sigalg.payoffs import Payoff
 from sigalg.payoffs.running import Settled
 from sigalg.payoffs.several import OnSeveral
+from sigalg.payoffs.terms import schedule
 from sigalg.pricing import Pricer, PriceResult, price
 from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.fixings import Fixings
 from sigalg.pricing.joint import Assets, JointModel, OnAssets
-from sigalg.pricing.units import discount, forward
+from sigalg.pricing.risk.volatilities import log_price
+from sigalg.pricing.sampler import Sampler
+from sigalg.pricing.units import as_maturity, discount, forward
 
 MAX_ASSETS = 50
 # A level starts at 1. A strike or barrier beyond this is a price or a percentage.
 _HIGHEST_LEVEL = 10
 # One currency's chains imply rates closer than this, even from noisy quotes.
 _WIDEST_RATE_GAP = 0.015
+# Each has a return a day, so few are enough for two digits of their correlation.
+_RETURN_PATHS = 2**11
 
 
 class Basket(Assets):
@@ -78,7 +84,7 @@ class Basket(Assets):
         self._joint: dict[tuple[str, ...], JointModel] = {}
 
     @property
-    def correlation(self) -> Any:
+    def correlation(self) -> pd.DataFrame:
         """The matrix by name, as a copy: build a new basket to change it."""
         return self._correlation.copy()
 
@@ -97,6 +103,19 @@ class Basket(Assets):
         `fixings` has each asset's closes, in any form that `estimate_correlation` takes.
         """
         return price(self, payoff, maturity, pricer, **options)
+
+    def return_correlation(self, maturity: Any = 1.0) -> pd.DataFrame:
+        """Return the correlation of the simulated daily log returns, up to a maturity.
+
+        It is below that of the noises, since the volatilities do not move quite together. To match
+        a past correlation of returns, raise `correlation` until this does.
+        """
+        model = self._joined(tuple(self.models))
+        times = schedule(None, as_maturity(model, maturity))
+        paths = Sampler(_RETURN_PATHS, 0).collect(model, times, Outputs(state=True))
+        logs = log_price(np.asarray(paths.state)[..., : len(self.models)])
+        returns = np.diff(logs, axis=1).reshape(-1, len(self.models))
+        return pd.DataFrame(np.atleast_2d(np.corrcoef(returns.T)), model.names, model.names)
 
     def contract(
         self, payoff: Any, maturity: Any, trade_date: Any = None, fixings: Any = None

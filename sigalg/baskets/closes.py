@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,7 @@ _AFFIXES = ("", "close", "index", "last", "price", "fixing", "pxlast")
 
 def bare(text: object) -> str:
     """Drop the case, the spaces and the punctuation of a name."""
-    return re.sub(r"[\W_]", "", str(text)).lower()
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(text))).lower()
 
 
 def closes_by_asset(source: Any, names: Sequence[str], required: bool = True) -> dict[str, Fixings]:

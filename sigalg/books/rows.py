@@ -131,7 +131,7 @@ def _width(headings: Iterable[str]) -> int:
 
 def _is_no_trade(own: dict[str, str], cells: Iterable[str]) -> bool:
     """Tell a rule or a total from a trade, even one whose id or underlying is called Total."""
-    if not re.search(r"[^-=_+|:\s]", "".join(cells)):
+    if not re.search(r"[^-=_+|:`\s]", "".join(cells)):
         return True
     lacks_payoff = not own.get("payoff") or is_total([own["payoff"]])
     return lacks_payoff and not re.search(r"[-/]\w", own.get("maturity", "")) and is_total(cells)

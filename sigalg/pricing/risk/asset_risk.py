@@ -11,7 +11,6 @@ from sigalg.payoffs import Paths, Payoff
 from sigalg.pricing.bumps import scaled
 from sigalg.pricing.risk.samples import AssetPaths
 from sigalg.pricing.risk.scenarios import Curves, Move, bump_scale, rising_rates, spot_stencil
-from sigalg.pricing.risk.smile_moves import SmileMove
 from sigalg.pricing.risk.time_decay import Ageing, n_due
 from sigalg.pricing.risk.volatilities import StaticHedge, Variances, expiry_weights
 
@@ -183,28 +182,10 @@ class AssetRisk:
         """Return the price's relative change in the events up to the horizon."""
         return np.asarray(sample.jumps[:, : n_due(self.model, horizon)].prod(axis=1) - 1)
 
-    def hedge_delta(
-        self,
-        delta: FloatArray,
-        smile_change: FloatArray,
-        jump_covariance: FloatArray,
-        smile: SmileMove,
-        horizon: float,
-    ) -> FloatArray:
-        """Return the hedge of least variance up to the horizon.
-
-        `smile_change` is the value's from the fall to the rise of `smile`. No one can trade within
-        a jump, so an event that is due counts by its covariance with the value.
-        """
-        # The cash that is still to be paid out does not move.
-        risky = self.forward[0] - self.curves.paid[-1]
-        slope = delta + (smile_change / (2 * smile.step * risky) if smile.step else 0.0)
-        due = self.model.events[: n_due(self.model, horizon)]
-        jump_variance = np.prod([np.square(e.sizes) @ e.chances for e in due]) - 1
-        if jump_variance <= 0:
-            return np.asarray(slope)
-        covariance = slope * smile.night_variance + jump_covariance / risky
-        return np.asarray(covariance / (smile.night_variance + jump_variance))
+    @property
+    def risky_spot(self) -> float:
+        """The spot less the cash that is still to be paid out, which does not move."""
+        return float(self.forward[0] - self.curves.paid[-1])
 
     def vega_by_expiry(self, vega: FloatArray, early: FloatArray, vols: FloatArray) -> FloatArray:
         """Add Black's vega of the hedge to that of the rest; `early` omits the last node.

@@ -20,7 +20,8 @@ from sigalg.pricing.risk.asset_risk import AssetRisk, AssetSample
 from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks, expiry_dates
 from sigalg.pricing.risk.samples import AssetPaths, Block, Variants, assets_of
 from sigalg.pricing.risk.scenarios import Move
-from sigalg.pricing.risk.time_decay import Ageing
+from sigalg.pricing.risk.smile_moves import across_jumps
+from sigalg.pricing.risk.time_decay import Ageing, n_due
 from sigalg.pricing.risk.volatilities import StaticHedge, Variances, replicate
 from sigalg.pricing.sampler import amounts, outputs_for
 from sigalg.pricing.shared_paths import read_at
@@ -28,11 +29,10 @@ from sigalg.pricing.shared_paths import read_at
 # The size of a move where the payoff is smooth, over that where it jumps: smaller meets rounding,
 # and larger the payoff's bend.
 _NARROW = 1e-4
-# The columns that come first, and those that start each asset's; its nodes and options follow.
-_SHARED, _OWN = (
-    ("price", "theta", "rho", "correlation"),
-    ("delta", "gamma", "smile", "jump", "vega"),
-)
+# The columns that come first, and those that start each asset's; its nodes and options follow. The
+# moments of the jumps that are due come last.
+_SHARED = ("price", "theta", "rho", "correlation")
+_OWN = ("delta", "gamma", "smile", "vega")
 
 
 class Pilot(NamedTuple):
@@ -75,7 +75,9 @@ class Plan:
         self._ageing = Ageing.of(variants.model, contract, times, deviation)
         self._theta = {i: risk.theta(self._ageing) for i, risk in enumerate(self._assets)}
         self._widths = [len(_OWN) + sum(_lengths(risk)) for risk in self._assets]
-        self.n_columns = len(_SHARED) + sum(self._widths)
+        self._is_jump_due = n_due(variants.model, self._ageing.horizon) > 0
+        n_moments = self._is_jump_due * len(self._assets) * (1 + len(self._assets))
+        self.n_columns = len(_SHARED) + sum(self._widths) + n_moments
 
     def _set_hedges(self, contract: Payoff, pilot: list[AssetPaths]) -> None:
         payoff, paths = self._payoff, [asset.paths for asset in pilot]
@@ -108,22 +110,22 @@ class Plan:
             correlation = (up - down) / (2 * self._variants.correlation_step)
         rows = [value, theta, rho, correlation]
         for i in range(len(samples)):
-            rows += self._asset_columns(i, block, samples, value, theta)
+            rows += self._asset_columns(i, block, samples, value)
+        if self._is_jump_due:
+            rows.append(self._jump_moments(samples, theta))
         return np.vstack(rows)
 
     def _own(self, assets: Sequence[Paths]) -> list[Paths]:
         return [read_at(paths, self._read, self._columns) for paths in assets]
 
     def _asset_columns(
-        self, i: int, block: Block, samples: list[AssetSample], value: FloatArray, theta: FloatArray
+        self, i: int, block: Block, samples: list[AssetSample], value: FloatArray
     ) -> list[FloatArray]:
         risk, sample, smile = self._assets[i], samples[i], np.zeros(len(value))
         pay: Callable[[Paths], FloatArray] = partial(self._value_with, samples, i)
         if self._variants.smile_moves[i].step > 0:
             down, up = (pay(self._own([side[i]])[0]) for side in block.smiles)
             smile = up - down
-        # Theta times the horizon is the value without the jump less that with it.
-        jump = -theta * self._ageing.horizon * risk.due_jump(sample, self._ageing.horizon)
         vega = self._slope({i: risk.vega}, samples, value)
 
         by_node = np.zeros((len(risk.by_node), len(value)))
@@ -137,7 +139,17 @@ class Plan:
                 row[:n_paths] = weights * self._slope({i: move}, heads, value[:n_paths])
         spot = risk.spot_slopes(sample.paths, value, pay)
         decaying = sample.decaying.options[: _lengths(risk)[2]]
-        return [spot, smile, jump, vega, by_node, sample.held.options, decaying]
+        return [spot, smile, vega, by_node, sample.held.options, decaying]
+
+    def _jump_moments(self, samples: list[AssetSample], theta: FloatArray) -> FloatArray:
+        """Each asset's relative jump by the horizon, times the value's and each asset's."""
+        horizon = self._ageing.horizon
+        jumps = np.array(
+            [risk.due_jump(samples[i], horizon) for i, risk in enumerate(self._assets)]
+        )
+        # Theta times the horizon is the value without the jumps less that with them.
+        changes = np.vstack([-theta * horizon, jumps])
+        return np.reshape(jumps[:, None] * changes, (-1, len(theta)))
 
     def _value_with(self, samples: list[AssetSample], i: int, paths: Paths) -> FloatArray:
         return _value(self._payoff, [paths if j == i else s.paths for j, s in enumerate(samples)])
@@ -204,20 +216,33 @@ class Plan:
 
     def _figures(self, means: FloatArray) -> FloatArray:
         """From rows of means to rows of `_SHARED`, and each asset's `BY_ASSET` and vegas."""
-        shared, *parts = np.split(means, np.cumsum([len(_SHARED), *self._widths[:-1]]), axis=1)
-        shared, own = shared.copy(), []
-        for risk, move, part in zip(self._assets, self._variants.smile_moves, parts, strict=True):
-            delta, gamma, smile, jump, vega = part[:, : len(_OWN)].T
+        shared, *parts, moments = np.split(means, np.cumsum([len(_SHARED), *self._widths]), axis=1)
+        shared, own, hedge_deltas = shared.copy(), [], self._hedge_deltas(parts, moments)
+        for risk, part, hedge_delta in zip(self._assets, parts, hedge_deltas.T, strict=True):
+            delta, gamma, _, vega = part[:, : len(_OWN)].T
             cuts = np.cumsum(_lengths(risk)[:2])
             early, prices, decaying = np.split(part[:, len(_OWN) :], cuts, axis=1)
             vols = decay_vols = risk.hedge.volatilities(prices, risk.times)
             if risk.decay_hedge is not risk.hedge:
                 decay_vols = risk.decay_hedge.volatilities(decaying, risk.times)
             shared[:, _SHARED.index("theta")] += risk.hedge_theta(self._ageing, decay_vols)
-            hedge_delta = risk.hedge_delta(delta, smile, jump, move, self._ageing.horizon)
             by_expiry = risk.vega_by_expiry(vega, early, vols)
             own += [hedge_delta, delta, gamma, by_expiry.sum(axis=1), by_expiry]
         return np.column_stack([shared, *own])
+
+    def _hedge_deltas(self, parts: list[FloatArray], moments: FloatArray) -> FloatArray:
+        """The hedge of least variance up to the horizon, shape (n_rows, n_assets)."""
+        moves, model = self._variants.smile_moves, self._variants.model
+        spots = np.array([risk.risky_spot for risk in self._assets])
+        delta, smile = (
+            np.column_stack([p[:, _OWN.index(n)] for p in parts]) for n in ("delta", "smile")
+        )
+        slopes = delta * spots + smile / [2 * move.step or 1.0 for move in moves]
+        if self._is_jump_due:
+            correlation = model.correlation if isinstance(model, JointModel) else np.ones((1, 1))
+            deviations = np.sqrt([move.night_variance for move in moves])
+            slopes = across_jumps(slopes, correlation * np.outer(deviations, deviations), moments)
+        return np.asarray(slopes / spots)
 
 
 def _lengths(risk: AssetRisk) -> tuple[int, int, int]:

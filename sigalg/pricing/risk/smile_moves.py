@@ -93,6 +93,21 @@ def _smile_move(key: _ByIdentity) -> SmileMove:
     )
 
 
+def across_jumps(slopes: FloatArray, covariance: FloatArray, moments: FloatArray) -> FloatArray:
+    """Return the regression of the value's change on the assets' relative changes, over a night.
+
+    No one can trade within a jump, so its chord counts beside the `slopes`, (n_rows, n_assets),
+    of the moves between jumps, which have this `covariance`. A row of `moments` holds, for each
+    asset, the mean of its jump times the value's, and then times each asset's.
+    """
+    n_assets = len(covariance)
+    by_asset = moments.reshape(-1, n_assets, 1 + n_assets)
+    with_value, between = by_asset[..., :1], by_asset[..., 1:]
+    # An asset that cannot move keeps its slope.
+    whole = covariance + between + 1e-14 * np.eye(n_assets)
+    return slopes + np.linalg.solve(whole, with_value - between @ slopes[..., None])[..., 0]
+
+
 def as_ratios(skew_stickiness: Any) -> tuple[FloatArray, FloatArray]:
     """Return increasing maturities, and the ratio at each, of what the user gave."""
     given = skew_stickiness

@@ -20,7 +20,7 @@ from sigalg.payoffs import (
     WeightedBasket,
     WorstOf,
 )
-from sigalg.pricing import greeks, sensitivities
+from sigalg.pricing import greeks, par_coupon, sensitivities
 
 TODAY = ql.Date(2, 1, 2024)
 
@@ -157,6 +157,7 @@ def test_a_running_note_counts_from_its_initial_prices_which_no_greek_moves(pair
     assert result.value == pytest.approx(plain(100), abs=1e-3)
     assert g.delta["A"] == pytest.approx((plain(102) - plain(98)) / 4, rel=0.05)
     assert result.note.call_chances[0] == 0 < result.note.call_chances[1]
+    assert par_coupon(pair, NOTE, "2024-07-02", target=result.value, **terms) == pytest.approx(0.02)
 
 
 def test_a_running_note_says_what_it_lacks_and_how_it_ended(pair):
@@ -244,3 +245,16 @@ def test_only_jumps_of_one_day_are_correlated(flat, day, same_way):
     )
     worst = Basket({"A": a, "B": b}, 0.8).price(WorstOf(Call(1)), 0.1, n_paths=2**12)
     assert worst.value == pytest.approx(0.1 * same_way / 2, rel=0.03)
+
+
+def test_on_the_eve_of_a_common_event_no_asset_is_hedged_twice(flat):
+    model = flat([0.2], rate=0, events=[Event(1 / 365, [0.9, 1.1], [0.5, 0.5])])
+    index = WeightedBasket(Call(0), {"A": 0.7, "B": 0.3})
+    g = greeks(Basket({"A": model, "B": model}, 0.8), index, 0.1, n_paths=2**11)
+    assert g.hedge_delta.tolist() == pytest.approx([0.007, 0.003], rel=0.02)
+
+
+def test_returns_are_less_correlated_where_the_volatilities_differ(flat):
+    a, b = (flat(vols, breaks=[0.5]) for vols in ([[0.1], [0.3]], [[0.3], [0.1]]))
+    found = Basket({"A": a, "B": b}, 0.9).return_correlation()
+    assert found.loc["A", "B"] == pytest.approx(0.9 * 0.03 / 0.05, abs=0.01)
