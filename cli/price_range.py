@@ -59,6 +59,7 @@ def price_range(
     stand_in = kind(get_process("brownian"), 1, [0.2], market=market)
     contract, years = as_contract(stand_in, asked, years_or_date(maturity))
     with progress_bar() as progress, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
         fitted = fit_calibrator(day, recipe, progress)
         fit = fitted.calibrator
         progress("searching for the range", 1.0)

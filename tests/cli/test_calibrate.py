@@ -19,8 +19,10 @@ import sigalg
 from sigalg._workers import Failure
 from sigalg.cli import batch, job
 from sigalg.cli.app import app
+from sigalg.cli.curves import curve_rows
 from sigalg.cli.terminal import progress_bar
 from sigalg.estimators.plots.dynamics import SmileDynamics
+from sigalg.market import Market
 from sigalg.payoffs import Call
 
 QUICK = ["--paths", "4096", "--order", "2"]
@@ -103,11 +105,24 @@ def test_the_report_opens_with_the_verdict_and_folds_the_detail_away(calibrated)
     _, out, result = calibrated
     shown, folded = (out / "report.html").read_text(encoding="utf-8").split("<details>", 1)
     assert shown.index("Good fit") < shown.index("<img") < shown.index("How the smile moves")
-    assert "<table" not in shown
+    assert shown.count("<table") == 1
+    assert shown.index("<td>interest rate</td><td>0.00%") < shown.index("<img")
     assert "Coefficients" in folded
-    assert "Good fit.\nThe model misses 5 quotes" in result.stdout
+    assert "Good fit, but with the interest rate assumed.\nThe model misses 5" in result.stdout
+    assert "which the price model does not fit; fit with --model volatility" in result.stdout
     dynamics = json.loads((out / "summary.json").read_text())["dynamics"]
     assert dynamics["skew"][-1] == pytest.approx(-0.08, abs=0.01)
+
+
+def test_the_curves_separate_the_rate_the_yield_and_the_cash():
+    times = np.array([0.25, 1.0])
+    forwards = (100 * np.exp(-0.01 * times) - 2 * np.exp(-0.05 * 0.5) * (times > 0.5)) * np.exp(
+        0.05 * times
+    )
+    market = Market(100, None, times, forwards, np.exp(-0.05 * times), dividends=[(0.5, 2)])
+    header, _, *rows = curve_rows(market, {0.25: "June", 1.0: "March"})
+    assert header == ["expiry", "June", "March"]
+    assert rows == [["interest rate", "5.00%", "5.00%"], ["yield beside cash", "1.00%", "1.00%"]]
 
 
 def test_a_poor_fit_says_so_first_and_keeps_its_outputs_without_dynamics(tmp_path, monkeypatch):

@@ -12,8 +12,10 @@ import sigalg
 from sigalg._workers import Failure
 from sigalg.cli import batch
 from sigalg.cli.app import app
+from sigalg.cli.fitting import FitFlags, Kind
 from sigalg.cli.recipe import Recipe
-from sigalg.datasets import make_index_chains
+from sigalg.datasets import make_history, make_index_chains
+from sigalg.history import read_history, realised_skew_stickiness
 from sigalg.reading.options import ReadOptions
 
 QUICK = ["--paths", "8192", "--degree", "3"]
@@ -97,6 +99,9 @@ def test_a_start_chooses_its_model_and_no_earlier_vix_table_is_left(folder, join
         ("spx_0315.csv --vix vix --vix vix", "got 2 for 1 file"),
         ("spx_0315.csv --vix vix --order 3", "--order belongs to the price model"),
         ("spx_0315.csv --model volatility --slices none", "--slices belongs to the price model"),
+        ("spx_0315.csv --event 2024-04-02", "--event belongs to the volatility model"),
+        ("spx_0315.csv --skew-stickiness 1", "--skew-stickiness belongs to the volatility"),
+        ("spx_0315.csv --model volatility --skew-stickiness 1,4", "a number such as 1.4, free"),
         ("spx_0315.csv --degree 5", "--degree belongs to the volatility model"),
         ("spx_0315.csv --model volatility --vix-weight 2", "give their file with --vix"),
         ("spx_0315.csv --vix vix --start-from price.json", "--start-from has a price model"),
@@ -106,6 +111,35 @@ def test_bad_requests(folder, tmp_path, monkeypatch, command, message):
     monkeypatch.chdir(folder)
     with pytest.raises(ValueError, match=message):
         invoke("calibrate", *command.split(), "--out", tmp_path)
+
+
+def test_a_fit_aims_at_the_ratio_of_the_days_before_it_and_gives_each_events_move(tmp_path):
+    history = make_history(n_days=12, skew_stickiness=0.9).query("maturity < 0.3")
+    history.to_csv(tmp_path / "days.csv", index=False)
+    today = history[history.date == "2024-01-12"]
+    # The later expiry holds the variance of a jump of 4%.
+    today = today.assign(vol=np.sqrt(today.vol**2 + (today.maturity > 0.1) * 0.04**2 / 0.25))
+    today.to_csv(tmp_path / "today.csv", index=False)
+    flags = "--skew-stickiness", tmp_path / "days.csv", "--event", "2024-02-20"
+    out = tmp_path / "out"
+    result = invoke(
+        "calibrate", tmp_path / "today.csv", "--model", "volatility", *flags, *QUICK, "--out", out
+    )
+    summary = json.loads((out / "summary.json").read_text())
+    known = realised_skew_stickiness(read_history(history[history.date <= "2024-01-12"])).value
+    assert summary["skew_stickiness"]["target"] == pytest.approx(known.tolist())
+    assert "ratio of 8 nights of days.csv up to 2024-01-12" in result.stdout
+    (event,) = sigalg.load(out / "model.json").events
+    move = f"implied move {np.abs(np.subtract(event.sizes, 1)) @ event.chances:.1%}"
+    assert event.time == pytest.approx(39 / 365, abs=1 / 365)
+    assert f"event on 2024-02-20: {move}" in result.stdout
+    assert move in (out / "report.html").read_text(encoding="utf-8").split("<img")[0]
+
+
+@pytest.mark.parametrize(("text", "setting"), [("0.8", 0.8), ("Free", None), ("auto", "auto")])
+def test_the_ratio_may_be_a_number_or_free(text, setting):
+    flags = FitFlags(Kind.VOLATILITY, skew_stickiness=text, event=["none"])
+    assert flags.recipe(ReadOptions()).settings == {"skew_stickiness": setting, "events": None}
 
 
 def test_the_vix_file_borrows_the_day_only_where_that_misreads_nothing(chains):

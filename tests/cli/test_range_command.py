@@ -31,11 +31,15 @@ def chain(tmp_path):
 def test_the_saved_models_have_the_prices_at_the_ends(chain, tmp_path, model):
     payoff = "forward-start", "--start", 0.25, "--maturity", 0.5
     flags = "--model", model, *QUICK[model], "--paths", 4096, "--seed", 1, "--tolerance-bp", 5
-    found = json.loads(invoke(chain, *payoff, *flags, "--json", "--out", tmp_path).stdout)
+    result = invoke(chain, *payoff, *flags, "--json", "--out", tmp_path)
+    found = json.loads(result.stdout)
+    assert ("calibrate with --model volatility" in result.stderr) == (model == "price")
+    assert result.stderr.count("so read the quotes again with the rate (--rate)") == 1
     assert 1 < found["low"]["price"] < found["fit"]["price"] < found["high"]["price"] < 5
     for end in ("low", "high"):
         saved = sigalg.load(tmp_path / f"{end}.json")
-        price = saved.price(ForwardStart(0.25), 0.5, n_paths=4096, random_state=1).value
+        with pytest.warns(UserWarning, match="no interest rate"):
+            price = saved.price(ForwardStart(0.25), 0.5, n_paths=4096, random_state=1).value
         assert (saved.kind, price) == (model, pytest.approx(found[end]["price"]))
         assert found[end]["mean_error_bp"] <= found["fit"]["mean_error_bp"] + 5
 
