@@ -22,7 +22,8 @@ from sigalg.cli.quotes import quotes
 from sigalg.cli.regress import regress
 from sigalg.cli.term_flags import TermsCommand
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# More than a fit's imports make, so that none waits for a collection; more would hold more garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 app.pretty_exceptions_enable = False
@@ -61,7 +62,7 @@ class _Notices(logging.Handler):
 
 def main() -> None:
     """Run the command; an error that the user can mend is one line, without a traceback."""
-    # Imports make a million objects that live to the end; searching them for garbage costs 0.5 s.
+    # What imports make lives to the end, and searching it for garbage costs 0.5 s.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     warnings.showwarning = _show_warning
     logger = logging.getLogger("sigalg")

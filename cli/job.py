@@ -67,7 +67,8 @@ def fit(
         more["vix"] = summarise_vix(day.vix_name, day.vix, vix_table, report.vix)
     doubts, dynamics = list(fitted.warnings), None
     try:
-        dynamics = SmileDynamics.of(model, table.maturity.max(), n_paths=_DYNAMICS_PATHS)
+        horizon = table.maturity.max()
+        dynamics = SmileDynamics.of(model, horizon, is_rough=True, n_paths=_DYNAMICS_PATHS)
     except (ValueError, MemoryError) as error:
         doubts.append(f"the dynamics could not be measured: {error}")
     else:

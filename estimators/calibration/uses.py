@@ -122,7 +122,7 @@ class Assessment:
         if error is None and (far := (misses.moneyness < 1) & ~misses.within(verdict.LIQUID)).any():
             error = 1e4 * float(misses.size[far].mean())
         if error is None:
-            return Use(what, CARE, "no put beyond a delta of 2% was fitted, so they are a guess")
+            return Use(what, CARE, "no put beyond a delta of 2% was fitted")
         answer = YES if error <= _FAR_PUTS_CLOSE else CARE if error <= _FAR_PUTS_OFF else NO
         remedy = "; fit with --model volatility" * (answer != YES and self.model.kind == "price")
         return Use(what, answer, f"puts beyond a delta of 2% are off by {error:.0f} bp{remedy}")

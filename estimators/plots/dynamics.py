@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 _MONTH = 1 / 12
 _STARTS = np.array([0, 0.25, 0.5, 1])
-_N_MATURITIES = 9
+_N_MATURITIES = 8
+# The ratio prices each maturity seven times, and a command's user waits for it.
+_ROUGH = {"n_paths": 2**13, "steps": 4}
 # Strikes of the forward smiles, in standard deviations.
 _REACH = np.linspace(-2.2, 1.6, 20)
 # Where the skew-stickiness ratio of SPX mostly lies.
@@ -53,11 +55,14 @@ class SmileDynamics:
     forward_skew: FloatArray
 
     @classmethod
-    def of(cls, model: Model, horizon: float, **options: Any) -> SmileDynamics:
+    def of(
+        cls, model: Model, horizon: float, *, is_rough: bool = False, **options: Any
+    ) -> SmileDynamics:
+        """`options` are the simulation's. If it `is_rough`, the ratio is good to about 0.1."""
         from sigalg.pricing import forward_smiles, term_structure
 
         maturities = np.geomspace(min(7 / 365, horizon / 4), horizon, _N_MATURITIES)
-        term = term_structure(model, maturities, **options)
+        term = term_structure(model, maturities, **(options | _ROUGH if is_rough else options))
         tenor = min(_MONTH, horizon / 2)
         starts = _STARTS[_STARTS + tenor <= 1.1 * horizon]
         starts = starts if len(starts) > 1 else np.array([0, tenor])

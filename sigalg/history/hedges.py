@@ -1,5 +1,6 @@
 """Hedge each day's options overnight by each rule, knowing only the days before."""
 
+import gc
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -174,6 +175,7 @@ def _fit_and_forecast(
         warnings.simplefilter("always", UserWarning)
         model = calibrator.fit(quotes).model_
     forecast = volatility_response(model, options.maturity, options.moneyness)
+    gc.collect()  # a fit holds its paths in cycles, and the command seldom collects
     doubts = [str(each.message) for each in caught]
     if (lost := ~np.isfinite(forecast)).any():
         doubts.append(f"{lost.sum()} option(s) have no model volatility, and get Black's delta")
