@@ -107,14 +107,14 @@ class Fourier(Pricer):
 
     def _together(self, model: Any, contracts: Sequence[tuple[Payoff, float]]) -> list[PriceResult]:
         from sigalg.plugins.fourier_options import Option
-        from sigalg.transforms.prices import law_at
+        from sigalg.transforms.prices import distribution_at
 
         options = [Option.of(model, *contract) for contract in contracts]
         results: dict[int, PriceResult] = {}
         for row in {option.row for option in options}:
             alike = {i: option for i, option in enumerate(options) if option.row == row}
             terms = np.array([(option.maturity, option.moneyness) for option in alike.values()])
-            law = law_at(model, terms[:, 0], terms[:, 1], row + 1, self.tolerance)
+            law = distribution_at(model, terms[:, 0], terms[:, 1], row + 1, self.tolerance)
             for (i, option), values, errors in zip(
                 alike.items(), law.values.T, law.errors.T, strict=True
             ):

@@ -22,7 +22,7 @@ from sigalg.pricing.risk.smile_moves import SmileMove
 from sigalg.pricing.risk.time_decay import Ageing, n_due
 from sigalg.pricing.risk.volatilities import expiry_weights
 from sigalg.simulation.jumps import joint_law
-from sigalg.transforms.prices import Law, law_at
+from sigalg.transforms.prices import Distribution, distribution_at
 
 # The step of a slope in volatility or in a curve: smaller meets rounding, and larger the bend.
 _STEP = 1e-6
@@ -72,7 +72,7 @@ class _Position:
         # The cash that is still to be paid out does not move with the spot.
         self._risky = float(self._curves.forward[0] - self._curves.paid[-1])
 
-    def figure(self, greek: Any, law: Law | None = None) -> tuple[float, float]:
+    def figure(self, greek: Any, law: Distribution | None = None) -> tuple[float, float]:
         """Return a function of the law, and how far the errors of its rows can move it."""
         values, errors = law or self._law
         value = float(np.sum(greek(values)))
@@ -145,10 +145,10 @@ class _Position:
         by_forward = self._discount * self._option.slope(law) * (up - down) / (2 * _STEP)
         return by_forward + self.price(law) * slopes.log_discount[-1]
 
-    def _law_of(self, model: Any, option: Option, n_rows: int) -> Law:
+    def _law_of(self, model: Any, option: Option, n_rows: int) -> Distribution:
         moneyness = np.atleast_1d(option.moneyness)
         maturity = np.full(len(moneyness), option.maturity)
-        return law_at(model, maturity, moneyness, n_rows, self._tolerance)
+        return distribution_at(model, maturity, moneyness, n_rows, self._tolerance)
 
 
 def _outcomes(events: Sequence[Event]) -> tuple[FloatArray, FloatArray]:

@@ -19,7 +19,7 @@ def is_served(payoff: Payoff) -> bool:
 
 @dataclass(frozen=True)
 class Option:
-    """Values are undiscounted, and `law` holds the rows of `sigalg.transforms.prices.Law`.
+    """Values are undiscounted, and `law` holds the rows of `sigalg.transforms.prices.Distribution`.
 
     `forward` may be an array, with a column of `law` for each entry.
     """

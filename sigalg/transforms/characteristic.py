@@ -52,7 +52,8 @@ def characteristic_function(
         )
 
     values, errors = np.ones(len(times), dtype=complex), np.zeros(len(times))
-    solved = np.flatnonzero((times > 0) & (powers != 0))
+    is_one = (times == 0) | (powers == 0) | ((powers == 1) & bool(model.is_martingale))
+    solved = np.flatnonzero(~is_one)
     elapsed = model.variance_time(times)
     for span, places in solver.groups(elapsed[solved]):
         rows = solved[places]
@@ -104,7 +105,7 @@ def _refined(
         gaps = np.abs(fine - coarse)
         better = gaps < errors[rows]
         values[rows[better]], errors[rows[better]] = fine[better], gaps[better]
-        is_open = ~(gaps <= tolerance)
+        is_open = ~(gaps <= tolerance) & ~(np.isnan(fine) & np.isnan(coarse))
         rows, coarse = rows[is_open], fine[is_open]
         if not len(rows):
             break

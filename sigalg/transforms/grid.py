@@ -35,7 +35,9 @@ _LEVELS = (
     _Level((8, 13), (0.20, 0.15), 6.8, 1e-9),
 )
 # A leg is at most this share of the time so far, and this many reversions of the faster factor.
-_SHARE_OF_TIME, _REVERSIONS = 0.5, 0.55
+_SHARE_OF_TIME, _REVERSIONS = 0.3, 0.55
+# One factor is so cheap that its nodes and legs are this many times closer.
+_ONE_FACTOR_FINENESS = 4
 _MOST_REVERSIONS = 5000
 # Maturities within this ratio share a lattice. A larger one repeats fewer of the early slices, but
 # leaves its first maturities too few nodes. Just above a year, the usual tenors fall late.
@@ -59,20 +61,20 @@ class GridSolver(Solver):
 
     def __init__(self, equation: CompiledEquation) -> None:
         self._equation = equation
+        self._fineness = _ONE_FACTOR_FINENESS if len(equation.variables) == 1 else 1
         rates = np.linalg.eigvals(equation.gaussian.slope)
         self._speed, slowest = float(np.abs(rates).max()), -rates.real.max()
-        self._settled = _rung(_SETTLED / slowest) if slowest * _FAR > _RATIO * _SETTLED else _FAR
+        self._settled = _horizon(_SETTLED / slowest) if slowest * _FAR > _RATIO * _SETTLED else _FAR
 
     def spans(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
         is_settled = (times > self._settled) & (times <= _FAR)
-        ends = _rung(times)
+        ends = _horizon(times)
         return np.where(is_settled, self._settled, ends / _RATIO), np.where(is_settled, _FAR, ends)
 
     def solve(self, span: Span, times: FloatArray, u: ComplexArray, level: int) -> ComplexArray:
         settings, equation = _LEVELS[level], self._equation
-        lattice = Lattice(
-            equation.gaussian, equation.powers, span[1], settings.spacings, settings.radius
-        )
+        spacings = settings.spacings[0] / self._fineness, settings.spacings[1]
+        lattice = Lattice(equation, span[1], spacings, settings.radius)
         nodes, (few, many), parts = self._nodes(span, times[-1]), settings.n_steps, []
         for some in np.array_split(u, -(-len(u) // _FREQUENCIES_PER_SWEEP)):
 
@@ -97,11 +99,11 @@ class GridSolver(Solver):
         for end in [*breaks[breaks < horizon], horizon]:
             while (now := nodes[-1]) < min(end, last):
                 rate = max(1 / (_SHARE_OF_TIME * max(now, first)), self._speed / _REVERSIONS)
-                n_legs = np.ceil((end - now) * rate - 1e-6)
+                n_legs = np.ceil((end - now) * rate * self._fineness - 1e-6)
                 nodes.append(now + (end - now) / n_legs if n_legs > 1 else end)
         return np.array(nodes)
 
 
-def _rung(times: Any) -> Any:
+def _horizon(times: Any) -> Any:
     """The first horizon that is not before each time."""
     return _BASE * _RATIO ** np.ceil(np.log(times / _BASE) / np.log(_RATIO))

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.market.black import black_vega, implied_vol
-from sigalg.transforms.inversion import Inverse, Ladder, invert, longest_jump
+from sigalg.transforms.inversion import FrequencyGrid, Inverse, invert, longest_jump
 from sigalg.transforms.solver import ComplexArray, Solver, Span
-from sigalg.transforms.solvers import solver_for
+from sigalg.transforms.solvers import check_kind, solver_for
 
 if TYPE_CHECKING:
     from sigalg.models import SigVolModel
@@ -26,21 +26,21 @@ TOLERANCE = 1e-4
 USELESS = 1e-2
 # Far out, a price's error is measured against this share of the vega at the money instead.
 _LEAST_VEGA = 0.05
-# The ladder's spacing at the first level and its factor to the next, and likewise the share of
-# a deviation that the last rung may leave out of a price.
+# The frequencies' spacing at the first level and its factor to the next, and likewise the share of
+# a deviation that the last node may leave out of a price.
 _SPACING, _CLOSER = 0.34, 0.8
 _REMAINDER, _SMALLER = 1e-5, 0.3
 # The first frequencies reach this many over the deviation; most transforms have died by then.
 _FIRST_REACH = 13.0
 # Frequencies come in sets of this many, which cost a grid no more than one does.
-_RUNGS = 8
-# No ladder reaches farther than this, in the same units.
+_NODES_PER_SET = 8
+# No frequency reaches farther than this, in the same units.
 _FARTHEST_REACH = 300.0
 # Strikes farther out than this many deviations are priced there, which bounds their price.
 _FARTHEST_STRIKE = 500.0
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """At unit forward, by row: the out-of-the-money option, the chance of ending at or below the
     strike, the log price's density there, and its slope. `errors` are their estimated sizes."""
 
@@ -77,12 +77,12 @@ def transform_prices(
     maturities, strikes = np.broadcast_arrays(
         np.asarray(maturity, float), np.asarray(strike, float)
     )
-    model.check_numeric()
+    check_kind(model)
     options = maturities.ravel(), strikes.ravel() / model.spot
     if tolerance is None:
         values, errors = prices_at_level(model, *options, level=1, check=False)
     else:
-        values, errors = law_at(model, *options, 1, tolerance)
+        values, errors = distribution_at(model, *options, 1, tolerance)
     return model.spot * values.reshape(strikes.shape), model.spot * errors.reshape(strikes.shape)
 
 
@@ -96,13 +96,13 @@ def check_tolerance(tolerance: Any) -> float:
     return float(tolerance)
 
 
-def law_at(
+def distribution_at(
     model: "SigVolModel",
     maturity: FloatArray,
     moneyness: FloatArray,
     n_rows: int,
     tolerance: float,
-) -> Law:
+) -> Distribution:
     """Return the first `n_rows` of the law at each maturity and strike over the forward.
 
     The tolerance holds for the option and, if it is asked for, for the chance.
@@ -111,7 +111,7 @@ def law_at(
     levels = range(solver.first_level, solver.n_levels)
     law, groups = _solve(model, solver, maturity, moneyness, n_rows, levels, tolerance)
     _judge(_misses(law, maturity, moneyness), maturity, moneyness, tolerance, solver.cause)
-    if model.is_martingale is False:
+    if model.is_martingale is not True:
         for rows, group in groups:
             group.warn_of_lost_mean(maturity[rows][moneyness[rows] >= 1], tolerance)
     return law
@@ -140,7 +140,7 @@ def _solve(
     n_rows: int,
     levels: range,
     tolerance: float,
-) -> tuple[Law, list[tuple[IntArray, "_Group"]]]:
+) -> tuple[Distribution, list[tuple[IntArray, "_Group"]]]:
     from sigalg.signatures.runtime import in_threads
 
     if (bad := ~(np.isfinite(maturity) & (maturity > 0) & np.isfinite(moneyness))).any():
@@ -149,14 +149,14 @@ def _solve(
             f"{maturity[bad][0]} with a strike of {moneyness[bad][0]} times the forward"
         )
     # The price is positive, so at any other strike everything is 0.
-    law, priced = Law(*np.zeros((2, n_rows, len(maturity)))), np.flatnonzero(moneyness > 0)
+    law, priced = Distribution(*np.zeros((2, n_rows, len(maturity)))), np.flatnonzero(moneyness > 0)
     curve = model.in_variance_time().variance_curve
     groups = [
         (priced[places], _Group(model, solver, span, curve.total_variance(np.array(span))))
         for span, places in solver.groups(model.variance_time(maturity[priced]))
     ]
 
-    def refine(each: tuple[IntArray, _Group]) -> Law:
+    def refine(each: tuple[IntArray, _Group]) -> Distribution:
         rows, group = each
         return group.refined(maturity[rows], moneyness[rows], n_rows, levels, tolerance)
 
@@ -189,19 +189,19 @@ class _Group:
         n_rows: int,
         levels: range,
         tolerance: float,
-    ) -> Law:
+    ) -> Distribution:
         """Return the law at the first level that is good enough, or else at the best."""
         farthest = _FARTHEST_STRIKE * self._deviation + longest_jump(self._model.events)
         logs = np.log(moneyness).clip(-farthest, farthest)
         coarse = self._inverse(maturity, logs, n_rows, levels[0])
-        law = Law(coarse.values.copy(), np.full_like(coarse.values, np.nan))
+        law = Distribution(coarse.values.copy(), np.full_like(coarse.values, np.nan))
         rows, misses = np.arange(len(logs)), np.full(len(logs), np.inf)
         for level in levels[1:]:
             fine = self._inverse(maturity[rows], logs[rows], n_rows, level)
             gaps = np.abs([fine.values - coarse.values, *(fine.beside - coarse.beside)])
             errors = self._solver.error_share * gaps.max(axis=0) + fine.remainder
             errors[0] += np.abs(fine.values[0]) * (np.abs(logs[rows]) == farthest)
-            miss = _misses(Law(fine.values, errors), maturity[rows], moneyness[rows])
+            miss = _misses(Distribution(fine.values, errors), maturity[rows], moneyness[rows])
             better = miss < misses[rows]
             law.values[:, rows[better]] = fine.values[:, better]
             law.errors[:, rows[better]], misses[rows[better]] = errors[:, better], miss[better]
@@ -216,10 +216,11 @@ class _Group:
         if not len(calls):
             return
         time, one = self._model.variance_time(calls.max(keepdims=True)), np.ones(1, dtype=complex)
-        lost = 1 - self._solver.solve(self._span, time, one, self._solver.n_levels - 1).real.item()
+        level = min(self._solver.first_level + 2, self._solver.n_levels - 1)
+        lost = 1 - self._solver.solve(self._span, time, one, level).real.item()
         if lost > tolerance * _LEAST_VEGA * np.sqrt(calls.max()):
             warnings.warn(
-                f"this price is a strict local martingale, whose mean at {calls.max():g} years is "
+                f"this price seems a strict local martingale: its mean at {calls.max():g} years is "
                 f"up to {lost:.2g} of the forward short of it; calls are priced by put-call "
                 "parity, so they exceed their mean payoff by as much. Use an odd degree whose "
                 "leading term falls as the price rises",
@@ -229,33 +230,35 @@ class _Group:
     def _inverse(self, maturity: FloatArray, logs: FloatArray, n_rows: int, level: int) -> Inverse:
         expiries, expiry_of = np.unique(maturity, return_inverse=True)
         spacing = _SPACING * _CLOSER ** (level - self._solver.first_level)
-        ladder = Ladder(self._deviation, self._widest, spacing)
-        transforms = self._transforms(ladder, self._model.variance_time(expiries), level)
+        grid = FrequencyGrid(self._deviation, self._widest, spacing)
+        transforms = self._transforms(grid, self._model.variance_time(expiries), level)
         shifts = self._deviation * np.array(self._solver.beside)
         result = np.empty((2 + len(shifts), n_rows, len(logs)))
         for j, (expiry, transform) in enumerate(zip(expiries, transforms, strict=True)):
             events = [event for event in self._model.events if event.time <= expiry]
             rows = expiry_of == j
-            each = invert(ladder, transform, events, logs[rows], n_rows, shifts)
+            each = invert(grid, transform, events, logs[rows], n_rows, shifts)
             result[..., rows] = [each.values, *each.beside, each.remainder]
         return Inverse(result[0], result[1:-1], result[-1])
 
-    def _transforms(self, ladder: Ladder, times: FloatArray, level: int) -> list[ComplexArray]:
-        """Each time's transform, on as many rungs as it takes to die away."""
+    def _transforms(self, grid: FrequencyGrid, times: FloatArray, level: int) -> list[ComplexArray]:
+        """Each time's transform, on as many nodes as it takes to die away."""
         reach, most = _FIRST_REACH, _FARTHEST_REACH * (1 + level / 5)
         found, waiting = [np.empty(0, dtype=complex)] * len(times), list(range(len(times)))
         while waiting:
             n_known, needed = (
                 len(found[waiting[0]]),
-                ladder.place(np.array(reach / self._deviation)),
+                grid.place(np.array(reach / self._deviation)),
             )
-            n_rungs = _RUNGS * max(int(needed) // _RUNGS + 1, n_known // _RUNGS + 1)
-            u = 0.5 + 1j * ladder.frequencies(n_rungs)[n_known:]
+            n_nodes = _NODES_PER_SET * max(
+                int(needed) // _NODES_PER_SET + 1, n_known // _NODES_PER_SET + 1
+            )
+            u = 0.5 + 1j * grid.frequencies(n_nodes)[n_known:]
             with np.errstate(all="ignore"):
                 more = self._solver.solve(self._span, times[waiting], u, level)
             for j, values in zip(list(waiting), more, strict=True):
                 found[j] = np.append(found[j], values)
-                left = ladder.remainders(found[j])
+                left = grid.remainders(found[j])
                 has_died = left.min() < _REMAINDER * _SMALLER ** (level - self._solver.first_level)
                 if has_died or left.argmin() < n_known or reach >= most:
                     waiting.remove(j)
@@ -263,7 +266,7 @@ class _Group:
         return found
 
 
-def _misses(law: Law, maturity: FloatArray, moneyness: FloatArray) -> FloatArray:
+def _misses(law: Distribution, maturity: FloatArray, moneyness: FloatArray) -> FloatArray:
     """The larger of the option's error in volatility and the chance's; inf for NaN."""
     vol = implied_vol(law.values[0], 1.0, moneyness, maturity, moneyness >= 1)
     least = _LEAST_VEGA * np.sqrt(maturity / (2 * np.pi))

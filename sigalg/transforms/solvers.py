@@ -17,11 +17,16 @@ _SERVED = (
 )
 
 
-def solver_for(model: Any) -> Solver:
-    """Return the solver of a numeric model, or refuse it by name."""
+def check_kind(model: Any) -> None:
+    """Refuse all but a volatility model without symbols."""
     if getattr(model, "kind", None) != "volatility":
         raise _refusal(f"a {type(model).__name__}")
     model.check_numeric()
+
+
+def solver_for(model: Any) -> Solver:
+    """Return the solver of a numeric model, or refuse it by name."""
+    check_kind(model)
     process, longest = model.process, model.order - 1
     if not process.is_gaussian:
         raise _refusal(f"the process {process.name!r}, which is not Gaussian")

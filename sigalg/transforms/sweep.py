@@ -80,13 +80,13 @@ class Sweep:
         for slice, (start, end) in zip(slices, pairwise(nodes.tolist()), strict=True):
             length = _rounded((end - start) / n_steps)
             middles = (start + length * (i + 0.5) for i in range(n_steps))
-            steps += [(slice, time * equation.reads_time, length) for time in middles]
+            steps += [(slice, time * self._lattice.reads_time, length) for time in middles]
         now = nodes[0]
         for (slice, time, length), alike in groupby(steps):
             if now < edges[slice] + length / 2:
                 for index in [i for i, w in weights.items() if np.abs(w).sum() < self._negligible]:
                     del weights[index]
-            polynomial = self._lattice.polynomial(equation.volatility(slice, time))
+            polynomial = self._lattice.volatility(slice, time)
             self._repeat(weights, lag, polynomial, length, count := len(list(alike)))
             now, lag = now + count * length, 0.0 if self._push else length / 2
         return lag
@@ -147,7 +147,7 @@ class Sweep:
         There they would truly cancel, but a whole turn a node would look like none.
         """
         slice = int(np.searchsorted(self._equation.breaks, time * (1 - _SAME_TIME)))
-        volatility = self._lattice.polynomial(self._equation.volatility(slice, time))[0]
+        volatility = self._lattice.volatility(slice, time)[0]
         turn = np.square(
             volatility.ravel() * (self._gain * self._lattice.spacings[0] / _FASTEST_TURN)
         )

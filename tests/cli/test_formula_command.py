@@ -41,6 +41,13 @@ def test_formulas(arguments, expected):
     assert formula(*arguments) == expected
 
 
+def test_the_riccati_equation_is_exact():
+    lines = [line.strip() for line in formula("riccati", "--order", "1").splitlines()]
+    assert "+ rho*u*shuffle(sigma1, psi|2)" in lines
+    assert "sigma1 = ell*word()" in lines
+    assert r"\psi' =" in formula("riccati", "--latex")
+
+
 def test_a_saved_volatility_model(tmp_path):
     file = tmp_path / "model.json"
     SigVolModel.from_polynomial(get_process("brownian"), [[0, 1]], [2.0]).save(file)
