@@ -156,7 +156,7 @@ def test_a_series_that_settles_on_a_wrong_value_says_so(monkeypatch):
 
 
 def test_a_useless_series_is_refused():
-    model = SigVolModel(TWO, volatility=0.2 * word() + word(1, 1) + word(1, 2))
+    model = SigVolModel(TWO, volatility=0.2 * word() + 2 * word(1, 1) + 2 * word(1, 2))
     with pytest.raises(ValueError, match=r"the characteristic function's error is .* u = 2"):
         model.characteristic_function(2, 1.0)
 
