@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class Assessment:
             return "poor"
         is_close = report.mean_error_bp <= 1e4 * verdict.GOOD_ERROR
         is_close |= (report.share_inside_spread or 0) >= _GOOD_SHARE
-        is_even = max(self._misses.by_expiry().values()) <= 1
+        is_even = max(self._misses.by_expiry.values()) <= 1
         return "good" if is_close and is_even and not self._missed_ratio else "fair"
 
     def uses(self) -> list[Use]:
@@ -69,7 +70,7 @@ class Assessment:
             *self._money(),
         ]
 
-    @property
+    @cached_property
     def _misses(self) -> Misses:
         table = self.table
         size = (table.model_vol.fillna(0) - table.mid_vol).abs().to_numpy()
@@ -86,7 +87,7 @@ class Assessment:
     def _vanillas(self) -> Iterator[Use]:
         misses, names = self._misses, dict(zip(self.table.maturity, self.table.name, strict=True))
         by_answer: dict[str, list[float]] = {}
-        for time, excess in misses.by_expiry().items():
+        for time, excess in misses.by_expiry.items():
             answer = YES if excess <= 1 else CARE if excess <= verdict.ONE_EXPIRY else NO
             by_answer.setdefault(answer, []).append(time)
         if times := by_answer.pop(YES, None):

@@ -1,6 +1,7 @@
 """Whether a fit is poor, why, and what to do about it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -115,6 +116,7 @@ class Misses:
         size = self.size if self.width is None else self.size * (self.size > self.width / 2)
         return float(size[rows].mean()) / self.allowed(rows)
 
+    @cached_property
     def by_expiry(self) -> dict[float, float]:
         """Each expiry's worst `excess`: at the money, on its liquid strikes, or in the median."""
         money, liquid, worst = self.within(MONEY), self.within(LIQUID), {}
@@ -137,7 +139,7 @@ def find_misses(misses: Misses) -> tuple[str, BoolArray] | None:
     every, money = np.ones(len(misses.size), dtype=bool), misses.within(MONEY)
     if misses.excess(every) > 1:
         return misses.describe(every), every
-    by_expiry = misses.by_expiry()
+    by_expiry = misses.by_expiry
     times = [time for time, excess in by_expiry.items() if excess > ONE_EXPIRY]
     if misses.excess(money & ~np.isin(misses.maturity, times)) > 1 or (
         len(times) == len(by_expiry) and misses.excess(money) > 1

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _MONTH = 1 / 12
 _STARTS = np.array([0, 0.25, 0.5, 1])
-_N_MATURITIES = 8
+_N_MATURITIES, _FEW_MATURITIES = 9, 6
 # The ratio prices each maturity seven times, and a command's user waits for it.
 _ROUGH = {"n_paths": 2**13, "steps": 4}
 # Strikes of the forward smiles, in standard deviations.
@@ -61,7 +61,8 @@ class SmileDynamics:
         """`options` are the simulation's. If it `is_rough`, the ratio is good to about 0.1."""
         from sigalg.pricing import forward_smiles, term_structure
 
-        maturities = np.geomspace(min(7 / 365, horizon / 4), horizon, _N_MATURITIES)
+        count = _FEW_MATURITIES if is_rough else _N_MATURITIES
+        maturities = np.geomspace(min(7 / 365, horizon / 4), horizon, count)
         term = term_structure(model, maturities, **(options | _ROUGH if is_rough else options))
         tenor = min(_MONTH, horizon / 2)
         starts = _STARTS[_STARTS + tenor <= 1.1 * horizon]

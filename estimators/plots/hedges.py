@@ -84,5 +84,9 @@ def _show_dates(axes: Any) -> None:
     import matplotlib.dates
 
     dates: Any = matplotlib.dates  # it is untyped
-    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+    first, last = axes.get_xlim()
+    locator = (
+        dates.DayLocator() if last - first < 7 else dates.AutoDateLocator(maxticks=7, minticks=3)
+    )
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
