@@ -71,20 +71,24 @@ def _stacked(source: Any, names: Sequence[str]) -> dict[str, pd.DataFrame]:
     """Each asset's rows, if a column of the table says whose each row is."""
     for sheet in read_sheets(source, ReadOptions(), Log()):
         cells = sheet.cells
-        dated = (i for i, row in enumerate(cells[:MAX_TITLE_ROWS]) if any(map(_is_day, row)))
+        dated = (i for i, row in enumerate(cells[:MAX_TITLE_ROWS]) if _is_data(row))
         if not (first := next(dated, 0)):
             continue
+        # A title above it, or units below, fill no more cells.
+        header = cells[sheet.filled[:first].sum(axis=1).argmax()]
         for column, entries in enumerate(cells[first:].T):
             if not re.search(r"[^\W\d_]", entries[0]):
                 continue
             codes, labels = pd.factorize(entries)
             rows = {name: np.array([_is(name, x) for x in labels])[codes] for name in names}
             if any(own.any() for own in rows.values()):
-                table = pd.DataFrame(cells[first:], columns=cells[first - 1])
+                table = pd.DataFrame(cells[first:], columns=header)
                 table = table.iloc[:, np.arange(table.shape[1]) != column]
                 return {name: table[own] for name, own in rows.items() if own.any()}
     return {}
 
 
-def _is_day(cell: str) -> bool:
-    return bool(re.search(r"\d", cell)) and is_date(cell)
+def _is_data(row: Sequence[str]) -> bool:
+    """Tell whether a row has room for a name and a price beside a date."""
+    has_day = any(re.search(r"\d", cell) and is_date(cell) for cell in row)
+    return has_day and sum(map(bool, row)) >= 3

@@ -24,6 +24,8 @@ _LEAST_EIGENVALUE, _OFFERED_EIGENVALUE, _DIGITS = 1e-8, 1e-4, 6
 # With fewer returns, the estimate's error is above 0.1 for a correlation of 0.7.
 _FEWEST_RETURNS = 20
 _STALE_DAYS = 31
+# A table is searched this far for the names of a matrix.
+_MOST_ROWS = 1000
 
 
 class NotPositiveDefiniteError(ValueError):
@@ -164,16 +166,18 @@ def _of_pairs(pairs: Mapping[Any, Any], names: Sequence[str]) -> FloatArray:
 
 def _labelled(source: Any, names: Sequence[str]) -> dict[tuple[str, str], float] | None:
     """The cells of a table whose rows and columns are both named after the assets, if it is one."""
-    wanted = set(map(bare, names))
+    wanted = list(map(bare, names))
     for sheet in read_sheets(source, ReadOptions(), Log()):
-        for top, header in enumerate(sheet.cells[:-1][:50]):
-            body = sheet.cells[top + 1 :]
-            if not wanted & set(map(bare, header)) or not wanted & set(map(bare, body[:1000, 0])):
-                continue
+        named = np.isin(np.vectorize(bare, otypes=[str])(sheet.cells[:_MOST_ROWS]), wanted)
+        if not named.size:
+            continue
+        # The header and the column of labels are those with the most names.
+        top, side = named.sum(axis=1).argmax(), named.sum(axis=0).argmax()
+        if min(named[top].sum(), named[top + 1 :, side].sum()) >= min(len(wanted), 2):
             return {
-                (row[0], column): read_number(cell, "," if "," in cell else ".")
-                for row in body
-                for column, cell in zip(header[1:], row[1:], strict=True)
+                (row[side], column): read_number(cell, "," if "," in cell else ".")
+                for row in sheet.cells[top + 1 :]
+                for column, cell in zip(sheet.cells[top], row, strict=True)
                 if not is_missing(cell)
             }
     return None
