@@ -29,8 +29,8 @@ from sigalg.payoffs import (
 
 NOTE = Autocall(4, "100%", "2%", "70%")
 CORRELATION = 0.85
-# For the two sizes of book alone, which at the default would take minutes.
-FEWER_PATHS = 2**11
+# Books on the default number of paths would take minutes.
+RISK_PATHS, SIZE_PATHS = 2**12, 2**10
 
 
 def fitted_models() -> dict[str, Model]:
@@ -41,7 +41,7 @@ def fitted_models() -> dict[str, Model]:
     else:
         print("  on generated chains: third-party market data is absent")
         chains = {n: sigalg.read_quotes(make_index_chains()[0], rate=0.03) for n in ("A", "B")}
-    calibrator = SigVolCalibrator(n_paths=2**14, max_iter=10)
+    calibrator = SigVolCalibrator(n_paths=2**13, max_iter=5)
     return {name: calibrator.fit(quotes).model_ for name, quotes in chains.items()}
 
 
@@ -73,7 +73,7 @@ def seconds_for(folder: Path, n_trades: int) -> float:
     warnings.simplefilter("ignore")
     models = {file.stem: sigalg.load(file) for file in sorted(folder.iterdir())}
     trades, closes = mixed_book(models, n_trades)
-    market = {"fixings": closes, "correlation": CORRELATION, "n_paths": FEWER_PATHS}
+    market = {"fixings": closes, "correlation": CORRELATION, "n_paths": SIZE_PATHS}
     price_book(models, trades[:10], **market)  # loads the kernels
     seconds, table = timed(lambda: price_book(models, trades, **market))
     assert not table["error"].any()
@@ -97,11 +97,16 @@ def main() -> None:
 
     trades, closes = mixed_book(models, 1000)
     book_risk(basket, trades[:10], fixings=closes, n_paths=64)
-    prices, _ = timed(lambda: price_book(basket, trades, fixings=closes))
-    greeks, risk = timed(lambda: book_risk(basket, trades, fixings=closes))
+    prices, _ = timed(lambda: price_book(basket, trades, fixings=closes, n_paths=RISK_PATHS))
+    greeks, risk = timed(lambda: book_risk(basket, trades, fixings=closes, n_paths=RISK_PATHS))
     assert not risk.trades["error"].any()
     measured = f"{greeks:.1f} s, {greeks / prices:.1f} x their prices"
-    show("1,000 mixed trades with greeks", measured, "<= 6 x", greeks <= 6 * prices)
+    show(
+        f"1,000 mixed trades on {RISK_PATHS:,} paths, with greeks",
+        measured,
+        "<= 6 x",
+        greeks <= 6 * prices,
+    )
 
     with TemporaryDirectory() as folder:
         for name, model in models.items():
@@ -109,6 +114,4 @@ def main() -> None:
         small, large = (isolated(seconds_for, Path(folder), n) for n in (1000, 10_000))
     for what, unit, one, ten in zip(("time", "memory"), ("s", "MB"), small, large, strict=True):
         measured = f"{ten:.3g} {unit}, {ten / one:.1f} x that of 1,000"
-        show(
-            f"10,000 trades on {FEWER_PATHS:,} paths: {what}", measured, "<= 10 x", ten <= 10 * one
-        )
+        show(f"10,000 trades on {SIZE_PATHS:,} paths: {what}", measured, "<= 10 x", ten <= 10 * one)

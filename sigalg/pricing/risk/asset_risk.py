@@ -129,7 +129,7 @@ class AssetRisk:
         weights = self.variances.convexity[: len(stretch)]
         if not (stretch * weights).any():
             return _WIDE * self.deviation / float(self.times[-1])
-        typical = np.sqrt(np.average(stretch**2, weights=weights))
+        typical = np.sqrt(stretch**2 @ weights / weights.sum())
         return float(min(_WIDE / typical, _WIDEST / np.abs(stretch).max()))
 
     def without_jumps(self, paths: Paths, jumps: FloatArray, which: slice = slice(None)) -> Paths:
@@ -156,7 +156,7 @@ class AssetRisk:
         """Return a hedge's slope on each path, which Black's will replace."""
         if shifts is None:
             return 0.0
-        return np.asarray(np.einsum("ji,ij->i", held.exposures, shifts[:, self.dates]))
+        return np.asarray(np.einsum("ij,ij->j", held.exposures, shifts.T[self.dates]))
 
     def rolled(self, sample: AssetSample, ageing: Ageing, move: Move) -> tuple[Paths, FloatArray]:
         """Return the paths at the horizon, and the change of the hedge, which Black's replaces."""

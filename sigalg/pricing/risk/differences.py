@@ -29,6 +29,9 @@ from sigalg.pricing.shared_paths import read_at
 # The size of a move where the payoff is smooth, over that where it jumps: smaller meets rounding,
 # and larger the payoff's bend.
 _NARROW = 1e-4
+# Vega's nodes share the first number of evaluations of the payoff: more is slower, and less noisy.
+# A contract alone gets the second number of dates in all, which cost little beside its simulation.
+_NODE_EVALUATIONS, _NODE_POINTS = 3, 128
 # The columns that come first, and those that start each asset's; its nodes and options follow. The
 # moments of the jumps that are due come last.
 _SHARED = ("price", "theta", "rho", "correlation")
@@ -97,7 +100,7 @@ class Plan:
         for i, risk in enumerate(self._assets):
             risk.hedge, risk.decay_hedge = hedges[i], decaying[i]
 
-    def columns(self, block: Block) -> FloatArray:
+    def columns(self, block: Block, is_alone: bool) -> FloatArray:
         """Return the values on each path, shape (n_columns, n_paths)."""
         pairs = zip(self._assets, block.assets, strict=True)
         samples = [risk.sample(asset.at(self._columns, self._read)) for risk, asset in pairs]
@@ -110,7 +113,7 @@ class Plan:
             correlation = (up - down) / (2 * self._variants.correlation_step)
         rows = [value, theta, rho, correlation]
         for i in range(len(samples)):
-            rows += self._asset_columns(i, block, samples, value)
+            rows += self._asset_columns(i, block, samples, value, is_alone)
         if self._is_jump_due:
             rows.append(self._jump_moments(samples, theta))
         return np.vstack(rows)
@@ -119,7 +122,7 @@ class Plan:
         return [read_at(paths, self._read, self._columns) for paths in assets]
 
     def _asset_columns(
-        self, i: int, block: Block, samples: list[AssetSample], value: FloatArray
+        self, i: int, block: Block, samples: list[AssetSample], value: FloatArray, is_alone: bool
     ) -> list[FloatArray]:
         risk, sample, smile = self._assets[i], samples[i], np.zeros(len(value))
         pay: Callable[[Paths], FloatArray] = partial(self._value_with, samples, i)
@@ -131,12 +134,12 @@ class Plan:
         by_node = np.zeros((len(risk.by_node), len(value)))
         if risk.by_node:
             # The nodes share a budget of evaluations, so each may get only the first of the paths.
-            budget = max(3, 128 / len(risk.times)) / (1 + self._payoff.has_jumps)
-            weights = block.weights(budget / len(risk.by_node))
-            n_paths = len(weights)
+            budget = max(_NODE_EVALUATIONS, is_alone * _NODE_POINTS / len(risk.times))
+            n_paths = block.n_first(budget / (1 + self._payoff.has_jumps) / len(risk.by_node))
             heads = [each.head(n_paths) for each in samples]
             for row, move in zip(by_node, risk.by_node, strict=True):
-                row[:n_paths] = weights * self._slope({i: move}, heads, value[:n_paths])
+                row[:n_paths] = self._slope({i: move}, heads, value[:n_paths])
+            by_node *= len(value) / n_paths
         spot = risk.spot_slopes(sample.paths, value, pay)
         decaying = sample.decaying.options[: _lengths(risk)[2]]
         return [spot, smile, vega, by_node, sample.held.options, decaying]

@@ -7,8 +7,8 @@ asset's path depends on its own model alone.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from itertools import groupby, islice
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from sigalg.pricing.risk.smile_moves import SmileMove
 from sigalg.pricing.risk.volatilities import log_price
 from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.shared_paths import read_at, take_columns
+
+if TYPE_CHECKING:
+    from sigalg.simulation import Batch
 
 # Wider is less noisy where a payoff jumps, and more biased. It is never more than this share of
 # the way to a matrix that is no correlation, where prices turn like a square root.
@@ -71,7 +74,7 @@ class AssetPaths(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Paths of several batches, so that a trade's overhead is paid seldom.
+    """Paths of several equal batches, so that a trade's overhead is paid seldom.
 
     The batches are dealt like cards: the first rows of a block are the first of each batch.
 
@@ -81,29 +84,24 @@ class Block:
     smiles, correlations : list of list of Paths
         Each asset's paths after a fall and after a rise of the prices, or of the correlation.
         Empty if there is no such move.
-    scrambles, ranks : ndarray of shape (n_paths,)
-        Each path's scramble, and the share of its batch that comes before it.
+    scrambles : ndarray of shape (n_batches,)
+    batch_size : int
     """
 
     assets: list[AssetPaths]
     smiles: list[list[Paths]]
     correlations: list[list[Paths]]
     scrambles: IntArray
-    ranks: FloatArray
+    batch_size: int
 
-    def weights(self, share: float) -> FloatArray:
-        """Return a weight for each of the first paths, so that this share stands for all."""
-        first = self.scrambles[: np.searchsorted(self.ranks, share)]
-        return np.asarray(np.bincount(self.scrambles)[first] / np.bincount(first)[first])
+    def n_first(self, share: float) -> int:
+        """Return the number of first rows that hold at least this share of every batch."""
+        return len(self.scrambles) * int(np.ceil(min(share, 1) * self.batch_size))
 
-    @cached_property
-    def membership(self) -> FloatArray:
-        """Shape (n_paths, n_present): 1 where a path is of a scramble in `present`."""
-        return np.asarray(self.scrambles[:, None] == self.present, dtype=float)
-
-    @cached_property
-    def present(self) -> IntArray:
-        return np.unique(self.scrambles)
+    def sums(self, values: FloatArray) -> FloatArray:
+        """Return each batch's, (n_batches, n_columns), of values of shape (n_columns, n_paths)."""
+        by_batch = values.reshape(len(values), self.batch_size, len(self.scrambles))
+        return np.asarray((np.ones(self.batch_size) @ by_batch).T)
 
 
 class Variants:
@@ -137,45 +135,39 @@ class Variants:
     def blocks(
         self, sampler: Sampler, times: FloatArray, outputs: Outputs, refine: int, n_paths: int
     ) -> Iterator[Block]:
-        """Yield blocks of at least `n_paths`, but for the last."""
+        """Yield blocks of about `n_paths`, or of one batch if that is larger."""
         models = [self.model, *self._smiles, *self._correlations]
-        draws = [sampler.draw(model, times, outputs, refine) for model in models]
-        scrambles: list[int] = []
-        parts: list[list[list[Paths]]] = []
-        for drawn in zip(*draws, strict=True):
-            scrambles.append(drawn[0][0].scramble)
-            parts.append([split(m, paths) for m, (_, paths) in zip(models, drawn, strict=True)])
-            if sum(len(part[0][0].price) for part in parts) >= n_paths:
-                block, scrambles, parts = self._dealt(scrambles, parts), [], []
+        draws = zip(*(sampler.draw(model, times, outputs, refine) for model in models), strict=True)
+        for size, alike in groupby(draws, lambda drawn: len(drawn[0][1].price)):
+            while (
+                block := self._block(models, [*islice(alike, n_paths // size or 1)])
+            ) is not None:
                 yield block
-        if parts:
-            yield self._dealt(scrambles, parts)
 
-    def _dealt(self, scrambles: list[int], parts: list[list[list[Paths]]]) -> Block:
-        """`parts` is by batch, by variant and by asset."""
-        counts = [len(part[0][0].price) for part in parts]
-        ranks = np.concatenate([np.arange(n) / n for n in counts])
-        order = np.argsort(ranks, kind="stable")
-        places = np.split(np.argsort(order), np.cumsum(counts)[:-1])
-
-        def dealt(batches: Sequence[Paths]) -> Paths:
-            if len(batches) == 1:
-                return batches[0]
-            arrays = {}
-            for name, first in batches[0].arrays().items():
-                arrays[name] = np.empty((len(order), *first.shape[1:]))
-                for rows, batch in zip(places, batches, strict=True):
-                    arrays[name][rows] = getattr(batch, name)
-            return replace(batches[0], **arrays)  # type: ignore[arg-type]
-
+    def _block(
+        self, models: list[Model], batches: list[tuple[tuple["Batch", Paths], ...]]
+    ) -> Block | None:
+        """`batches` holds, for each, what every one of the `models` drew."""
+        if not batches:
+            return None
         base, *others = (
-            [dealt(batches) for batches in zip(*variant, strict=True)]
-            for variant in zip(*parts, strict=True)
+            split(model, _dealt([drawn[i][1] for drawn in batches]))
+            for i, model in enumerate(models)
         )
         return Block(
             [AssetPaths.of(m, paths) for m, paths in zip(assets_of(self.model), base, strict=True)],
             others[: len(self._smiles)],
             others[len(self._smiles) :],
-            np.repeat(scrambles, counts)[order],
-            ranks[order],
+            np.array([drawn[0][0].scramble for drawn in batches]),
+            len(batches[0][0][1].price),
         )
+
+
+def _dealt(batches: list[Paths]) -> Paths:
+    if len(batches) == 1:
+        return batches[0]
+    arrays = {
+        name: np.stack([getattr(each, name) for each in batches], 1).reshape(-1, *first.shape[1:])
+        for name, first in batches[0].arrays().items()
+    }
+    return replace(batches[0], **arrays)

@@ -92,7 +92,7 @@ class Move:
 
     def shifts(self, returns: FloatArray) -> FloatArray | None:
         """Return the stretch's slope of each log price, from returns less their convexity."""
-        return None if self.stretch is None else accumulated(returns * self.stretch)
+        return None if self.stretch is None else accumulated(returns, self.stretch)
 
     def applied(self, paths: Paths, base: Curves, shifts: FloatArray | None, size: float) -> Paths:
         """Return the paths after a move of this size, given its `shifts`."""
@@ -105,10 +105,13 @@ class Move:
         return replace(moved, vix=paths.vix * (1 + size * self.vix))
 
 
-def accumulated(by_step: FloatArray) -> FloatArray:
-    """Return the sums up to each time, from 0, of values of shape (n_paths, n_steps)."""
-    sums = np.zeros((len(by_step), by_step.shape[1] + 1))
-    np.cumsum(by_step, axis=1, out=sums[:, 1:])
+def accumulated(by_step: FloatArray, factors: FloatArray) -> FloatArray:
+    """Return the sums up to each time, from 0, of values (n_paths, n_steps) times their factors."""
+    if (n_steps := len(factors)) <= _FEW_DATES:
+        # A product of matrices is several times quicker than a running sum along short rows.
+        return np.asarray(((np.tri(n_steps + 1, n_steps, -1) * factors) @ by_step.T).T)
+    sums = np.zeros((len(by_step), n_steps + 1))
+    np.cumsum(by_step * factors, axis=1, out=sums[:, 1:])
     return sums
 
 

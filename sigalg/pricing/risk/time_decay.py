@@ -92,7 +92,7 @@ class Ageing:
         assert move.curves is not None
         steps = np.sqrt(np.maximum(1 + 2 * self.horizon * move.stretch, 0))
         # A return x, of mean -c, becomes s x + (s - s²) c, which keeps the martingale exactly.
-        ratio = np.exp(accumulated((steps - 1) * (returns + (1 - steps) * convexity)))
+        ratio = np.exp(accumulated(returns + (1 - steps) * convexity, steps - 1))
         return reshaped(paths, base, ratio, steps, base.moved(move.curves, self.horizon))
 
 

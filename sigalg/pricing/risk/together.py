@@ -22,8 +22,9 @@ from sigalg.pricing.sampler import Sampler, outputs_for
 from sigalg.pricing.shared_paths import Contract, columns_of, in_groups, shared_times
 from sigalg.pricing.work import Progress
 
-# An eighth of the paths, within these bounds: fewer leave the hedge and the bumps' sizes noisy.
-_PILOT_PATHS = 2**11, 2**13
+# An eighth of the paths, within the bounds for a contract alone or in company. Fewer leave the
+# hedge and the bumps' sizes noisy; more cost each contract as much as its greeks.
+_PILOT_PATHS_ALONE, _PILOT_PATHS_SHARED = (2**12, 2**13), (2**10, 2**13)
 # Paths times dates in a block. A small one stays in the cache; a large one spreads the overhead of
 # many contracts, and takes more memory.
 _POINTS_PER_CONTRACT, _MOST_POINTS = 2**17, 2**21
@@ -93,7 +94,9 @@ def _of_group(
     vix_ends = [
         times[own[-1]] + VIX_WINDOW for own, c in zip(columns, paid, strict=True) if c[0].needs_vix
     ]
-    variants, pilot = Variants(model), _pilot(model, np.union1d(times, vix_ends), outputs, sampler)
+    bounds = _PILOT_PATHS_ALONE if len(paid) == 1 else _PILOT_PATHS_SHARED
+    apart = sampler.apart(int(np.clip(sampler.n_paths // 8, *bounds)))
+    variants, pilot = Variants(model), _pilot(model, np.union1d(times, vix_ends), outputs, apart)
 
     plans: dict[int, Plan] = {}
     outcomes: dict[int, Outcome] = {}
@@ -133,8 +136,8 @@ def _with_events(model: Model, times: FloatArray) -> FloatArray:
 
 
 def _pilot(model: Model, times: FloatArray, outputs: Outputs, sampler: Sampler) -> Pilot:
-    times, n_paths = _with_events(model, times), int(np.clip(sampler.n_paths // 8, *_PILOT_PATHS))
-    drawn = split(model, sampler.apart(n_paths).collect(model, times, outputs))
+    times = _with_events(model, times)
+    drawn = split(model, sampler.collect(model, times, outputs))
     assets, variances = [], []
     for member, paths in zip(assets_of(model), drawn, strict=True):
         assets.append(AssetPaths.of(member, paths))
@@ -169,13 +172,13 @@ def _means(
         for block in variants.blocks(
             replace(sampler, seed=seed), times, outputs, refine, block_size
         ):
-            counts[block.present, 0] += block.membership.sum(axis=0)
+            np.add.at(counts, block.scrambles, block.batch_size)
             for plan, span, paid in zip(plans, spans, ranges, strict=True):
-                values = plan.columns(block)
+                values = plan.columns(block, is_alone=len(plans) == 1)
                 paid.watch(values[:1].T)
                 with np.errstate(invalid="ignore"):
-                    sums[block.present, span] += (values @ block.membership).T
-                done += len(block.ranks) / len(plans)
+                    np.add.at(sums[:, span], block.scrambles, block.sums(values))
+                done += values.shape[1] / len(plans)
                 progress(min(done / (n_runs * sampler.n_paths), 1.0))
         means, unknown = sums / counts, np.full(ends[-1], np.nan)
         return Estimate(means.mean(axis=0), unknown, unknown, means)

@@ -155,7 +155,8 @@ class StaticHedge:
     def exposures(self, payoffs: FloatArray, dates: IntArray) -> FloatArray:
         """Return the hedge's slope in the log price at each date, shape (n_dates, n_paths)."""
         held = self.units * (self.columns == dates[:, None])
-        return np.asarray(held @ payoffs + (held * self._signs * self.strikes) @ np.sign(payoffs))
+        is_in_the_money = (payoffs > 0).astype(float)
+        return np.asarray(held @ payoffs + (held * self._signs * self.strikes) @ is_in_the_money)
 
     def volatilities(self, prices: FloatArray, times: FloatArray) -> FloatArray:
         """Return Black's of each option from the means of `payoffs`, or NaN for a forward."""
