@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,13 +16,14 @@ from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.simulation import vanilla_prices
 from sigalg.simulation.horizons import horizon_of
-from sigalg.transforms import transform_prices
+from sigalg.transforms.prices import prices_at_level
 
 # Strikes to fall back on, in standard deviations from the money.
 _FALLBACKS = np.arange(0, 16.1, 0.25)
 # A pricer holds tables for each maturity, so it gets this many at a time.
 _MATURITIES_PER_PASS = 128
 _BYTES_PER_OPTION = 300
+_LARGEST_TRANSFORM_ERROR = 1e-4  # 2.5 bp at the money, about the noise of simulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +113,10 @@ class Repricer:
 
     def _prices(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
         if self.by_transform:
-            with suppress(ValueError):  # where it cannot vouch for its prices, simulation can
-                return transform_prices(self.model, maturity, moneyness)
+            prices, errors = prices_at_level(self.model, maturity, moneyness, 1, True)
+            # Where the transform cannot vouch for its prices, simulation can.
+            if np.mean(errors / np.sqrt(maturity)) < _LARGEST_TRANSFORM_ERROR:
+                return prices, errors
         price, stderr = np.empty((2, len(maturity)))
         for horizon, rows in _passes(self.model.variance_time(maturity)):
             pricer = self.pricer

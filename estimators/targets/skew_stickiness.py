@@ -2,12 +2,13 @@
 
     R(T) = Cov(Δσ(T), r) / Var(r) / skew(T)
 
-where r is the log return to a near time h. By Gaussian integration by parts, Cov(Δσ, B_h) / h is
-the slope of E[Δσ] in a shift of B_h. So two runs on the same normals, with B shifted up and down
-before h, measure it on options that start at h. And r = ∫σ dB regresses on B_h exactly, with
-Cov(r, B_h) = ∫E[σ] and Var(r) = ∫E[σ²]. The skew is the market's, which the model fits.
+where r = ∫σ dB is the log return to a near time h. By Gaussian integration by parts, Cov(Δσ, r) is
+the slope of E[Δσ] in a drift of B that is proportional to σ. So two runs on the same normals, with
+that drift up and down before h, measure it on options that start at h; a regression would need a
+smile on every path. Var(r) = ∫E[σ²] is exact, and the skew is the market's, which the model fits.
 
-It is held to the next close, and over a week: otherwise a fit could meet it by the first day alone.
+R is held to the next close. It is also held over the first minutes, which give the model's hedge
+ratio, and over a week: otherwise a fit could meet it by the first day's volatility alone.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -23,28 +24,28 @@ from sigalg.estimators.volatility.calendar import Calendar
 
 DEFAULT = 1.4  # SPX from 2006 to 2021, at all maturities
 HISTORICAL_RANGE = 0.7, 1.7  # SPX, by year or by regime
-_TENORS = np.array([1, 3, 6, 12, 24]) / 12
-_NEAREST = 1.5  # an expiry stands for a tenor within this factor
+_TENORS = np.array([0.7, 1, 1.5, 2, 3, 4.5, 6, 9, 12, 18, 24]) / 12  # between fewer, R would swing
+_NEAREST = 1.3  # an expiry stands for a tenor within this factor
 # Later options follow the slow factor alone, which a week hardly changes; and they cost the most.
-_WEEK, _LONGEST_IN_WEEK = 7 / 365, 0.35
+_INSTANT, _WEEK, _SHORTER = 1e-4, 7 / 365, (0.07, 0.35)
 _SHORTEST_DAY = 0.25 / 365
 # A skew is measured as the share by which the volatility falls over a standard deviation: about
 # 0.3 on SPX. Below the first, "auto" leaves R free; below the second R is mostly noise.
 _CLEAR_SKEW, _LEAST_SKEW = 0.08, 0.02
 # Where jumps make more of the volatility than this, the smile hardly moves whatever the factors do.
 _LEAST_DIFFUSIVE_SHARE = 0.8
-_SHIFT = 1.0  # standard deviations of B; less would not outweigh the payoffs' kinks
+_SHIFT = 0.5  # standard deviations of B; less would not outweigh the payoffs' kinks
 # These errors in R cost as much as a basis point on an expiry. Less would cost the quotes accuracy.
-_UNIT, _WEEK_UNIT = 0.025, 0.05
+_UNITS = np.array([0.03, 0.08, 0.08])  # to the next close, at once, and over the week
 
 
 class SkewStickiness(Target):
-    """The values are R, over the first day at `maturities` and then over the week at some.
+    """The values are R to the next close at `maturities`, then at once and over the week at some.
 
     Attributes
     ----------
     maturities : ndarray
-        The quoted expiries nearest to 1, 3, 6, 12 and 24 months that have a skew.
+        The quoted expiries nearest to some tenors of three weeks to two years, if they have a skew.
     wanted : ndarray
         The target at each, or NaN where it is free.
     """
@@ -65,22 +66,21 @@ class SkewStickiness(Target):
             wanted[steepness > -_CLEAR_SKEW] = np.nan
         self.wanted = wanted[has_skew]
 
-        in_week = has_skew & (maturities < _LONGEST_IN_WEEK)
-        day = float(np.clip(next_close, _SHORTEST_DAY, _WEEK / 2 + _WEEK / 4))
-        rows = np.append(np.flatnonzero(has_skew), np.flatnonzero(in_week))
-        is_day = np.arange(len(rows)) < has_skew.sum()
-        starts = np.where(is_day, day, _WEEK)
+        windows = np.array([np.clip(next_close, _SHORTEST_DAY, 0.75 * _WEEK), _INSTANT, _WEEK])
+        is_shorter = has_skew & (_SHORTER[0] < maturities) & (maturities < _SHORTER[1])
+        self._window_of, rows = np.nonzero([has_skew, is_shorter, is_shorter])
+        starts = windows[self._window_of]
         shifts = _SHIFT * np.sqrt(calendar.variance_time(starts))
         self.options = [
             Options(maturities[row], np.ones(1), diffusive[[row]], start, sign * shift)
             for row, start, shift in zip(rows, starts, shifts, strict=True)
             for sign in (-1, 1)
         ]
-        self._edges = [calendar.edges(0.0, end) for end in (day, _WEEK)]
-        self._window_of, self._low, self._high = 1 - is_day, wanted[rows], wanted[rows]
+        self._edges = [calendar.edges(0.0, end) for end in windows]
+        self._low, self._high = wanted[rows], wanted[rows]
         # Jumps dilute a move of the diffusion's volatility by its share.
         self._scales = shares[rows] / (2 * shifts * skews[rows])
-        self._weights = np.isfinite(wanted[rows]) / np.where(is_day, _UNIT, _WEEK_UNIT) ** 2
+        self._weights = np.isfinite(wanted[rows]) / _UNITS[self._window_of] ** 2
 
     def widen(self) -> None:
         """Let R go anywhere in its historical range, for nothing."""
@@ -113,7 +113,7 @@ class SkewStickiness(Target):
         return np.asarray(np.nan_to_num(values - np.clip(values, self._low, self._high)))
 
     def _moments(self, candidate: Any) -> list[tuple[float, float, FloatArray]]:
-        """For the day and the week: ∫E[σ], ∫E[σ²], and the slope of their ratio's logarithm."""
+        """For each window: ∫E[σ], ∫E[σ²], and the slope of their ratio's logarithm."""
         results = []
         for edges in self._edges:
             n_slices = int(np.searchsorted(edges, edges[-1]))

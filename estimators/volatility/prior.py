@@ -21,7 +21,7 @@ from sigalg.estimators.volatility.events import N_PARAMETERS, EventDate
 from sigalg.estimators.volatility.factors import OUFactors, hermite
 
 # Less of any of these fits the quotes closer, and makes exotic prices jump from day to day.
-_SMOOTHNESS, _RIDGE, _LEVELS, _FACTORS, _JUMPS = 20.0, 4.0, 30.0, 10.0, 3.0
+_SMOOTHNESS, _RIDGE, _LEVELS, _FACTORS, _JUMPS = 6.0, 1.0, 30.0, 10.0, 3.0
 _GROWTH = 1.6  # of a term's weight with each degree
 # A shape's scale is free, since the level can undo it; this weight on its constant settles it.
 _SCALE = 100.0
@@ -32,7 +32,7 @@ _LEVELS_AT_EVENT = 1e4
 _FEEDBACK, _SAFE_GAIN, _FEEDBACK_REACH = 3e3, 0.5, 5.0
 # A burst of this volatility takes the price to a thousandth; the farthest puts need no more.
 # Factors leave the reach, in standard deviations, about once in a million years.
-_TAIL, _HIGHEST_VOL, _HIGHEST_MULTIPLE, _TAIL_REACH = 30.0, 4.0, 10.0, 6.2
+_TAIL, _HIGHEST_VOL, _HIGHEST_MULTIPLE, _TAIL_REACH = 30.0, 5.0, 10.0, 6.6
 _NODES = 600
 
 

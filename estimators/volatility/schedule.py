@@ -126,7 +126,7 @@ class ShapeSearch(Search):
             own = [
                 each for each, way in zip(options, is_simulated, strict=True) if way == simulated
             ]
-            valuer = _with_jumps(own, candidate, fresh) if simulated else Transform(own)
+            valuer = _with_jumps(own, candidate, fresh) if simulated else Transform(own, int(share == 1))
             vols[rows == simulated] = valuer(candidate)[0]
         return vols
 

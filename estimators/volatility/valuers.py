@@ -36,6 +36,25 @@ _STEP_GROWTH = 1.4
 Draw = tuple[FloatArray, FloatArray]  # normals and weights
 
 
+class _Drift:
+    """A drift of B in proportion to σ before the options' start, that on average is their shift."""
+
+    def __init__(self, options: Options, start: VolCandidate, grid: FloatArray) -> None:
+        calendar, factors = start.calendar, start.factors
+        nodes = grid[grid <= calendar.variance_time(options.start)]
+        breaks = calendar.variance_time(calendar.breaks)
+        self._walk = Walk(factors.kernel, grid, nodes, breaks, np.float32)
+        self._coef = start.coef @ factors.kernel.to_kernel
+        means = factors.integrated_moments(calendar.edges(0.0, options.start))[:, 0]
+        self._gains = options.shift * np.sqrt(np.diff(nodes)) / np.vdot(means, start.coef)
+        # B's normal is the first of each step's.
+        self._rows = factors.loadings.shape[1] * np.arange(len(nodes) - 1)
+
+    def add_to(self, normals: FloatArray) -> None:
+        sigma = self._walk.run(normals, self._coef, with_state=True)[:, :, 1]  # at the nodes
+        normals[:, self._rows] += self._gains[:, None] * (sigma[:, :-1] + sigma[:, 1:]) / 2
+
+
 class _Group:
     """Smiles that share their paths. Groups of one `key` have the same normals."""
 
@@ -55,21 +74,19 @@ class _Group:
         self._offsets = [each.strikes - 1 for each in smiles]
         self._buckets = buckets.make_buckets(self._offsets)
         stepping = Stepping(factors.loadings.shape[1], float(factors.speeds.max()))
-        self._grid = _grid(self._start, self._ends, self._breaks, steps, stepping.fastest_rate)
+        self._grid = _grid(self._start, self._ends, self._breaks, steps, stepping.fastest_rate, bool(smiles[0].shift))
         if self._start or horizon_of(self._ends[-1]) >= _LONG_HORIZON:
             n_paths = round(n_paths * _MINOR_SHARE)
         noise = WeightedNoise(self._grid, stepping, key, widen=not self._start)
         self.chunks = list(noise.chunks(n_paths, seed))
 
-        # What the shift adds to B's normals, which are the first of each step's.
-        lengths = np.diff(self._grid[self._grid <= self._start])
-        self._shifted_rows = stepping.n_noises * np.arange(len(lengths))
-        self._drift = smiles[0].shift * np.sqrt(lengths) / (self._start or 1)
+        self._drift = _Drift(smiles[0], start, self._grid) if smiles[0].shift else None
 
     def draw(self, chunk: Chunk) -> Draw:
         noise, first, n_blocks = chunk
         normals, weights = noise.draw(first, n_blocks)
-        normals[:, self._shifted_rows] += self._drift[:, None]
+        if self._drift:
+            self._drift.add_to(normals)
         return normals, weights
 
     def walk(self, factors: OUFactors) -> Walk:
@@ -184,13 +201,15 @@ class FreshSimulation(FreshPaths):
 
 
 def _grid(
-    start: float, ends: FloatArray, breaks: FloatArray, steps: int, fastest_rate: float
+    start: float, ends: FloatArray, breaks: FloatArray, steps: int, fastest_rate: float, is_shifted: bool
 ) -> FloatArray:
     nodes = np.append(breaks[(breaks > start) & (breaks < ends[-1])], ends)
     if not start:
         return time_grid(nodes, ends[-1] / 2, steps, fastest_rate)
     after = start + time_grid(nodes - start, ends[0] - start, steps, fastest_rate)
     after[np.abs(after[:, None] - nodes).argmin(axis=0)] = nodes  # undoes the rounding
+    if is_shifted:  # the drift follows σ, and so needs steps of its own
+        return np.union1d(time_grid(np.append(breaks[breaks < start], start), start, steps), after)
     length = min(2 / fastest_rate, ends[0] - start) / steps
     before = start - np.cumsum(length * _STEP_GROWTH ** np.arange(60))
     return np.union1d(np.append(0.0, before[before > length / 2]), after)
