@@ -35,6 +35,7 @@ class _Step(NamedTuple):
     stage: Stage
     paths: float = 2**-5
     correcting: float = 0.0
+    fineness: float = 2 / 3
     moves_factors: bool = False
     is_seeded: bool = False
     needs_vix: bool = False  # two markets take longer to agree
@@ -42,13 +43,15 @@ class _Step(NamedTuple):
 
 # Each step's time is about its paths times its Jacobians. The early ones only find the
 # neighbourhood, and the last ones trust their start, since a correction holds only near it.
+_ROUGH = _Step("rough fit", Stage(prior=30.0, damping=1e5, tolerance=0.15), 2**-7, fineness=1 / 3)
+_FITTING = _Step("fitting", Stage(max_iter=2, reuse=2), correcting=2**-3)
 _COLD = (
-    _Step("rough fit", Stage(prior=30.0, damping=1e5, tolerance=0.15), 2**-7),
-    _Step("rough fit", Stage(prior=5.0, damping=1e4, tolerance=0.06), 2**-7, moves_factors=True),
-    _Step("fitting", Stage(tolerance=0.04), 2**-6, moves_factors=True),
-    _Step("fitting", Stage(max_iter=6, reuse=2), correcting=2**-3),
-    _Step("fitting", Stage(max_iter=6, reuse=2), correcting=2**-3, needs_vix=True),
-    _Step("correcting", Stage(trust=1e3, max_iter=3, reuse=3), correcting=2**-2, is_seeded=True),
+    _ROUGH,
+    _ROUGH._replace(stage=Stage(prior=5.0, damping=1e4, max_iter=3), moves_factors=True),
+    _FITTING._replace(stage=Stage(max_iter=3), moves_factors=True),
+    _FITTING._replace(stage=Stage(max_iter=4, reuse=2)),
+    _FITTING._replace(needs_vix=True),
+    _FITTING,
 )
 _WARM = (
     _Step("fitting", Stage(trust=300.0, damping=1e4, tolerance=0.1, reuse=2), correcting=0.25),
@@ -56,8 +59,6 @@ _WARM = (
 _LAST = _Step("correcting", Stage(trust=3e3, tolerance=0.1, reuse=3), correcting=1, is_seeded=True)
 
 _LEAST_PATHS = 1024
-# The optimiser's share of the time steps. Corrections remove the bias, but not from its slopes.
-_STORED_FINENESS = 1 / 3
 _SEED_STREAMS = 2**32
 
 
@@ -78,7 +79,7 @@ class ShapeSearch(Search):
         for number, step in enumerate(plan):
             progress(step.name, 0.8 * number / len(plan))
             if not number or step.paths != plan[number - 1].paths:
-                valuer = self._stored(targets, found, step.paths, number)
+                valuer = self._stored(targets, found, step, number)
             shapes = self.shapes.resumed(found, step.moves_factors)
             problem = Problem(shapes, targets, valuer, step.stage)
             if step.correcting:
@@ -108,7 +109,7 @@ class ShapeSearch(Search):
             if isinstance(target, SkewStickiness):
                 target.widen()
         found = self.shapes(self.shapes.start)
-        valuer = self._stored(targets, found, _LAST.paths, len(_COLD))
+        valuer = self._stored(targets, found, _LAST, len(_COLD))
         problem = Problem(replace(self.shapes, moves_jumps=False), targets, valuer, Stage())
         problem.correct(problem.evaluate(problem.start), self.measure(targets, found, 0.25, 0))
         return problem
@@ -131,10 +132,10 @@ class ShapeSearch(Search):
         return vols
 
     def _stored(
-        self, targets: Sequence[Target], start: VolCandidate, share: float, number: int
+        self, targets: Sequence[Target], start: VolCandidate, step: _Step, number: int
     ) -> Valuer:
-        steps, seed = max(2, round(self.steps * _STORED_FINENESS)), (0, FIRST_STREAM + number)
-        make = partial(Simulation, start=start, n_paths=self._count(share), steps=steps, seed=seed)
+        steps, seed = max(2, round(self.steps * step.fineness)), (0, FIRST_STREAM + number)
+        make = partial(Simulation, start=start, n_paths=self._count(step.paths), steps=steps, seed=seed)
         return _with_jumps(options_of(targets), start, make)
 
     def _count(self, share: float) -> int:
