@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from sigalg import __version__
+from sigalg.cli import backtest_plots as plots
 from sigalg.cli import markup
 from sigalg.cli.outputs import as_csv
 from sigalg.cli.pictures import Picture, panel
 from sigalg.cli.wording import Rows, figure
-from sigalg.estimators.plots import hedges
 from sigalg.estimators.plots.style import span
 from sigalg.history import BacktestResult
 from sigalg.history.gains import RECENT_NIGHTS
@@ -129,21 +129,21 @@ def _page(
 
 def _pictures(result: BacktestResult) -> list[Picture]:
     drawings = [
-        (hedges.draw_gains, result.table, "Bars are 95% intervals, from resampling the nights."),
-        (hedges.draw_gains_by_maturity, result.by_maturity, "An arrow is a gain below -1."),
+        (plots.draw_gains, result.table, "Bars are 95% intervals, from resampling the nights."),
+        (plots.draw_gains_by_maturity, result.by_maturity, "An arrow is a gain below -1."),
         (
-            hedges.draw_gains_over_time,
+            plots.draw_gains_over_time,
             result.over_time,
             f"Each point is over the latest {RECENT_NIGHTS} nights, or as many as there have been.",
         ),
         (
-            hedges.draw_stickiness,
+            plots.draw_stickiness,
             result.skew_stickiness.dropna(),
             "On all the days, with two standard errors. Give the same files to --skew-stickiness "
             "to fit a model to it.",
         ),
         (
-            hedges.draw_learned,
+            plots.draw_learned,
             result.learned.dropna(how="all"),
             "What the learned rule knew on each night.",
         ),

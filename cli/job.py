@@ -17,7 +17,7 @@ from sigalg.cli.recipe import Day, Recipe
 from sigalg.cli.report import render_report
 from sigalg.cli.summary import Summary, named, summarise, summarise_dynamics, summarise_vix
 from sigalg.cli.terminal import Progress, printable, progress_bar, show_table, show_warnings
-from sigalg.estimators.calibration.uses import Assessment
+from sigalg.cli.uses import Assessment
 from sigalg.estimators.plots.dynamics import SmileDynamics
 
 # Enough for a picture.

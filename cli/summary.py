@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sigalg import __version__
-from sigalg.estimators.calibration.uses import Assessment
+from sigalg.cli.uses import Assessment
 from sigalg.estimators.volatility.events import day_of
 from sigalg.market import Market
 from sigalg.reading import Quotes

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from sigalg import SigModel, SigVolModel, get_process
+from sigalg.cli.uses import Assessment
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.calibration.uses import Assessment
 from sigalg.estimators.calibration.verdict import judge
 from sigalg.market import Market
 
