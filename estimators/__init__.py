@@ -6,6 +6,7 @@ from sigalg._lazy import on_first_use
 from sigalg.estimators import _retired
 
 if TYPE_CHECKING:
+    from sigalg.estimators.calibration.interfaces import Options, Target
     from sigalg.estimators.calibration.ranges import PriceRange
     from sigalg.estimators.calibration.repricing import FitReport
     from sigalg.estimators.calibration.verdict import PoorFitWarning
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FitReport",
+    "Options",
     "PoorFitWarning",
     "PriceRange",
     "SigJointCalibrator",
@@ -33,6 +35,7 @@ __all__ = [
     "SigSurfaceCalibrator",
     "SigVolCalibrator",
     "SignatureTransformer",
+    "Target",
     "VixReport",
     "VolFitReport",
     "plot_dynamics",
@@ -46,6 +49,7 @@ __all__ = [
 # Resolved on first use, so that a picture loads no estimator and a fit loads only its own.
 _HOMES = {
     "FitReport": "calibration.repricing",
+    "Options": "calibration.interfaces",
     "PoorFitWarning": "calibration.verdict",
     "PriceRange": "calibration.ranges",
     "SigJointCalibrator": "joint",
@@ -54,6 +58,7 @@ _HOMES = {
     "SigSurfaceCalibrator": "surface.calibrator",
     "SigVolCalibrator": "volatility.calibrator",
     "SignatureTransformer": "series",
+    "Target": "calibration.interfaces",
     "VixReport": "volatility.report",
     "VolFitReport": "volatility.report",
     "plot_dynamics": "plots.dynamics",

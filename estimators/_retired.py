@@ -9,19 +9,18 @@ from types import ModuleType
 _GONE = (
     "surface.coordinates", "surface.fitting", "surface.window",
     "volatility.coordinates", "volatility.fitting", "volatility.law", "volatility.sample",
-    "volatility.targets",
 )  # fmt: skip
 
 
-class _Placeholder:
-    def __new__(cls, *_: object) -> "_Placeholder":
+class Placeholder:
+    def __new__(cls, *_: object) -> "Placeholder":
         return super().__new__(cls)
 
 
 def _class_named(name: str) -> type:
     if not name[0].isupper():
         raise AttributeError(name)
-    return _Placeholder
+    return Placeholder
 
 
 def register() -> None:

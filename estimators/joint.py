@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from sigalg._typing import FloatArray
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.validation import check_range
 from sigalg.estimators.series.base import Resume
 from sigalg.estimators.series.regressor import SigPriceRegressor
 from sigalg.estimators.surface.calibrator import PriceModelCalibrator, SigSurfaceCalibrator
-from sigalg.estimators.targets.price_series import PriceSeries
-from sigalg.estimators.targets.smiles import Smiles
+from sigalg.estimators.surface.price_series import PriceSeries
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.processes import Process

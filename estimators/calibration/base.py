@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
@@ -140,13 +140,14 @@ class Calibrator(RegressorMixin, BaseEstimator):
         state = {name: value for name, value in state.items() if name not in _RETIRED}
         super().__setstate__(vars(type(self)()) | state)
 
-    def _refitted(self) -> Any:
+    def _refitted(self) -> "Calibrator":
         """A warm fit to the same quotes, for an estimator that an earlier version pickled."""
         quotes, vix = self._quotes, getattr(self, "_vix", None)
         X = np.column_stack([quotes.maturity, quotes.moneyness])
         more = {} if vix is None else {"vix": vix.table}
         refit = clone(self).set_params(initial_model=self.model_)
-        return refit.fit(X, quotes.vol, quotes.weight, *(quotes.spread or ()), **more)
+        refit.fit(X, quotes.vol, quotes.weight, *(quotes.spread or ()), **more)
+        return cast(Calibrator, refit)
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:

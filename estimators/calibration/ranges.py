@@ -10,9 +10,9 @@ import numpy as np
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.continuation import Continuation, Tangent
 from sigalg.estimators.calibration.problem import Point, Problem
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.targets.smiles import Smiles
 
 # Each check re-prices the quotes. The second limit holds while no point has passed.
 _MAX_CHECKS, _MAX_RETREATS = 3, 6

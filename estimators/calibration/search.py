@@ -9,7 +9,7 @@ from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.interfaces import Target
 from sigalg.estimators.calibration.optimiser import Outcome, minimise
 from sigalg.estimators.calibration.problem import Point, Problem
-from sigalg.estimators.targets.smiles import Smiles
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 
 Progress = Callable[[str, float], None]
 # Pricers number their streams of paths from 0, so a fit never sees the paths that re-price it.

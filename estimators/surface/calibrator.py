@@ -11,6 +11,7 @@ from sigalg._checks import as_seed, check_count, check_memory
 from sigalg.algebra.words import count_words
 from sigalg.estimators.calibration.base import Calibrator, as_targets
 from sigalg.estimators.calibration.interfaces import Target
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.estimators.calibration.search import Progress
 from sigalg.estimators.calibration.surface import Surface
@@ -19,7 +20,6 @@ from sigalg.estimators.surface.budget import Budget
 from sigalg.estimators.surface.parametrisation import Blocks
 from sigalg.estimators.surface.schedule import WindowSearch
 from sigalg.estimators.surface.slices import Slicing, make_slicing
-from sigalg.estimators.targets.smiles import Smiles
 from sigalg.models import SigModel
 from sigalg.pricing import Pricer
 from sigalg.processes import Process

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,12 @@ from sigalg.estimators.calibration.base import Calibrator, as_targets
 from sigalg.estimators.calibration.blas import one_blas_thread
 from sigalg.estimators.calibration.chain import LONG, SHORT, Chain, is_quotes
 from sigalg.estimators.calibration.interfaces import Target, options_of
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.repricing import FitReport, Repricer
 from sigalg.estimators.calibration.search import Progress
 from sigalg.estimators.calibration.surface import Surface
 from sigalg.estimators.calibration.validation import check_p_norm, check_range
 from sigalg.estimators.calibration.verdict import judge_dynamics
-from sigalg.estimators.targets.forward_skew import ForwardSkew
-from sigalg.estimators.targets.illiquid import illiquid_smiles
-from sigalg.estimators.targets.skew_stickiness import SkewStickiness
-from sigalg.estimators.targets.smiles import Smiles
-from sigalg.estimators.targets.variance_swaps import VarianceSwaps
-from sigalg.estimators.targets.vix import Vix
 from sigalg.estimators.volatility.calendar import Calendar
 from sigalg.estimators.volatility.events import find_events
 from sigalg.estimators.volatility.factors import OUFactors
@@ -40,6 +35,11 @@ from sigalg.estimators.volatility.report import (
     vix_report,
 )
 from sigalg.estimators.volatility.schedule import ShapeSearch
+from sigalg.estimators.volatility.targets.forward_skew import ForwardSkew
+from sigalg.estimators.volatility.targets.illiquid import illiquid_smiles
+from sigalg.estimators.volatility.targets.skew_stickiness import SkewStickiness
+from sigalg.estimators.volatility.targets.variance_swaps import VarianceSwaps
+from sigalg.estimators.volatility.targets.vix import Vix
 from sigalg.estimators.volatility.vix_quadrature import vix_smile
 from sigalg.estimators.volatility.vix_quotes import VixQuotes
 from sigalg.models import SigVolModel
@@ -48,7 +48,6 @@ from sigalg.pricing.price_moves import next_close
 from sigalg.transforms import has_transform
 
 _MAX_FACTORS, _MAX_DEGREE, _MAX_SPEED = 3, 9, 1000
-_INDEX_DEGREE = 9
 # Fewer paths than this take less time than the transform, and a user who asks for them wants that.
 _PATHS_WORTH_A_TRANSFORM = 2**16
 
@@ -66,8 +65,7 @@ class SigVolCalibrator(Calibrator):
     Parameters
     ----------
     degree : int or "auto", default "auto"
-        Of the polynomial: odd, since no other degree makes a martingale, and at most 9. "auto" is
-        7, or 9 with VIX quotes, whose far calls need it.
+        Of the polynomial: odd, since no other degree makes a martingale, and at most 9. "auto" is 9.
     speeds : sequence of one to three floats, default (15, 1.8)
         Where the search for each factor's speed of mean reversion starts, per year.
     correlation : float, default 1
@@ -130,9 +128,7 @@ class SigVolCalibrator(Calibrator):
     [1.2, 1.2]
     """
 
-    _more_freedom = (
-        "try degree=9; with VIX quotes, check that they are of the same day, or lower vix_weight"
-    )
+    _more_freedom = "raise the degree if it is below 9; with VIX quotes, check that they are of the same day, or lower vix_weight"
 
     def __init__(
         self,
@@ -201,7 +197,7 @@ class SigVolCalibrator(Calibrator):
                 vix = vix.liquid()
             self._vix = None if vix is None else VixQuotes.checked(vix, chain.scored.used())
             self._run(chain, *self._prepare(chain, as_targets(targets)), progress)
-            for sentence in self.report_.notes:
+            for sentence in cast(VolFitReport, self.report_).notes:
                 warnings.warn(sentence, stacklevel=2)
             return self
 
@@ -289,13 +285,19 @@ class SigVolCalibrator(Calibrator):
         vix, faults = (None, ()) if self._vix is None else vix_report(repricer.model, self._vix)
         liquid = replace(liquid, warnings=liquid.warnings + faults + judge_dynamics(stickiness))
         table = illiquid_table(chain.illiquid, illiquid)
-        return VolFitReport(*vars(liquid).values(), vix, stickiness, events, table, notes)
+        return VolFitReport(
+            **vars(liquid),
+            vix=vix,
+            skew_stickiness=stickiness,
+            events=events,
+            illiquid=table,
+            notes=notes,
+        )
 
     def _first_factors(self) -> OUFactors:
         if self.initial_model is not None:
             return OUFactors.of(self.initial_model)
-        automatic = _MAX_DEGREE if self._vix is not None else _INDEX_DEGREE
-        degree = automatic if self.degree == "auto" else check_count("degree", self.degree)
+        degree = _MAX_DEGREE if self.degree == "auto" else check_count("degree", self.degree)
         if degree % 2 == 0 or degree > _MAX_DEGREE:
             raise ValueError(
                 f"degree must be odd, for the price to be a martingale, and at most {_MAX_DEGREE}, "

@@ -94,7 +94,8 @@ def _rates(
     lengths: FloatArray, gains: FloatArray, gap: int, way: int, skipped: Any = ()
 ) -> list[float]:
     """The forward variances on one side of a gap, nearest first, each over a week or more."""
-    rates, length, gain = [], 0.0, 0.0
+    rates: list[float] = []
+    length = gain = 0.0
     for i in range(gap + way, len(lengths) if way > 0 else -1, way):
         if i not in skipped:
             length, gain = length + lengths[i], gain + gains[i]

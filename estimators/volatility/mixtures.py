@@ -7,7 +7,7 @@ at a few knots, and a spline of its volatilities gives it at every K / sizeᵢ.
 """
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -92,7 +92,7 @@ class WithJumps(Valuer):
         return np.concatenate(prices), lambda: block_diag(*by_knot) @ knot_slopes()
 
 
-def _diffusion(candidate: "VolCandidate") -> tuple[FloatArray, FloatArray, int]:
+def _diffusion(candidate: "VolCandidate") -> tuple[Any, ...]:
     """What the diffusion's volatilities, and the shape of their derivatives, depend on."""
     return candidate.coef, candidate.factors.vector, len(candidate.x)
 
@@ -108,14 +108,15 @@ def _diffusive(smile: Options, candidate: "VolCandidate") -> Options:
     least = _LEAST_REACH * vol * np.sqrt(smile.end)
     low, high = share * np.log(smile.strikes[[0, -1]])
     # Knots crowd at the money, where a smile bends.
-    ends = np.arcsinh(np.array([min(low, -least), max(high, least)]) / least)
-    knots = least * np.sinh(np.linspace(*ends, _N_KNOTS))
+    first, last = np.arcsinh(np.array([min(low, -least), max(high, least)]) / least)
+    knots = least * np.sinh(np.linspace(first, last, _N_KNOTS))
     return Options(smile.end, np.exp(knots), np.full(_N_KNOTS, vol))
 
 
 def _gauss_rule(points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Golub and Welsch's nodes and weights for a discrete distribution, by Lanczos' method."""
-    vectors, diagonal, beside = [np.sqrt(weights)], [], []
+    vectors, diagonal = [np.sqrt(weights)], []
+    beside: list[Any] = []
     while True:
         vector = points * vectors[-1]
         diagonal.append(vector @ vectors[-1])

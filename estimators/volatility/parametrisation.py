@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, factorial
 
-from sigalg._typing import FloatArray
+from sigalg._typing import FloatArray, IntArray
 from sigalg.estimators.calibration.interfaces import Candidate, Parametrisation
 from sigalg.estimators.volatility.calendar import Calendar
 from sigalg.estimators.volatility.events import N_PARAMETERS, EventDate
@@ -74,7 +74,7 @@ class Shapes(Parametrisation):
 
     @property
     def metric(self) -> FloatArray:  # type: ignore[override]
-        return self._prior.metric[: len(self.start)]
+        return np.asarray(self._prior.metric[: len(self.start)])
 
     @cached_property
     def _prior(self) -> Prior:
@@ -127,7 +127,7 @@ class VolCandidate(Candidate):
         )
 
 
-def _lead(factors: OUFactors) -> FloatArray:
+def _lead(factors: OUFactors) -> IntArray:
     """The place of the highest power along B. Degree 1 makes a martingale with either sign."""
     is_highest = factors.monomials.powers[:, 0] == factors.degree
     return np.flatnonzero(is_highest & (factors.degree > 1))

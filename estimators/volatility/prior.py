@@ -92,7 +92,7 @@ class Prior:
 
     def _excess(self, x: FloatArray) -> FloatArray:
         shapes = x[: np.prod(self._shape)].reshape(self._shape)
-        return np.maximum(self._sizes * shapes @ self._table - self._limits, 0)
+        return np.asarray(np.maximum(self._sizes * shapes @ self._table - self._limits, 0))
 
 
 def _roughness(weights: FloatArray) -> FloatArray:

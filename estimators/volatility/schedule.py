@@ -18,45 +18,45 @@ from sigalg.estimators.calibration.interfaces import Options, Target, Valuer, op
 from sigalg.estimators.calibration.optimiser import Outcome
 from sigalg.estimators.calibration.problem import Problem, Stage
 from sigalg.estimators.calibration.search import FIRST_STREAM, Progress, Search
-from sigalg.estimators.targets.forward_skew import ForwardSkew
-from sigalg.estimators.targets.skew_stickiness import SkewStickiness
-from sigalg.estimators.targets.vix import Vix
 from sigalg.estimators.volatility.mixtures import WithJumps
 from sigalg.estimators.volatility.parametrisation import Shapes, VolCandidate
+from sigalg.estimators.volatility.targets.forward_skew import ForwardSkew
+from sigalg.estimators.volatility.targets.skew_stickiness import SkewStickiness
+from sigalg.estimators.volatility.targets.vix import Vix
 from sigalg.estimators.volatility.transform import Transform
 from sigalg.estimators.volatility.valuers import FreshSimulation, Simulation
 from sigalg.models import SigVolModel
 
 
 class _Step(NamedTuple):
-    """`paths` and `correcting` are the shares of `n_paths` for the optimiser and a correction."""
+    """A stage, with the shares of `n_paths` and of `steps` that its optimiser gets.
+
+    `correcting` is the share of `n_paths` for what its correction simulates; 0 is no correction.
+    """
 
     name: str
     stage: Stage
     paths: float = 2**-5
-    correcting: float = 0.0
     fineness: float = 2 / 3
+    correcting: float = 2**-3
     moves_factors: bool = False
-    is_seeded: bool = False
     needs_vix: bool = False  # two markets take longer to agree
 
 
-# Each step's time is about its paths times its Jacobians. The early ones only find the
-# neighbourhood, and the last ones trust their start, since a correction holds only near it.
-_ROUGH = _Step("rough fit", Stage(prior=30.0, damping=1e5, tolerance=0.15), 2**-7, fineness=1 / 3)
-_FITTING = _Step("fitting", Stage(max_iter=2, reuse=2), correcting=2**-3)
+# An iteration takes about as long as a correction, and a correction holds only for a few. More
+# iterations gain about a tenth of a basis point each. Coarser steps would bias the sensitivities
+# of long expiries, which no correction mends.
 _COLD = (
-    _ROUGH,
-    _ROUGH._replace(stage=Stage(prior=5.0, damping=1e4, max_iter=3), moves_factors=True),
-    _FITTING._replace(stage=Stage(max_iter=3), moves_factors=True),
-    _FITTING._replace(stage=Stage(max_iter=4, reuse=2)),
-    _FITTING._replace(needs_vix=True),
-    _FITTING,
+    _Step("rough fit", Stage(prior=10.0, damping=3e4, max_iter=4), 2**-7, 1 / 3, correcting=0),
+    _Step("fitting", Stage(prior=2.0, max_iter=4), 2**-6, 1 / 2, moves_factors=True),
+    _Step("fitting", Stage(damping=1500.0, max_iter=4)),
+    _Step("fitting", Stage(damping=1500.0, max_iter=4, reuse=2), needs_vix=True),
+    _Step("correcting", Stage(prior=0.5, damping=1500.0, max_iter=3)),
 )
-_WARM = (
-    _Step("fitting", Stage(trust=300.0, damping=1e4, tolerance=0.1, reuse=2), correcting=0.25),
+_WARM = (_Step("fitting", Stage(trust=300.0, damping=1e4, max_iter=3, reuse=3)),)
+_LAST = _Step(
+    "correcting", Stage(0.5, trust=1e3, damping=2e3, tolerance=0.1, reuse=3), correcting=1
 )
-_LAST = _Step("correcting", Stage(trust=3e3, tolerance=0.1, reuse=3), correcting=1, is_seeded=True)
 
 _LEAST_PATHS = 1024
 _SEED_STREAMS = 2**32
@@ -83,10 +83,10 @@ class ShapeSearch(Search):
             shapes = self.shapes.resumed(found, step.moves_factors)
             problem = Problem(shapes, targets, valuer, step.stage)
             if step.correcting:
-                seed = self.seed * step.is_seeded + (number + 1) * _SEED_STREAMS
+                seed = self.seed * (step is _LAST) + (number + 1) * _SEED_STREAMS
                 start = problem.evaluate(problem.start)
                 problem.correct(
-                    start, self.measure(targets, start.candidate, step.correcting, seed)
+                    start, self.measure(targets, shapes(shapes.start), step.correcting, seed)
                 )
             point, outcome = self.solve(problem, problem.start)
             if self.p_norm and step is plan[-2]:
@@ -127,7 +127,9 @@ class ShapeSearch(Search):
             own = [
                 each for each, way in zip(options, is_simulated, strict=True) if way == simulated
             ]
-            valuer = _with_jumps(own, candidate, fresh) if simulated else Transform(own, int(share == 1))
+            valuer = (
+                _with_jumps(own, candidate, fresh) if simulated else Transform(own, int(share == 1))
+            )
             vols[rows == simulated] = valuer(candidate)[0]
         return vols
 
@@ -135,7 +137,9 @@ class ShapeSearch(Search):
         self, targets: Sequence[Target], start: VolCandidate, step: _Step, number: int
     ) -> Valuer:
         steps, seed = max(2, round(self.steps * step.fineness)), (0, FIRST_STREAM + number)
-        make = partial(Simulation, start=start, n_paths=self._count(step.paths), steps=steps, seed=seed)
+        make = partial(
+            Simulation, start=start, n_paths=self._count(step.paths), steps=steps, seed=seed
+        )
         return _with_jumps(options_of(targets), start, make)
 
     def _count(self, share: float) -> int:

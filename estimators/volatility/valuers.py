@@ -74,7 +74,14 @@ class _Group:
         self._offsets = [each.strikes - 1 for each in smiles]
         self._buckets = buckets.make_buckets(self._offsets)
         stepping = Stepping(factors.loadings.shape[1], float(factors.speeds.max()))
-        self._grid = _grid(self._start, self._ends, self._breaks, steps, stepping.fastest_rate, bool(smiles[0].shift))
+        self._grid = _grid(
+            self._start,
+            self._ends,
+            self._breaks,
+            steps,
+            stepping.fastest_rate,
+            bool(smiles[0].shift),
+        )
         if self._start or horizon_of(self._ends[-1]) >= _LONG_HORIZON:
             n_paths = round(n_paths * _MINOR_SHARE)
         noise = WeightedNoise(self._grid, stepping, key, widen=not self._start)
@@ -201,7 +208,12 @@ class FreshSimulation(FreshPaths):
 
 
 def _grid(
-    start: float, ends: FloatArray, breaks: FloatArray, steps: int, fastest_rate: float, is_shifted: bool
+    start: float,
+    ends: FloatArray,
+    breaks: FloatArray,
+    steps: int,
+    fastest_rate: float,
+    is_shifted: bool,
 ) -> FloatArray:
     nodes = np.append(breaks[(breaks > start) & (breaks < ends[-1])], ends)
     if not start:

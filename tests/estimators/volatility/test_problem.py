@@ -5,17 +5,17 @@ import pytest
 
 from sigalg.estimators.calibration.interfaces import Options, options_of
 from sigalg.estimators.calibration.problem import Problem, Stage
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.targets.forward_skew import ForwardSkew
-from sigalg.estimators.targets.skew_stickiness import SkewStickiness
-from sigalg.estimators.targets.smiles import Smiles
-from sigalg.estimators.targets.variance_swaps import VarianceSwaps
-from sigalg.estimators.targets.vix import Vix
 from sigalg.estimators.volatility.calendar import Calendar
 from sigalg.estimators.volatility.events import EventDate
 from sigalg.estimators.volatility.factors import OUFactors
 from sigalg.estimators.volatility.mixtures import WithJumps, combined
 from sigalg.estimators.volatility.parametrisation import Shapes
+from sigalg.estimators.volatility.targets.forward_skew import ForwardSkew
+from sigalg.estimators.volatility.targets.skew_stickiness import SkewStickiness
+from sigalg.estimators.volatility.targets.variance_swaps import VarianceSwaps
+from sigalg.estimators.volatility.targets.vix import Vix
 from sigalg.estimators.volatility.valuers import FreshSimulation, Simulation
 from sigalg.estimators.volatility.vix_quotes import VixQuotes
 from sigalg.market import implied_vol

@@ -17,8 +17,8 @@ from sigalg.calculus.monomials import Monomials
 from sigalg.calculus.variance import VIX_WINDOW
 from sigalg.estimators.calibration.interfaces import Lazy, Target, Valuer
 from sigalg.estimators.calibration.losses import Loss
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.surface import Surface
-from sigalg.estimators.targets.smiles import Smiles
 from sigalg.estimators.volatility.calendar import Calendar
 from sigalg.estimators.volatility.factors import OUFactors
 from sigalg.estimators.volatility.vix_quadrature import normal_nodes, option_prices, symmetric_root
@@ -82,6 +82,7 @@ class _Quadrature(Valuer):
     """Options on the VIX over its future."""
 
     _candidate: Any = None
+    _levels: FloatArray
 
     def levels(self, candidate: Any) -> FloatArray:
         """The VIX as a fraction, (n_expiries, n_nodes)."""

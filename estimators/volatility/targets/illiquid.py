@@ -7,8 +7,8 @@ import numpy as np
 
 from sigalg.estimators.calibration.chain import FAR_CALLS, FAR_PUTS, LONG, SHORT, Chain
 from sigalg.estimators.calibration.losses import Loss
+from sigalg.estimators.calibration.quoted_smiles import Smiles
 from sigalg.estimators.calibration.smiles import group_smiles
-from sigalg.estimators.targets.smiles import Smiles
 
 # By region: the knots of a smile, and the least error that counts as a liquid quote's unit does.
 # Few paths reach the wings, so a smaller unit there would chase noise at the liquid quotes' cost.

@@ -1,1 +1,0 @@
-"""What a fit can aim at. Each file holds one `Target`."""
