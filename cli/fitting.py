@@ -49,7 +49,7 @@ class FitFlags:
         Kind | None,
         Option(
             help="The price model is the quicker; the volatility model has the market's dynamics. "
-            "[default: price]"
+            "[default: price; in a backtest, no fit]"
         ),
     ] = None
     vix: Annotated[

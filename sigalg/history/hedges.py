@@ -70,7 +70,7 @@ def backtest(
     --------
     >>> from sigalg.datasets import make_history
     >>> from sigalg.history import read_history
-    >>> result = backtest(read_history(make_history(n_days=80)))
+    >>> result = backtest(read_history(make_history(n_days=30)))
     >>> list(result.gain.index)
     ['learned', 'hull_white', 'local_volatility', 'sticky_moneyness']
     >>> bool(result.gain["learned"] > 0 > result.gain["sticky_moneyness"])
