@@ -97,7 +97,8 @@ def with_rule(contract: OnAssets, maturity: float) -> ExercisedOnAssets:
         rows = np.flatnonzero(values[:, k] > 0)
         basis = _basis(level, performances, rows, k)
         if len(rows) > 4 * len(basis):
-            waiting.append(least_squares(basis @ basis.T, basis @ paid[rows] / growth[k]))
+            moments = basis @ paid[rows] / growth[k]
+            waiting.append(least_squares(basis @ basis.T, moments, volatility=len(basis) - 1))
         else:  # too few paths to tell, so it waits
             waiting.append(np.eye(len(basis))[0] * np.finfo(float).max)
         rows = rows[values[rows, k] >= waiting[-1] @ basis]
@@ -106,8 +107,8 @@ def with_rule(contract: OnAssets, maturity: float) -> ExercisedOnAssets:
 
 
 def _basis(level: Paths, performances: list[FloatArray], rows: IntArray, k: int) -> FloatArray:
-    """The regressors of some paths at one time, shape (n_functions, n_rows). The first is 1."""
-    ordered = np.sort([performance[rows, k] for performance in performances], axis=0)
-    x = np.vstack([ordered - 1, level.known_volatility()[rows, k]])
-    change = level.price[rows, k] - 1
-    return np.vstack([np.ones(len(rows)), change, change**2, change**3, x, x**2, x * change])
+    """Some paths' regressors at one time, (n_functions, n_rows): from 1 to the volatility."""
+    x = np.sort([performance[rows, k] for performance in performances], axis=0) - 1
+    change, volatility = level.price[rows, k] - 1, level.known_volatility()[rows, k]
+    powers = np.vander(change, 5, increasing=True).T
+    return np.vstack([powers, x, x**2, x * change, volatility])

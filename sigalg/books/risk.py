@@ -99,7 +99,7 @@ def book_risk(
     valuer = partial(_greeks, chosen, len(trades))
     outcomes = by_model(priced, valuer, "greeks of", progress)
 
-    sums, rows = _Sums(), []
+    sums, rows = _Sums(), list[dict[str, float]]()
     for i, (trade, position, greeks) in enumerate(zip(trades, priced, outcomes, strict=True)):
         if isinstance(position, ValueError) or isinstance(greeks, ValueError):
             # Totals of values and of greeks must be of the same trades.

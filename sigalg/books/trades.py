@@ -232,6 +232,7 @@ def _on_several(name: str, cells: dict[str, str], names: list[str], reader: Cell
     weights, initial = by_asset("weights"), by_asset("initial")
     if weights and wrapper is not WeightedBasket:
         raise ValueError(f"a {rule} trade has no weights; empty that cell")
-    if wrapper is WeightedBasket:
-        weights = weights or dict.fromkeys(names, 1 / len(names))
-    return wrapper(make_payoff(name, cells, reader=reader), weights or names, initial=initial)
+    payoff = make_payoff(name, cells, reader=reader)
+    if wrapper is not WeightedBasket:
+        return wrapper(payoff, names, initial=initial)
+    return wrapper(payoff, weights or dict.fromkeys(names, 1 / len(names)), initial=initial)

@@ -5,7 +5,7 @@ and barriers are shares such as 0.9 or "90%". A `sigalg.Basket` prices them.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import reduce
 from typing import Any, ClassVar
@@ -69,7 +69,7 @@ class _Extreme(OnSeveral):
     _: KW_ONLY
     initial: Mapping[str, float] | None = None
 
-    _pick: ClassVar[Callable[[FloatArray, FloatArray], FloatArray]]
+    _pick: ClassVar[np.ufunc]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,7 +86,7 @@ class _Extreme(OnSeveral):
         return tuple(self.assets or names)
 
     def level(self, performances: Sequence[FloatArray]) -> FloatArray:
-        return reduce(type(self)._pick, performances)
+        return reduce(self._pick, performances)
 
     def volatility(
         self,

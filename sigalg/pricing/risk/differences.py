@@ -6,7 +6,7 @@ those, and the prices of the hedge's options, then give the greeks and their jac
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -203,8 +203,10 @@ class Plan:
         values, errors = means.mapped(self._figures)
         start, assets = len(_SHARED), []
         for risk in self._assets:
-            own = slice(start, (start := start + len(BY_ASSET) + len(risk.expiries)))
-            index, figures = pd.Index(risk.expiries, name="maturity"), {}
+            own = slice(start, start + len(BY_ASSET) + len(risk.expiries))
+            start = own.stop
+            index = pd.Index(risk.expiries, name="maturity")
+            figures: dict[str, Any] = {}
             for end, row in (("", values), ("_stderr", errors)):
                 names = [name + end for name in (*_SHARED[:3], *BY_ASSET)]
                 figures.update(zip(names, [*row[:3].tolist(), *row[own].tolist()], strict=False))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -200,7 +200,7 @@ def settled_greeks(model: Model, value: float) -> Greeks:
         figures |= {name + end: 0.0 for name in ("price", "theta", "rho", *BY_ASSET)}
         index = pd.Index([], float, name="maturity")
         figures[f"vega_by_expiry{end}"] = pd.Series([], index, float, name=f"vega{end}")
-    greeks = Greeks(**figures | {"price": value})
+    greeks = replace(Greeks(**figures), price=value)
     if isinstance(model, JointModel):
         return BasketGreeks.of(dict.fromkeys(model.names, greeks), 0.0, 0.0)
     return greeks

@@ -8,7 +8,7 @@ asset's path depends on its own model alone.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -166,7 +166,7 @@ class Variants:
 def _dealt(batches: list[Paths]) -> Paths:
     if len(batches) == 1:
         return batches[0]
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.stack([getattr(each, name) for each in batches], 1).reshape(-1, *first.shape[1:])
         for name, first in batches[0].arrays().items()
     }

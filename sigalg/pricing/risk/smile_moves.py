@@ -192,7 +192,7 @@ def at_the_money_skew(model: Model, years: FloatArray) -> FloatArray:
     Those at a market's expiries are measured once, for all trades of a book.
     """
     quoted = tuple(model.market.maturities) if model.market else ()
-    skews = {}
+    skews: dict[float, float] = {}
     for group in (quoted, *((each,) for each in years.tolist() if each not in quoted)):
         if np.isin(years, group).any():
             skews.update(zip(group, _skew(_ByIdentity(model), group), strict=True))

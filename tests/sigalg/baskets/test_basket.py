@@ -258,3 +258,12 @@ def test_returns_are_less_correlated_where_the_volatilities_differ(flat):
     a, b = (flat(vols, breaks=[0.5]) for vols in ([[0.1], [0.3]], [[0.3], [0.1]]))
     found = Basket({"A": a, "B": b}, 0.9).return_correlation()
     assert found.loc["A", "B"] == pytest.approx(0.9 * 0.03 / 0.05, abs=0.01)
+
+
+def test_an_american_put_on_twins_has_the_greeks_of_one(flat):
+    model = flat([0.2])
+    put = American(1, dates=8)
+    g = greeks(Basket({"A": model, "B": model}, 0.9999), WorstOf(put), 0.5, n_paths=2**11)
+    alone = greeks(model, American(100, dates=8), 0.5, n_paths=2**11)
+    summed = 100 * g.price, 100 * g.delta.sum(), 100 * g.vega.sum()
+    assert summed == pytest.approx((alone.price, alone.delta, alone.vega), rel=0.05)
