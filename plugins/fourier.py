@@ -107,7 +107,7 @@ class Fourier(Pricer):
 
     def _together(self, model: Any, contracts: Sequence[tuple[Payoff, float]]) -> list[PriceResult]:
         from sigalg.plugins.fourier_options import Option
-        from sigalg.transforms.prices import distribution_at
+        from sigalg.transforms.prices import distribution_at, warn_of_lost_mean
 
         options = [Option.of(model, *contract) for contract in contracts]
         results: dict[int, PriceResult] = {}
@@ -121,4 +121,6 @@ class Fourier(Pricer):
                 factor = float(discount(model, option.maturity))
                 value, error = option.value(values), option.unit * errors[row]
                 results[i] = PriceResult(factor * float(value), factor * float(error))
+        calls = [option.maturity for option in options if option.needs_parity]
+        warn_of_lost_mean(model, np.array(calls), self.tolerance)
         return [results[i] for i in range(len(options))]

@@ -22,7 +22,8 @@ from sigalg.pricing.risk.smile_moves import SmileMove
 from sigalg.pricing.risk.time_decay import Ageing, n_due
 from sigalg.pricing.risk.volatilities import expiry_weights
 from sigalg.simulation.jumps import joint_law
-from sigalg.transforms.prices import Distribution, distribution_at
+from sigalg.transforms.prices import distribution_at, warn_of_lost_mean
+from sigalg.transforms.refinement import Distribution
 
 # The step of a slope in volatility or in a curve: smaller meets rounding, and larger the bend.
 _STEP = 1e-6
@@ -67,6 +68,8 @@ class _Position:
         self._model, self._tolerance = model, tolerance
         self._option = Option.of(model, payoff, maturity)
         self._law = self._law_of(model, self._option, 4)
+        if self._option.needs_parity:
+            warn_of_lost_mean(model, np.array([maturity]), tolerance)
         self._curves = Curves.of(model, np.array([0.0, maturity]))
         self._discount = float(np.exp(self._curves.log_discount[-1]))
         # The cash that is still to be paid out does not move with the spot.
@@ -159,6 +162,7 @@ def _outcomes(events: Sequence[Event]) -> tuple[FloatArray, FloatArray]:
         if len(sizes) > _MOST_OUTCOMES:
             logs = np.log(sizes)
             bins = np.digitize(logs, np.linspace(logs.min(), logs.max(), _MOST_OUTCOMES))
-            means, chances = np.bincount(bins, chances * sizes), np.bincount(bins, chances)
-            sizes, chances = means[chances > 0] / chances[chances > 0], chances[chances > 0]
+            merged = np.array([np.bincount(bins, each) for each in (chances * sizes, chances)])
+            means, chances = merged[:, merged[1] > 0]
+            sizes = means / chances
     return sizes, chances

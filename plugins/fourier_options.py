@@ -19,7 +19,7 @@ def is_served(payoff: Payoff) -> bool:
 
 @dataclass(frozen=True)
 class Option:
-    """Values are undiscounted, and `law` holds the rows of `sigalg.transforms.prices.Distribution`.
+    """Values are undiscounted, and `law` holds the rows of a `Distribution`.
 
     `forward` may be an array, with a column of `law` for each entry.
     """
@@ -44,6 +44,11 @@ class Option:
     @property
     def moneyness(self) -> Any:
         return self.strike / self.forward
+
+    @property
+    def needs_parity(self) -> bool:
+        """Whether the value takes the price's mean to be the forward."""
+        return self.is_call and not self.is_digital
 
     @property
     def row(self) -> int:

@@ -130,24 +130,20 @@ class CompiledEquation:
 
 def _volatility_monomials(model: "SigVolModel") -> dict[tuple[Word, ...], FloatArray]:
     """Each product of variables that the volatility holds, and its coefficient by slice."""
+    parts: dict[tuple[Word, ...], list[FloatArray]] = defaultdict(list)
     if model.polynomial is not None:
-        (powers, coefs), letters = model.polynomial, np.arange(1, model.process.n_letters)
-        columns = [{tuple((i,) for i in letters.repeat(n).tolist()): 1.0} for n in powers]
+        letters = np.arange(1, model.process.n_letters)
+        for powers, coef in zip(model.polynomial.powers, model.polynomial.coef.T, strict=True):
+            parts[tuple((i,) for i in letters.repeat(powers).tolist())].append(coef)
     else:
-        coefs, used = model.coef, model.coef.any(axis=0)
-        columns = [
-            _in_variables(w) if use else {} for w, use in zip(model.words, used, strict=True)
-        ]
-    parts = defaultdict(list)
-    for polynomial, coef in zip(columns, coefs.T, strict=True):
-        for factors, weight in polynomial.items():
-            parts[factors].append(float(weight) * coef)
-    kept = {
-        factors: np.sum(each, axis=0)
-        for factors, each in parts.items()
-        if (np.abs(np.sum(each, axis=0)) > _CANCELLED * np.abs(each).sum(axis=0)).any()
-    }
-    return {(): np.zeros(model.n_slices)} | kept
+        for w, coef in zip(model.words, model.coef.T, strict=True):
+            for factors, weight in _in_variables(w).items() if coef.any() else ():
+                parts[factors].append(float(weight) * coef)
+    monomials: dict[tuple[Word, ...], FloatArray] = {(): np.zeros(model.n_slices)}
+    for factors, each in parts.items():
+        if (np.abs(total := np.sum(each, axis=0)) > _CANCELLED * np.abs(each).sum(axis=0)).any():
+            monomials[factors] = total
+    return monomials
 
 
 def _in_variables(letters: Word) -> dict[tuple[Word, ...], Expr]:

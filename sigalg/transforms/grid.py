@@ -5,6 +5,7 @@ Riccati equation, the equation that they solve is linear, so the transform's com
 harm.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,9 +36,11 @@ _LEVELS = (
     _Level((8, 13), (0.20, 0.15), 6.8, 1e-9),
 )
 # A leg is at most this share of the time so far, and this many reversions of the faster factor.
+# The work falls as they rise, and the error grows with their fourth power.
 _SHARE_OF_TIME, _REVERSIONS = 0.3, 0.55
 # One factor is so cheap that its nodes and legs are this many times closer.
 _ONE_FACTOR_FINENESS = 4
+# So many take about a minute.
 _MOST_REVERSIONS = 5000
 # Maturities within this ratio share a lattice. A larger one repeats fewer of the early slices, but
 # leaves its first maturities too few nodes. Just above a year, the usual tenors fall late.
@@ -76,15 +79,14 @@ class GridSolver(Solver):
         spacings = settings.spacings[0] / self._fineness, settings.spacings[1]
         lattice = Lattice(equation, span[1], spacings, settings.radius)
         nodes, (few, many), parts = self._nodes(span, times[-1]), settings.n_steps, []
+
+        def run(some: ComplexArray, n_steps: int) -> ComplexArray:
+            sweep = Sweep(equation, lattice, some, settings.negligible)
+            with np.errstate(all="ignore"):  # What overflows is NaN, and reported as that.
+                return sweep.run(nodes, times, n_steps)
+
         for some in np.array_split(u, -(-len(u) // _FREQUENCIES_PER_SWEEP)):
-
-            def run(n_steps: int, u: ComplexArray = some) -> ComplexArray:
-                with np.errstate(all="ignore"):  # What overflows is NaN, and reported as that.
-                    return Sweep(equation, lattice, u, settings.negligible).run(
-                        nodes, times, n_steps
-                    )
-
-            fine, coarse = in_threads(run, [many, few])
+            fine, coarse = in_threads(partial(run, some), [many, few])
             parts.append((many**2 * fine - few**2 * coarse) / (many**2 - few**2))
         return np.hstack(parts)
 

@@ -68,7 +68,7 @@ class Lattice:
         self.start = tuple(int(np.abs(axis).argmin()) for axis in self.axes)
 
         variances = (to_z @ gaussian.covariance @ to_z.T).diagonal()
-        leverage, from_z = to_z @ gaussian.leverage, np.linalg.inv(to_z)
+        leverage, from_z = to_z @ gaussian.leverage, np.linalg.inv(to_z).astype(float)
         is_noisy = variances > _NO_NOISE * variances.max()
         is_felt = is_noisy & (leverage**2 > _NO_NOISE * variances * gaussian.source[0])
         self.variances = np.pad(variances * is_noisy, missing)
@@ -89,7 +89,8 @@ class Lattice:
 
     def volatility(self, slice: int, time: float) -> FloatArray:
         """Return it at each node, its slope in z₁ and its integral over z₁: shape (3, n₁, n₂)."""
-        coef = np.bincount(self._rows, self._equation.volatility(slice, time), len(self._to_z))
+        coef = np.zeros(len(self._monomials))
+        np.add.at(coef, self._rows, self._equation.volatility(slice, time))
         if self._follows_mean:
             coef = coef @ self._monomials.shifted(_flow(self._equation.gaussian, time)[:-1, -1])
         table = np.zeros((self._degree + 1,) * 2)

@@ -33,7 +33,8 @@ class Band:
         self._spans = np.zeros((n_lines, (n_nodes + 1) // 2, 2), dtype=np.int64)
         self._spans[..., 0] = n_nodes
         self._strides = (n_nodes, 1) if axis else (1, n_lines)
-        fill_band(*map(np.ascontiguousarray, (lowest, weights)), self._matrices, self._spans)
+        lowest, weights = np.ascontiguousarray(lowest), np.ascontiguousarray(weights)
+        fill_band(lowest, weights, self._matrices, self._spans)
 
     def apply(self, source: FloatArray, factors: FloatArray, target: FloatArray) -> None:
         """Write the product, times complex `factors` (2, n_nodes, BLOCK), to another block."""

@@ -6,6 +6,7 @@ import pytest
 from sigalg import SigModel, SigVolModel, get_process, word
 from sigalg.market import black_price, black_vega, implied_vol
 from sigalg.models import Event
+from sigalg.payoffs import Call, Put
 from sigalg.simulation import vanilla_prices
 from sigalg.transforms import grid, has_transform, prices, transform_prices
 from sigalg.transforms.compiled import CompiledEquation
@@ -179,8 +180,10 @@ def test_a_fixed_level_estimates_its_error():
 
 def test_calls_on_a_strict_local_martingale_warn_and_puts_do_not():
     model = SigVolModel.from_polynomial(ONE, [[0], [2]], [0.2, 0.3])
-    transform_prices(model, 1.0, 0.9)
-    transform_prices(model, 0.1, 1.1)
+    model.price(Put(1.1), 1.0, "fourier")
+    model.price(Call(1.1), 0.1, "fourier")
+    with pytest.warns(UserWarning, match="strict local martingale"):
+        model.price(Call(0.9), 1.0, "fourier")
     with pytest.warns(UserWarning, match="strict local martingale"):
         transform_prices(model, 1.0, 1.1)
 
