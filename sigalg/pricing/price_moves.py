@@ -121,7 +121,7 @@ def after_night(model: Model, night: float, seed: int) -> list[tuple[float, Mode
     powers, at_nodes = np.vander(u, len(_NODES)), np.vander(_NODES)
     log_price_of = np.linalg.lstsq(powers, log_price)[0]  # a polynomial in u
     weights = np.linalg.solve(at_nodes.T, r @ powers) / (r @ r)
-    points = [(weight, node, 0.0) for weight, node in zip(weights, _NODES, strict=True)]
+    points = [(weight, float(node), 0.0) for weight, node in zip(weights, _NODES, strict=True)]
     # An event's jump moves the price, and leaves the process where it is.
     rest = float(np.std(log_price - powers @ log_price_of))
     if (share := rest**2 / r.var()) > _NEGLIGIBLE:
