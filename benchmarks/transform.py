@@ -15,7 +15,7 @@ from sigalg.transforms import transform_prices
 from sigalg.transforms.prices import prices_at_level
 
 SCHOBEL_ZHU = [[25.100, 21.549, 17.572, 14.335, 13.892], [23.779, 21.914, 20.111, 18.449, 17.115]]
-# The grid's levels were tuned on this day's fit, and on one of 2026-01-30.
+# The grid's levels were tuned on this day's fit, and on one of 2026.
 DAY = "2023-02-15"
 # Those of a fit's report, and enough for a simulation whose bias is below its noise.
 STEPS, CONVERGED_STEPS, CONVERGED_PATHS = 18, 36, 2**22
