@@ -106,12 +106,14 @@ class JointModel(Model):
         )
 
     def engine(self, grid: FloatArray, times: FloatArray, outputs: Outputs, dtype: type) -> Engine:
+        from sigalg.pricing.joint_kernel import mix
         from sigalg.signatures.lanes import empty_rows
 
         n_assets, n_steps, widths = len(self.members), len(grid) - 1, outputs.widths(self)
         wanted = Outputs(volatility=outputs.volatility, state=outputs.volatility)
         engines = [member.engine(grid, times, wanted, dtype) for member in self.members]
-        loadings = self._signs[:, None] * np.linalg.cholesky(self.correlation)
+        root = self._signs[:, None] * np.linalg.cholesky(self.correlation)
+        loadings: FloatArray = np.ascontiguousarray(root, dtype)
         event_loadings = np.linalg.cholesky(self._event_correlation())
         # The prices' noises come first in a step, where the Sobol points are best.
         others = n_assets + np.cumsum([0, *(m.stepping.n_noises - 1 for m in self.members)])
@@ -122,14 +124,14 @@ class JointModel(Model):
             jumps = event_loadings[self._event_owners == i] @ normals[:, n_rows:]
             n_own = 1 + others[i + 1] - others[i]
             own = empty_rows(n_blocks, n_steps * n_own + jumps.shape[1], dtype=dtype)
-            driver = own[:, : n_steps * n_own : n_own]
-            np.einsum("j,bsjl->bsl", loadings[i, : i + 1], steps[:, :, : i + 1], out=driver)
+            mix(normals, loadings[i, : i + 1], n_steps, self.stepping.n_noises, n_own, own)
             for k in range(1, n_own):
                 own[:, k : n_steps * n_own : n_own] = steps[:, :, others[i] + k - 1]
             own[:, n_steps * n_own :] = jumps
             return own
 
         def run(normals: FloatArray) -> FloatArray:
+            normals = np.ascontiguousarray(normals, dtype)  # the kernel checks no index
             shape = len(normals), len(times), 2 * n_assets, normals.shape[2]
             state: FloatArray = np.zeros(shape, dtype)
             for i, (member, engine) in enumerate(zip(self.members, engines, strict=True)):

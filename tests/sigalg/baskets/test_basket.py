@@ -263,7 +263,10 @@ def test_returns_are_less_correlated_where_the_volatilities_differ(flat):
 def test_an_american_put_on_twins_has_the_greeks_of_one(flat):
     model = flat([0.2])
     put = American(1, dates=8)
-    g = greeks(Basket({"A": model, "B": model}, 0.9999), WorstOf(put), 0.5, n_paths=2**11)
+    g = greeks(Basket({"A": model, "B": model}, 0.9999), WorstOf(put), 0.5, n_paths=2**13)
     alone = greeks(model, American(100, dates=8), 0.5, n_paths=2**11)
-    summed = 100 * g.price, 100 * g.delta.sum(), 100 * g.vega.sum()
-    assert summed == pytest.approx((alone.price, alone.delta, alone.vega), rel=0.05)
+    assert 100 * g.price == pytest.approx(alone.price, rel=0.02)
+    for name in ("delta", "vega"):
+        error = 100 * getattr(g, name).sum() - getattr(alone, name)
+        noise = 100 * np.linalg.norm(getattr(g, f"{name}_stderr"))
+        assert abs(error) < 4 * noise < 0.2 * abs(getattr(alone, name))
