@@ -80,6 +80,7 @@ def book(
     else:
         _show(table, risk)
     _show_messages(table)
+    _warn_of_price_models(loaded, rows)
     if out is not None:
         _write(table, out)
     if table["error"].any():
@@ -132,6 +133,24 @@ def _load(files: list[tuple[str | None, Path]], trades: "list[Trade]") -> Any:
             raise ValueError(f"two models are called {name}; name each, as in SPX={path}")
         models[name] = load(path)
     return models
+
+
+def _warn_of_price_models(models: Any, trades: "list[Trade]") -> None:
+    """Say once for each model if a trade on it needs the volatility model."""
+    from sigalg.baskets.closes import bare
+    from sigalg.payoffs.several import OnSeveral
+    from sigalg.pricing.doubts import doubts_about_model
+
+    named = models if isinstance(models, dict) else {"": models}
+    for name, model in named.items():
+        for trade in (each for each in trades if each.error is None):
+            payoff, assets = trade.payoff, [trade.underlying or name]
+            if isinstance(payoff, OnSeveral):
+                payoff, assets = payoff.payoff, list(payoff.assets_among([]))
+            is_own = not name or bare(name) in map(bare, assets)
+            if is_own and (doubts := doubts_about_model(model, payoff)):
+                print(printable(f"warning: line {trade.line}: {doubts[0]}"), file=sys.stderr)
+                break
 
 
 def _write(table: "pd.DataFrame", out: Path) -> None:

@@ -22,7 +22,8 @@ from sigalg.payoffs.terms import schedule
 from sigalg.pricing import Pricer, PriceResult, price
 from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.fixings import Fixings
-from sigalg.pricing.joint import Assets, JointModel, OnAssets
+from sigalg.pricing.joint import JointModel
+from sigalg.pricing.on_assets import Assets, OnAssets
 from sigalg.pricing.risk.volatilities import log_price
 from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.units import as_maturity, discount, forward

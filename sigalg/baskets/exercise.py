@@ -16,7 +16,7 @@ from sigalg.payoffs import Paths
 from sigalg.payoffs.dividends import escrowed
 from sigalg.pricing.bumps import scaled
 from sigalg.pricing.exercise.regressors import least_squares
-from sigalg.pricing.joint import OnAssets
+from sigalg.pricing.on_assets import OnAssets
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.sampler import Sampler, outputs_for
 

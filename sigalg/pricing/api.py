@@ -14,8 +14,8 @@ from sigalg.payoffs.several import OnSeveral
 from sigalg.payoffs.terms import check_number
 from sigalg.pricing.contracts import as_of_today
 from sigalg.pricing.doubts import doubts_about_initial, doubts_about_price, doubts_about_terms
-from sigalg.pricing.joint import Assets, on_one_model
 from sigalg.pricing.notes import note_in
+from sigalg.pricing.on_assets import Assets, on_one_model
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
 from sigalg.pricing.risk import Greeks, with_skew_stickiness

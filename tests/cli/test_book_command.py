@@ -78,3 +78,9 @@ def test_several_underlyings_with_fixings_and_greeks(tmp_path, monkeypatch):
     assert put["price"] > 0.2  # SPX has lost a fifth
     assert result["totals"][1]["hedge_delta"] == pytest.approx(call["delta"] + put["delta_SPX"])
     assert result["vega_by_expiry"]["NDX"] == {"2025-01-01": pytest.approx(put["vega_NDX"])}
+
+
+def test_the_price_model_is_named_once_where_it_does_not_serve(book):
+    assert "--model volatility" not in book(GOOD).stderr
+    cliquets = book("payoff,maturity,dates\ncliquet,1,4\ncliquet,1,2\n")
+    assert cliquets.stderr.count("--model volatility") == 1

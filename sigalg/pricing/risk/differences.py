@@ -15,7 +15,8 @@ from sigalg.calculus.variance import VIX_WINDOW
 from sigalg.payoffs import Paths, Payoff
 from sigalg.pricing.estimates import Estimate
 from sigalg.pricing.exercise.rule import Exercised
-from sigalg.pricing.joint import JointModel, OnAssets, mean_discount
+from sigalg.pricing.joint import JointModel, mean_discount
+from sigalg.pricing.on_assets import OnAssets
 from sigalg.pricing.risk.asset_risk import AssetRisk, AssetSample
 from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks, expiry_dates
 from sigalg.pricing.risk.samples import AssetPaths, Block, Variants, assets_of

@@ -16,7 +16,7 @@ from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.payoffs import Paths, Payoff
 from sigalg.payoffs.dividends import dividends_paid
-from sigalg.pricing.joint import OnAssets
+from sigalg.pricing.on_assets import OnAssets
 from sigalg.pricing.units import discount, forward
 
 # With more dates than this, no single one shapes the value.
