@@ -38,6 +38,7 @@ class Loss:
     in_prices: bool = False
     is_robust: bool = False
     p: float = 2.0
+    robust_beyond: float = _ROBUST_BEYOND
 
     def take(self, rows: IntArray) -> "Loss":
         columns = ("maturity", "moneyness", "vol", "weight", "unit")
@@ -53,7 +54,7 @@ class Loss:
             gap = black_price(*option, vol, is_call) - black_price(*option, self.vol, is_call)
             error, rate = gap / (vega * self.unit), black_vega(*option, vol) / (vega * self.unit)
         if self.is_robust:
-            root = np.sqrt(1 + (error / _ROBUST_BEYOND) ** 2)
+            root = np.sqrt(1 + (error / self.robust_beyond) ** 2)
             total, pull = self.weight @ (2 * error**2 / (root + 1)), self.weight / root
         else:
             size, mass = np.abs(error) + 1e-12, self.weight.sum()

@@ -48,6 +48,9 @@ from sigalg.pricing.price_moves import next_close
 from sigalg.transforms import has_transform
 
 _MAX_FACTORS, _MAX_DEGREE, _MAX_SPEED = 3, 9, 1000
+# In the loss's units. The last strikes steer the polynomial's tails, and if they counted as
+# outliers as soon as they do for the price model, the search would crawl.
+_ROBUST_BEYOND = 24.0
 # Fewer paths than this take less time than the transform, and a user who asks for them wants that.
 _PATHS_WORTH_A_TRANSFORM = 2**16
 
@@ -252,7 +255,7 @@ class SigVolCalibrator(Calibrator):
 
     def _targets(self, chain: Chain, calendar: Calendar) -> list[Target]:
         quotes = chain.scored.used()
-        loss = quotes.loss(self.loss)
+        loss = replace(quotes.loss(self.loss), robust_beyond=_ROBUST_BEYOND)
         targets: list[Target] = [Smiles(quotes.smiles, loss), *illiquid_smiles(chain, loss)]
         if len((swaps := VarianceSwaps(chain.surface(*chain.illiquid), calendar)).maturities):
             targets.append(swaps)

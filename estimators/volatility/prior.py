@@ -21,7 +21,7 @@ from sigalg.estimators.volatility.events import N_PARAMETERS, EventDate
 from sigalg.estimators.volatility.factors import OUFactors, hermite
 
 # Less of any of these fits the quotes closer, and makes exotic prices jump from day to day.
-_SMOOTHNESS, _RIDGE, _LEVELS, _FACTORS, _JUMPS = 6.0, 1.0, 30.0, 10.0, 3.0
+_SMOOTHNESS, _RIDGE, _LEVELS, _FACTORS, _JUMPS = 10.0, 2.0, 30.0, 10.0, 3.0
 _GROWTH = 1.6  # of a term's weight with each degree
 # A shape's scale is free, since the level can undo it; this weight on its constant settles it.
 _SCALE = 100.0
@@ -30,9 +30,11 @@ _LEVELS_AT_EVENT = 1e4
 
 # A gain of 1 is where the factors run away. A lower limit would flatten the calls' wing.
 _FEEDBACK, _SAFE_GAIN, _FEEDBACK_REACH = 3e3, 0.5, 5.0
-# A burst of this volatility takes the price to a thousandth; the farthest puts need no more.
-# Factors leave the reach, in standard deviations, about once in a million years.
-_TAIL, _HIGHEST_VOL, _HIGHEST_MULTIPLE, _TAIL_REACH = 30.0, 5.0, 10.0, 6.6
+# The highest volatility at two times, since it lasts longer later; or this multiple of the
+# market's. Less would not reach the farthest puts, and more lets paths end at zero.
+_HIGHEST_VOLS, _HIGHEST_MULTIPLE = ((0.1, 0.5), (5.0, 2.8)), 10.0
+# Factors leave this reach, in standard deviations, about once in ten million years.
+_TAIL, _TAIL_REACH = 30.0, 6.6
 _NODES = 600
 
 
@@ -68,7 +70,8 @@ class Prior:
         gains, gain_weights = _feedback_gains(factors)
         values, tail_weights = _at_nodes(len(factors.speeds), factors.degree, _TAIL_REACH)
         values = hermite(len(factors.speeds), factors.degree) @ values
-        highest = np.maximum(_HIGHEST_VOL, _HIGHEST_MULTIPLE * self._sizes)
+        highest = np.interp(calendar.knots[:, None], *_HIGHEST_VOLS)
+        highest = np.maximum(highest, _HIGHEST_MULTIPLE * self._sizes)
         self._table = np.hstack([gains, values, -values])  # (n_terms, n_nodes)
         self._limits = np.hstack([np.full_like(highest, _SAFE_GAIN), highest, highest])
         self._limits = self._limits.repeat(_NODES, axis=1)

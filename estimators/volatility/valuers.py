@@ -24,9 +24,10 @@ from sigalg.simulation.grid import time_grid
 from sigalg.simulation.horizons import Chunk, WeightedNoise, horizon_of
 from sigalg.simulation.polynomial import Walk
 
-# Options that start later only guide the dynamics, and those past two years have wide spreads and
-# the most steps. Both get this share of the paths.
-_MINOR_SHARE, _LONG_HORIZON = 1 / 4, 2
+# The share of the paths, by horizon. Early smiles answer to the coefficients with little noise,
+# and later ones with much; those past two years have wide spreads and take the most steps.
+_HORIZONS, _SHARES = (-3, -2, -1, 1, 2, 3), (0.5, 1, 2, 2, 1, 0.25)
+_LATER_START_SHARE = 0.25  # these only guide the dynamics
 # One wild path must not swamp a sum.
 _LARGEST_LOG_PRICE = 12.0
 _BLOCKS_AT_ONCE = 8  # so that their slopes stay in the cache
@@ -82,8 +83,8 @@ class _Group:
             stepping.fastest_rate,
             bool(smiles[0].shift),
         )
-        if self._start or horizon_of(self._ends[-1]) >= _LONG_HORIZON:
-            n_paths = round(n_paths * _MINOR_SHARE)
+        share = np.interp(horizon_of(self._ends[-1]), _HORIZONS, _SHARES)
+        n_paths = round(n_paths * (_LATER_START_SHARE if self._start else share))
         noise = WeightedNoise(self._grid, stepping, key, widen=not self._start)
         self.chunks = list(noise.chunks(n_paths, seed))
 

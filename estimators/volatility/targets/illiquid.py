@@ -12,7 +12,9 @@ from sigalg.estimators.calibration.smiles import group_smiles
 
 # By region: the knots of a smile, and the least error that counts as a liquid quote's unit does.
 # Few paths reach the wings, so a smaller unit there would chase noise at the liquid quotes' cost.
-_REGIONS = {SHORT: (18, 1.0), LONG: (18, 1.5), FAR_PUTS: (6, 8.0), FAR_CALLS: (3, 20.0)}
+_REGIONS = {SHORT: (18, 1.0), LONG: (18, 1.0), FAR_PUTS: (6, 6.0), FAR_CALLS: (3, 20.0)}
+# The wings of the last days price jumps. To follow them, the first night would have to be wild.
+_LAST_DAYS = 8.0
 
 
 def illiquid_smiles(chain: Chain, liquid: Loss) -> list[Smiles]:
@@ -23,7 +25,9 @@ def illiquid_smiles(chain: Chain, liquid: Loss) -> list[Smiles]:
         unit = np.full(len(quotes.vol), least)
         if scored.spread is not None and quotes.spread is not None:
             usual = max(float(np.median(scored.spread[1] - scored.spread[0])), 1e-5)
-            unit = np.maximum(unit, (quotes.spread[1] - quotes.spread[0]) / usual / 2)
+            unit = np.maximum(unit, (quotes.spread[1] - quotes.spread[0]) / usual / 3)
+        if region in (FAR_PUTS, FAR_CALLS):
+            unit = np.where(quotes.maturity < scored.maturity.min(), _LAST_DAYS * unit, unit)
         weight = quotes.weight * (liquid.weight.sum() / scored.weight.sum())
         if region in (SHORT, LONG):  # an expiry of few strikes still counts as a whole one
             _, expiry, counts = np.unique(quotes.maturity, return_inverse=True, return_counts=True)
