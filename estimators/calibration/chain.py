@@ -10,6 +10,8 @@ from sigalg.estimators.calibration.surface import Surface
 from sigalg.market.curves import Market
 
 FAR_PUTS, FAR_CALLS, SHORT, LONG = "far puts", "far calls", "short expiries", "long expiries"
+SHORT_PUTS, SHORT_CALLS = "short far puts", "short far calls"
+_REGIONS = SHORT_PUTS, SHORT_CALLS, FAR_PUTS, FAR_CALLS, SHORT, LONG
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,11 @@ class Chain:
 
         delta = black_delta(whole.maturity, whole.moneyness, whole.vol)
         is_short = whole.maturity < whole.maturity[is_liquid].min()
-        tests = [delta > 1 - FAR_DELTA, delta < FAR_DELTA, is_short]
-        region = np.select(tests, [FAR_PUTS, FAR_CALLS, SHORT], LONG)
+        is_low, is_high = delta > 1 - FAR_DELTA, delta < FAR_DELTA
+        tests = [is_short & is_low, is_short & is_high, is_low, is_high, is_short]
+        region = np.select(tests, _REGIONS[:-1], LONG)
         region[is_liquid | (whole.weight == 0)] = ""
-        names = [name for name in (FAR_PUTS, FAR_CALLS, SHORT, LONG) if name in region]
+        names = [name for name in _REGIONS if name in region]
         illiquid = {name: whole.take(region == name) for name in names}
         return cls(whole.take(is_liquid), illiquid, quotes.market)
 

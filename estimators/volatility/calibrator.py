@@ -68,8 +68,8 @@ class SigVolCalibrator(Calibrator):
     Parameters
     ----------
     degree : int or "auto", default "auto"
-        Of the polynomial: odd, since no other degree makes a martingale, and at most 9. "auto" is 9.
-    speeds : sequence of one to three floats, default (15, 1.8)
+        Of the polynomial: odd, since no other degree makes a martingale, and at most "auto", 9.
+    speeds : sequence of one to three floats, default (22, 2)
         Where the search for each factor's speed of mean reversion starts, per year.
     correlation : float, default 1
         At 1 the price's own noise drives the factors. Below 1 they share a second noise, and the
@@ -131,13 +131,14 @@ class SigVolCalibrator(Calibrator):
     [1.2, 1.2]
     """
 
-    _more_freedom = "raise the degree if it is below 9; with VIX quotes, check that they are of the same day, or lower vix_weight"
+    _more_freedom = "raise the degree if it is below 9; with VIX quotes, check that they are of the same day, "
+        "or lower vix_weight"
 
     def __init__(
         self,
         degree: int | str = "auto",
         *,
-        speeds: Sequence[float] = (15.0, 1.8),
+        speeds: Sequence[float] = (22.0, 2.0),
         correlation: float = 1.0,
         vix_weight: float = 1.0,
         forward_skew: float | None = 1.0,

@@ -32,9 +32,10 @@ _LEVELS_AT_EVENT = 1e4
 _FEEDBACK, _SAFE_GAIN, _FEEDBACK_REACH = 3e3, 0.5, 5.0
 # The highest volatility at two times, since it lasts longer later; or this multiple of the
 # market's. Less would not reach the farthest puts, and more lets paths end at zero.
-_HIGHEST_VOLS, _HIGHEST_MULTIPLE = ((0.1, 0.5), (5.0, 2.8)), 10.0
-# Factors leave this reach, in standard deviations, about once in ten million years.
-_TAIL, _TAIL_REACH = 30.0, 6.6
+_HIGHEST_VOLS, _HIGHEST_MULTIPLE = ((0.1, 0.5), (5.0, 2.6)), 10.0
+# Beyond the first radius, in standard deviations, the factors stay only briefly, so the limit
+# grows e-fold with each further one. They leave the second about once in a million years.
+_TAIL, _TAIL_RADIUS, _TAIL_REACH = 200.0, 4.8, 6.3
 _NODES = 600
 
 
@@ -63,19 +64,23 @@ class Prior:
 
         share = np.diff(calendar.ends, prepend=0) / calendar.ends
         # The size of a step, for the optimiser's damping.
-        self.metric = np.r_[np.tile(0.3 * np.sqrt(weights), n_knots), share, others / _FACTORS]
+        of_others = np.where(others == _JUMPS, 0.3, 0.1)
+        self.metric = np.r_[np.tile(0.3 * np.sqrt(weights), n_knots), share, of_others]
 
         # Each limit is on size × shape @ table, at every knot and node.
         self._sizes = calendar.forward_vol(calendar.knots / 2, 2 * calendar.knots)[:, None]
         gains, gain_weights = _feedback_gains(factors)
-        values, tail_weights = _at_nodes(len(factors.speeds), factors.degree, _TAIL_REACH)
+        values, radii = _at_nodes(len(factors.speeds), factors.degree, _TAIL_REACH)
+        values = values * np.exp(-np.maximum(radii - _TAIL_RADIUS, 0))
         values = hermite(len(factors.speeds), factors.degree) @ values
         highest = np.interp(calendar.knots[:, None], *_HIGHEST_VOLS)
         highest = np.maximum(highest, _HIGHEST_MULTIPLE * self._sizes)
         self._table = np.hstack([gains, values, -values])  # (n_terms, n_nodes)
         self._limits = np.hstack([np.full_like(highest, _SAFE_GAIN), highest, highest])
         self._limits = self._limits.repeat(_NODES, axis=1)
-        self._node_weights = np.r_[_FEEDBACK * gain_weights, np.tile(_TAIL * tail_weights, 2)]
+        self._node_weights = np.append(
+            _FEEDBACK * gain_weights, np.full(2 * _NODES, _TAIL / _NODES)
+        )
 
     def __call__(self, x: FloatArray) -> float:
         offset, form = x - self._centre[: len(x)], self._form[: len(x), : len(x)]
@@ -110,18 +115,18 @@ def _feedback_gains(factors: OUFactors) -> tuple[FloatArray, FloatArray]:
     With the price as numeraire B has the drift σ, which is how the volatility feeds on itself.
     """
     n_factors = len(factors.speeds)
-    values, weights = _at_nodes(n_factors, factors.degree, _FEEDBACK_REACH)
+    values, radii = _at_nodes(n_factors, factors.degree, _FEEDBACK_REACH)
+    weights = np.exp(-(radii**2) / 4)  # a widened normal density
     displacement = factors.whitening @ (factors.loadings[:, 0] / factors.speeds)
     zero = np.zeros((n_factors, n_factors))
     derivative = factors.monomials.gaussian_generator(displacement, zero, zero).T
-    return hermite(n_factors, factors.degree) @ derivative @ values, weights
+    return hermite(n_factors, factors.degree) @ derivative @ values, weights / weights.sum()
 
 
 @lru_cache(maxsize=8)
 def _at_nodes(n_factors: int, degree: int, reach: float) -> tuple[FloatArray, FloatArray]:
-    """The monomials at points spread evenly over a ball, and a widened normal density there."""
+    """The monomials at points spread evenly over a ball, and the points' radii."""
     points = np.random.default_rng(0).standard_normal((n_factors, _NODES))
     radii = reach * np.linspace(0, 1, _NODES) ** (1 / n_factors)
     points *= radii / np.linalg.norm(points, axis=0)
-    weights = np.exp(-(radii**2) / 4) if reach == _FEEDBACK_REACH else np.ones(_NODES)
-    return Monomials.up_to(n_factors, degree).values(points), weights / weights.sum()
+    return Monomials.up_to(n_factors, degree).values(points), radii

@@ -66,8 +66,8 @@ class VolFitReport(FitReport):
         Each event's `maturity` (its time), the `deviation` of its log jump, its `implied_move`
         (the mean absolute jump), its `date` if the day is known, and whether that `is_guess`.
     illiquid : DataFrame
-        For the far puts, the far calls, and the short and long expiries of a `Quotes`: `n_quotes`,
-        `mean_error_bp` and `share_inside_spread`.
+        By region of a `Quotes`, such as "far puts" (below a delta of 2%), "short expiries" or
+        "long expiries": `n_quotes`, `mean_error_bp` and `share_inside_spread`.
     notes : tuple of str
         A sentence for each event that the fit found.
     """
@@ -80,7 +80,7 @@ class VolFitReport(FitReport):
 
     @property
     def far_puts_error_bp(self) -> float | None:
-        """The mean error on the puts below a delta of 2%, if the fit had any."""
+        """The mean error on the puts below a delta of 2% and beyond a week, if there were any."""
         if self.illiquid is None or FAR_PUTS not in self.illiquid.index:
             return None
         return float(self.illiquid.mean_error_bp[FAR_PUTS])

@@ -15,7 +15,7 @@ _TENOR = 1 / 12
 # The first is minutes away, so that it too leaves out the jumps.
 _STARTS = np.array([1e-4, 1.5, 3, 4.5, 6, 9, 12, 18]) / 12
 # This gap in skew costs as much as a basis point on an expiry. Less would cost the quotes accuracy.
-_UNIT = 0.05
+_UNIT = 0.035
 
 
 class ForwardSkew(Target):

@@ -23,11 +23,12 @@ from sigalg.market.black import black_price
 _LEAST_REACH = 1.5
 # The slope of a wing is measured over this share of its width. Less would catch the last tick.
 _WING_SHARE = 0.25
-# An index's wing keeps steepening beyond the liquid puts; this leaves room for that.
-_STEEPENING = 1.6
+# By the standard deviations that the puts reach, the factor on that slope. An index's wing keeps
+# steepening beyond the liquid puts, and the last ticks of a whole chain overstate it.
+_STEEPENING = (2.2, 3.2), (1.4, 0.7)
 # An excess of this share of the volatility costs as much as a basis point on an expiry. Less would
 # cost the liquid quotes accuracy where the extension is wrong.
-_UNIT = 0.005
+_UNIT = 0.004
 
 
 class VarianceSwaps(Target):
@@ -73,10 +74,11 @@ def _strip(smile: Smile, quotes: Surface) -> float:
     deviation = smile.at_the_money * np.sqrt(smile.maturity)
     grid = deviation * np.sinh(np.linspace(-5, 3.5, 400))
     extended = np.interp(grid, logs, variances)
+    steepening = np.interp(smile.deviations[0], *_STEEPENING)
     for end in (0, -1):
         width = _WING_SHARE * logs[end]
         slope = (variances[end] - np.interp(logs[end] - width, logs, variances)) / abs(width)
         beyond = np.maximum((grid - logs[end]) * np.sign(width), 0)
-        extended += np.clip(_STEEPENING * slope, 0, 1 / smile.maturity) * beyond
+        extended += np.clip(steepening * slope, 0, 1 / smile.maturity) * beyond
     prices = black_price(1.0, np.exp(grid), smile.maturity, np.sqrt(extended), grid >= 0)
     return 2 * float(np.trapezoid(prices * np.exp(-grid), grid))
