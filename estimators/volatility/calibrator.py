@@ -131,8 +131,10 @@ class SigVolCalibrator(Calibrator):
     [1.2, 1.2]
     """
 
-    _more_freedom = "raise the degree if it is below 9; with VIX quotes, check that they are of the same day, "
+    _more_freedom = (
+        "raise the degree if it is below 9; with VIX quotes, check that they are of the same day, "
         "or lower vix_weight"
+    )
 
     def __init__(
         self,
