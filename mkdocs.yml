@@ -9,6 +9,7 @@ nav:
   - Start: index.md
   - Examples:
       - examples/chain-to-autocallable.md
+      - examples/two-chains-to-worst-of.md
       - examples/words-to-formula.md
       - examples/series-to-model.md
   - Options:
@@ -21,6 +22,7 @@ nav:
       - pricing.md
       - greeks.md
       - books.md
+      - transforms.md
   - Series and formulas:
       - time-series.md
       - formulas.md

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from sigalg.cli.flags import built_by
+from sigalg.cli.flags import built_by, model_file
 from sigalg.cli.price import AsJson, pricer_flags
 from sigalg.cli.reading import DayFirst, Decimal, Sheet
 from sigalg.cli.terminal import printable, progress_bar, show_table
@@ -32,7 +32,7 @@ def book(
         list[str],
         typer.Argument(
             metavar="MODEL...",
-            help="A model file for each underlying, named as in SPX=out/model.json, or by its own "
+            help="A model file or folder for each underlying, named as in SPX=out, or by its own "
             "name or its folder's.",
         ),
     ],
@@ -89,11 +89,9 @@ def book(
 
 def _named(text: str) -> tuple[str | None, Path]:
     name, has_name, path = text.partition("=")
-    return (
-        (name, Path(path).expanduser())
-        if has_name and not Path(text).exists()
-        else (None, Path(text))
-    )
+    if has_name and not Path(text).exists():
+        return name, model_file(Path(path).expanduser())
+    return None, model_file(Path(text))
 
 
 def _number_or_file(text: str | None) -> float | Path | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from sigalg.cli.flags import given
+from sigalg.cli.flags import given, model_file
 
 if TYPE_CHECKING:
     from sigalg.cli.recipe import Recipe
@@ -68,7 +68,9 @@ class FitFlags:
         bool,
         Option(
             "--all-quotes",
-            help="Fit every clean quote, not only 7 days to 2.1 years and deltas of 2% to 98%.",
+            help="Fit and score every clean quote as a liquid one (7 days to 2.1 years, deltas of "
+            "2% to 98%). Otherwise the volatility model fits the rest loosely, and the price "
+            "model not at all.",
         ),
     ] = False
     order: Annotated[int | None, Option(min=1, help="The order of the price model.")] = None
@@ -102,7 +104,7 @@ class FitFlags:
     seed: Seed = None
     start_from: Annotated[
         Path | None,
-        Option(metavar="MODEL", help="A model.json to start from, such as yesterday's."),
+        Option(metavar="MODEL", help="A model to start from, such as yesterday's."),
     ] = None
 
     def __post_init__(self) -> None:
@@ -138,7 +140,7 @@ class FitFlags:
         import sigalg
         from sigalg.cli.recipe import Recipe
 
-        start = None if self.start_from is None else sigalg.load(self.start_from)
+        start = None if self.start_from is None else sigalg.load(model_file(self.start_from))
         kind = _choose_model("volatility" if self.vix else self.model and self.model.value, start)
         own = given(order=self.order, slices=self.slices, process=self.process, degree=self.degree)
         _check_owners(kind, own | given(skew_stickiness=self.skew_stickiness, event=self.event))

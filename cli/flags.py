@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 Command = Callable[..., Any]
@@ -37,3 +38,8 @@ def built_by(
 def given(**settings: Any) -> dict[str, Any]:
     """Keep the settings that the user gave, so that the library's defaults stand."""
     return {name: value for name, value in settings.items() if value is not None}
+
+
+def model_file(path: Path) -> Path:
+    """A folder that `sigalg calibrate` wrote stands for its model."""
+    return path / "model.json" if path.is_dir() else path

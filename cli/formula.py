@@ -109,7 +109,7 @@ def _saved(file: Path, kind: str | None, *settled: Any) -> Any:
 
     if any(option not in (None, []) for option in settled):
         raise ValueError("--model settles --order, --drivers, --process and --set; leave them out")
-    model = load(file)
+    model = load(model_file(file))
     if kind not in (None, model.kind):
         raise ValueError(
             f"this formula is for a {kind} model, but {file} holds a {model.kind} model; ask for "

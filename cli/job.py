@@ -60,7 +60,7 @@ def fit(
     )
     pending, tables = [drawing.submit(pictures.of_index, named(table))], {"fitted.csv": table}
     more: Summary = {"seconds": round(fitted.seconds, 2), "history": fitted.history}
-    more |= {"vix": None, "dynamics": None}
+    more |= {"vix": None, "dynamics": None, "n_unscored": day.n_unscored}
     if day.vix:
         vix_table = tables["fitted_vix.csv"] = _fitted_vix(report.vix)
         pending.append(drawing.submit(pictures.of_vix, named(vix_table)))

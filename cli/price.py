@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from sigalg.cli.flags import built_by, given
-from sigalg.cli.terminal import show_table
+from sigalg.cli.flags import built_by, given, model_file
+from sigalg.cli.terminal import briefly, show_table
 from sigalg.cli.terms import PayoffName, build_payoff, term_flags, years_or_date
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from sigalg.pricing import Greeks, Pricer, PriceResult
     from sigalg.pricing.notes import NoteStatistics
 
-ModelFile = Annotated[Path, typer.Argument(help="A model file, from sigalg calibrate.")]
+ModelFile = Annotated[Path, typer.Argument(help="A model file, or sigalg calibrate's folder.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 _TWO_DELTAS = (
@@ -89,7 +89,7 @@ def price(
 
     if skew_stickiness is not None and not greeks:
         raise ValueError("--skew-stickiness changes the hedge and not the price; add --greeks")
-    loaded, expiry = load(model), years_or_date(maturity)
+    loaded, expiry = load(model_file(model)), years_or_date(maturity)
     past = given(trade_date=trade_date, fixings=fixings and as_fixings(fixings))
     with _each_warning_once():
         if terms.get("coupon", "").lower() == "par":
@@ -115,7 +115,7 @@ def price(
         )
         print(json.dumps({"payoff": repr(contract), "pricer": pricer.name, **figures, **more}))
         return
-    print(f"{contract!r}, by {pricer.name}" + f": {result.status}" * bool(result.status))
+    print(f"{briefly(contract)}, by {pricer.name}" + f": {result.status}" * bool(result.status))
     width = max(9, *map(len, figures))
     for name, value in figures.items():
         print(f"{name:<{width}} {value:{'.2g' if name == 'stderr' else '.7g'}}")
@@ -123,6 +123,9 @@ def price(
         _show_note(result.note, loaded)
     if table is not None:
         print(f"\n{table}\n{_TWO_DELTAS}")
+        if result.note is not None and not result.status:
+            units = 1e6 * table.hedge_delta
+            print(f"The notional is 1. For a million, the issuer holds {units:,.1f} units.")
 
 
 @contextmanager

@@ -12,7 +12,14 @@ from sigalg.cli.fitting import FitFlags
 from sigalg.cli.flags import built_by, given
 from sigalg.cli.price import AsJson
 from sigalg.cli.reading import reading_flags
-from sigalg.cli.terminal import printable, progress_bar, show_day, show_table, show_warnings
+from sigalg.cli.terminal import (
+    briefly,
+    printable,
+    progress_bar,
+    show_day,
+    show_table,
+    show_warnings,
+)
 from sigalg.cli.terms import PayoffName, build_payoff, term_flags, years_or_date
 
 if TYPE_CHECKING:
@@ -78,7 +85,7 @@ def price_range(
         about = {"payoff": repr(contract), "maturity": years, "model": recipe.model}
         print(json.dumps({**about, **rows, "stderr": found.stderr}))
     else:
-        print(f"{contract!r}, over {recipe.model} models that fit {printable(day.name)}")
+        print(f"{briefly(contract)}, over {recipe.model} models that fit {printable(day.name)}")
         _show(rows, found.stderr)
     doubts = [*fitted.warnings, *(str(each.message) for each in caught)]
     doubts += doubts_about_maturity(fit.model_, years) + doubts_about_model(fit.model_, contract)

@@ -27,6 +27,7 @@ class Day:
     whole: Quotes
     vix_name: str = ""
     vix: Quotes | None = None
+    n_unscored: int = 0  # the illiquid quotes, if the model fits them
 
     @property
     def warnings(self) -> list[str]:
@@ -56,24 +57,28 @@ class Recipe:
     def read(self, name: str, source: Source, vix: tuple[str, Source] | None = None) -> Day:
         """Read the quotes to fit; `vix` is a name and a source too."""
         quotes = load_quotes(source, self.reading)
-        if self.all_quotes:
-            quotes = replace(quotes, table=quotes.table.assign(liquid=True))
-        if vix is None:
-            return Day(name, self._select(quotes, "quotes"), quotes)
-        vix_quotes = read_vix(*vix, quotes, source, self.reading)
+        vix_name, of_vix = "", None
+        if vix is not None:
+            vix_name, of_vix = vix[0], read_vix(*vix, quotes, source, self.reading)
         chosen = self._select(quotes, "quotes")
-        return Day(name, chosen, quotes, vix[0], self._select(vix_quotes, "VIX quotes"))
+        whole = chosen if self.all_quotes else quotes
+        n_unscored = len(whole.table) - len(chosen.table) if self.model == "volatility" else 0
+        of_vix = None if of_vix is None else self._select(of_vix, "VIX quotes")
+        return Day(name, chosen, whole, vix_name, of_vix, n_unscored)
 
     def file_reader(self, file: Path, vix: list[Path]) -> Callable[[], Day]:
         """Return `read` for a single file and the values of --vix, to be run in any process."""
         other = partner(file, [file], vix)
         # A model to start from would make that process import what only the fit needs.
-        plain = Recipe(self.reading, all_quotes=self.all_quotes)
+        plain = Recipe(self.reading, all_quotes=self.all_quotes, model=self.model)
         of_vix = (other.name, read_bytes(other)) if other else None
         return partial(plain.read, file.name, read_bytes(file), of_vix)
 
     def _select(self, quotes: Quotes, what: str) -> Quotes:
-        chosen = quotes if self.all_quotes else quotes.liquid()
+        if self.all_quotes:
+            chosen = replace(quotes, table=quotes.table.assign(liquid=True))
+        else:
+            chosen = quotes.liquid()
         if len(chosen.table) < 2:
             reasons = ", ".join(f"{count:,} {reason}" for reason, count in chosen.dropped.items())
             remedy = "; give --all-quotes to fit illiquid ones too" * (len(quotes.table) > 1)

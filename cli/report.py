@@ -78,7 +78,7 @@ def _details(
         left_out = [f"left out {count:,}: {reason}" for reason, count in vix["dropped"].items()]
         folds["How the VIX file was read"] = markup.bullets([vix["file"], *vix["notes"], *left_out])
     return folds | {
-        "What was dropped": _dropped(quotes),
+        "What was dropped": _dropped(quotes, summary["n_unscored"]),
         "Arbitrage in the input": _arbitrage(quotes),
         "Volatility formula": report_model.formula(model),
         "Coefficients": markup.table(report_model.coefficient_rows(model)),
@@ -92,12 +92,13 @@ def _sheet(picture: Picture) -> str:
     return f"<div class=sheet>{markup.image(picture)}</div>"
 
 
-def _dropped(quotes: Quotes) -> str:
+def _dropped(quotes: Quotes, n_unscored: int) -> str:
     if not quotes.dropped:
         return "<p>Nothing.</p>"
     lines = quotes.rejected.groupby("reason").line.min()
     rows: Rows = [[why, f"{n:,}", str(lines[why])] for why, n in quotes.dropped.items()]
-    return markup.table([["reason", "quotes", "first on line"], *rows])
+    table = markup.table([["reason", "quotes", "first on line"], *rows])
+    return table + f"<p>Of these, {wording.unscored(n_unscored)}.</p>" * bool(n_unscored)
 
 
 def _arbitrage(quotes: Quotes) -> str:

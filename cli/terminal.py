@@ -1,5 +1,6 @@
 """What the calibrating commands print."""
 
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, TextIO
 from sigalg.cli import wording
 
 if TYPE_CHECKING:
-    from sigalg.cli.job import Day
+    from sigalg.cli.recipe import Day
     from sigalg.reading import Quotes
 
 Progress = Callable[[str, float], None]
@@ -21,6 +22,11 @@ def printable(text: object) -> str:
     return escaped.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def briefly(payoff: object) -> str:
+    """A payoff's terms with seven digits, as prices are printed."""
+    return re.sub(r"\d+\.\d{6,}", lambda found: str(float(f"{float(found[0]):.7g}")), repr(payoff))
+
+
 def show_quotes(quotes: "Quotes", stream: TextIO) -> None:
     """Say what was inferred and what was left out."""
     print("\n".join(map(printable, str(quotes).splitlines())), file=stream, flush=True)
@@ -29,6 +35,8 @@ def show_quotes(quotes: "Quotes", stream: TextIO) -> None:
 
 def show_day(day: "Day", stream: TextIO) -> None:
     show_quotes(day.quotes, stream)
+    if day.n_unscored:
+        print(wording.unscored(day.n_unscored), file=stream, flush=True)
     if day.vix:
         print(f"\nVIX options, from {printable(day.vix_name)}", file=stream)
         show_quotes(day.vix, stream)

@@ -167,3 +167,9 @@ def _errors(row: dict[str, Any], unit: float = 1) -> list[str]:
 def _trimmed(rows: Rows, fit: dict[str, Any]) -> Rows:
     """Without the last column, if there were no bids and asks."""
     return [row[:-1] for row in rows] if fit["share_inside_spread"] is None else rows
+
+
+def unscored(count: int) -> str:
+    return (
+        f"the {count:,} illiquid quotes are fitted too, and left out only of the errors by expiry"
+    )

@@ -1,6 +1,9 @@
-"""Every sample, notebook and `sigalg` command in the docs runs, and every link leads somewhere."""
+"""Every sample, notebook, command and docstring example runs, and every link leads somewhere."""
 
+import doctest
+import importlib
 import json
+import os
 import re
 import runpy
 import shlex
@@ -13,7 +16,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sigalg.cli.app import app
-from sigalg.datasets import make_heston_paths, make_heston_surface, make_index_chains
+from sigalg.datasets import make_heston_paths, make_heston_surface, make_history, make_index_chains
 from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
 from sigalg.registry import lookup
 
@@ -24,6 +27,13 @@ PAGES = [
     *sorted(ROOT.glob("examples/**/*.md")),
 ]
 NOTEBOOKS = sorted(ROOT.glob("examples/*.ipynb"))
+# By their text, so that collecting the tests imports no more than they need.
+WITH_EXAMPLES = [
+    ".".join(("sigalg", *path.relative_to(ROOT).with_suffix("").parts[folder == "sigalg" :]))
+    for folder in ("sigalg", "estimators", "plugins", "cli")
+    for path in sorted((ROOT / folder).rglob("*.py"))
+    if ">>> " in path.read_text(encoding="utf-8")
+]
 
 
 def blocks(page, language):
@@ -68,6 +78,15 @@ def test_a_notebook_runs_without_a_warning_and_is_saved_without_outputs(path, ru
     run("\n".join("".join(cell["source"]) for cell in cells).replace("%matplotlib inline", ""))
 
 
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_docstrings_examples_hold(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = importlib.import_module(name.removesuffix(".__init__"))
+    failed, tried = doctest.testmod(module, optionflags=doctest.NORMALIZE_WHITESPACE)
+    assert not failed
+    assert tried == Path(module.__file__).read_text(encoding="utf-8").count(">>> ")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_to_files(page):
     text = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
@@ -77,7 +96,8 @@ def test_the_links_lead_to_files(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    pages = [page.relative_to(ROOT).as_posix() for page in (*ROOT.glob("docs/*.md"), *NOTEBOOKS)]
+    assert [page for page in pages if page not in readme] == []
 
 
 def test_the_site_lists_every_page():
@@ -91,7 +111,8 @@ def commands(page):
     text = page.read_text(encoding="utf-8").replace("\\\n", "")
     fenced = "".join(text.split("```")[1::2])
     lines = re.findall(r"^sigalg (.*?)(?: > \S+.*)?$", fenced, re.M)
-    return [shlex.split(line, comments=True) for line in lines if "*.csv" not in line]
+    alone = [line for line in lines if "--jobs" not in line and "--scheduler" not in line]
+    return [shlex.split(line, comments=True) for line in alone]
 
 
 @pytest.fixture(scope="module")
@@ -106,11 +127,19 @@ def downloads(tmp_path_factory):
     for name, table in zip(("index.csv", "vix-options.csv"), make_index_chains(0.2), strict=True):
         table.to_csv(folder / name, index=False)
     (folder / "book.csv").write_text(*blocks(ROOT / "docs" / "books.md", "csv"))
+    closes = pd.DataFrame({"Close": 4150}, pd.bdate_range("2023-01-03", today, name="Date"))
+    closes.to_csv(folder / "closes.csv")
+    (folder / "days").mkdir()
+    history = make_history(n_days=8)
+    history.assign(date=history.date - pd.Timedelta(weeks=52)).to_csv(
+        folder / "days" / "grids.csv", index=False
+    )
     _, price, variance = make_heston_paths(500, 2, spot=100, return_factor=True, random_state=0)
     dates = pd.bdate_range("2020-01-01", periods=501, name="Date")
     pd.DataFrame({"Close": price}, dates).to_csv(folder / "spx.csv")
     pd.DataFrame({"Close": 100 * np.sqrt(variance)}, dates).to_csv(folder / "vix.csv")
     calibrate = ["calibrate", str(folder / "chain.csv"), "--out", str(folder / "out")]
+    calibrate += ["--paths", "4096"]
     assert CliRunner().invoke(app, calibrate).exit_code == 0
     return folder
 
@@ -119,6 +148,7 @@ def downloads(tmp_path_factory):
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_the_commands_run(page, downloads, monkeypatch):
     monkeypatch.chdir(downloads)
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)  # a second process would import everything anew
     for command in commands(page):
         result = CliRunner().invoke(app, command, catch_exceptions=False)
         assert result.exit_code == 0, (command, result.output)
