@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sigalg.cli.flags import Command, built_by
+from sigalg.cli.flags import Command, built_by, model_file
 
 if TYPE_CHECKING:
     from sigalg.models import SigModel, SigVolModel

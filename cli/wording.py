@@ -170,6 +170,4 @@ def _trimmed(rows: Rows, fit: dict[str, Any]) -> Rows:
 
 
 def unscored(count: int) -> str:
-    return (
-        f"the {count:,} illiquid quotes are fitted too, and left out only of the errors by expiry"
-    )
+    return f"the {count:,} illiquid quotes are fitted too, and left out only of the mean errors"

@@ -232,7 +232,7 @@ def test_a_batch_on_a_dask_cluster_survives_a_killed_worker(tmp_path):
 
     files = [write_quotes(tmp_path / f"{level}.csv", level) for level in (20, 24)]
     with LocalCluster(
-        n_workers=2,
+        n_workers=1,  # its nanny starts the one that takes over
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,

@@ -71,13 +71,15 @@ def test_two_downloads_give_a_model_that_prices_both_markets(folder, joint, chai
     report = (out / "report.html").read_text(encoding="utf-8")
     assert report.index("The VIX") < report.index("How the smile moves") < report.index("<details>")
     assert "x₂³" in report
+    n_illiquid = (~sigalg.read_quotes(chains[0]).table.liquid).sum()
+    assert all(f"the {n_illiquid} illiquid quotes are fitted" in t for t in (joint.stdout, report))
     assert "below zero" not in report
 
 
 def test_a_start_chooses_its_model_and_no_earlier_vix_table_is_left(folder, joint, tmp_path):
     for path in (folder / "out").iterdir():
         (tmp_path / path.name).write_bytes(path.read_bytes())
-    start = ["--start-from", tmp_path / "model.json", "--paths", 8192]
+    start = ["--start-from", tmp_path, "--paths", 8192]
     invoke("calibrate", folder / "spx_0314.csv", "--out", tmp_path, *start)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["model"], summary["order"], summary["vix"]) == ("volatility", 4, None)
@@ -159,6 +161,16 @@ def test_the_vix_file_borrows_the_day_only_where_that_misreads_nothing(chains):
         np.testing.assert_allclose(day.vix.table.maturity, expected)
     undated = vix.assign(years=(vix.expiry - vix.date) / (365 * DAY))
     assert "of one day" in read(index, undated.drop(columns=["date", "expiry"])).warnings[0]
+
+
+def test_all_quotes_are_those_of_the_vix_too(chains):
+    index, vix = chains
+    last = vix.tail(1)
+    vix = pd.concat([vix, last.assign(strike=20 * last.forward - 1)])
+    some, every = (
+        Recipe(all_quotes=flag).read("spx", index, ("vix", vix)) for flag in (False, True)
+    )
+    assert len(some.vix.liquid().table) < len(every.vix.liquid().table) == len(vix)
 
 
 def test_vix_options_alone_get_a_warning(chains):

@@ -51,7 +51,8 @@ def test_the_riccati_equation_is_exact():
 def test_a_saved_volatility_model(tmp_path):
     file = tmp_path / "model.json"
     SigVolModel.from_polynomial(get_process("brownian"), [[0, 1]], [2.0]).save(file)
-    assert formula("vix", "--model", file, "--time", 1) == "4.0*x_2**2 + 0.164383561643836"
+    square, constant = formula("vix", "--model", tmp_path, "--time", 1).split("*x_2**2 + ")
+    assert [float(square), float(constant)] == pytest.approx([4, 60 / 365], rel=1e-13)
     assert float(formula("variance-swap", "--model", file, "--time", 3)) == pytest.approx(6)
     with pytest.raises(ValueError, match="holds a volatility model; ask for forward-variance"):
         formula("variance", "--model", file)

@@ -43,7 +43,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*skew in later months")
 @pytest.fixture
 def price(tmp_path):
     MODEL.save(tmp_path / "model.json")
-    command = ["price", str(tmp_path / "model.json")]
+    command = ["price", str(tmp_path)]
     return lambda line: (
         CliRunner().invoke(app, command + line.split(), catch_exceptions=False).stdout
     )
@@ -178,6 +178,10 @@ def test_a_note_shows_how_it_ends_and_solves_for_par(price):
     text = " ".join(price(line).split())
     assert f"called on 2024-01-01 {figures['note']['call_chances'][1]:.1%}" in text
     assert f"chance of a loss {figures['note']['loss_chance']:.1%}" in text
+    assert f"coupon={figures['note']['par_coupon']:.7g}," in text
+    note = Autocall(2, "100%", figures["note"]["par_coupon"], "70%")
+    units = 1e6 * greeks(MODEL, note, 1, n_paths=1024).hedge_delta
+    assert f"the issuer holds {units:.1f} units" in price(f"{line} --greeks")
 
 
 def test_a_running_trade_reads_its_fixings(price, tmp_path):
