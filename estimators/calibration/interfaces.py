@@ -68,8 +68,8 @@ class Options(NamedTuple):
     """Options on the price's return from `start` to `end`, with volatilities near `guess`.
 
     Before `start`, the price's Brownian motion gets a drift in proportion to the volatility, that
-    on average adds up to `shift`. Options that start later than today probe the factors, so they
-    leave out the jumps at events.
+    on average adds up to `shift`; the same options must then be given with the opposite shift too.
+    Options that start later than today probe the factors, so they leave out the jumps at events.
     """
 
     end: float

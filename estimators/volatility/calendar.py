@@ -72,8 +72,8 @@ class Calendar:
         self.block_of = np.append(block_of, np.full(len(later) + 1, block_of[-1]))
         self.clock = np.append(activity * bumps[block_of], np.ones(len(later) + 1))
         self.trend = np.sqrt(trend[self.block_of])
-        ages = np.r_[self.variance_time(np.append(self.ends[block_of], later)), np.inf]
-        self.spread = np.maximum(np.sqrt(-np.expm1(-2 * _TYPICAL_SPEED * ages)), _LEAST_SPREAD)
+        ages = self.variance_time(np.append(self.ends[block_of], later))
+        self.spread = spread_by(np.append(ages, np.inf))
         self._place_knots()
 
     def variance_time(self, t: FloatArray | float) -> FloatArray:
@@ -125,6 +125,12 @@ class Calendar:
         self.knots = np.exp(knots) - _HEAD_START
         self.spacing = float(knots[1] - knots[0] if n_knots > 1 else np.log(_KNOT_RATIO))
         self.blend = np.array([np.interp(logs, knots, unit) for unit in np.eye(n_knots)]).T
+
+
+def spread_by(variance_time: FloatArray) -> FloatArray:
+    """A typical factor's standard deviation by then, over its stationary one."""
+    spread = np.sqrt(-np.expm1(-2 * _TYPICAL_SPEED * variance_time))
+    return np.asarray(np.maximum(spread, _LEAST_SPREAD))
 
 
 def _activity(cuts: FloatArray, weekends: FloatArray, weight: float) -> FloatArray:

@@ -69,7 +69,7 @@ class SigVolCalibrator(Calibrator):
     ----------
     degree : int or "auto", default "auto"
         Of the polynomial: odd, since no other degree makes a martingale, and at most "auto", 9.
-    speeds : sequence of one to three floats, default (22, 2)
+    speeds : sequence of one to three floats, default (25, 2.5)
         Where the search for each factor's speed of mean reversion starts, per year.
     correlation : float, default 1
         At 1 the price's own noise drives the factors. Below 1 they share a second noise, and the
@@ -140,7 +140,7 @@ class SigVolCalibrator(Calibrator):
         self,
         degree: int | str = "auto",
         *,
-        speeds: Sequence[float] = (22.0, 2.0),
+        speeds: Sequence[float] = (25.0, 2.5),
         correlation: float = 1.0,
         vix_weight: float = 1.0,
         forward_skew: float | None = 1.0,

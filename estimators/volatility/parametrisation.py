@@ -15,7 +15,7 @@ from scipy.special import expit, factorial
 
 from sigalg._typing import FloatArray, IntArray
 from sigalg.estimators.calibration.interfaces import Candidate, Parametrisation
-from sigalg.estimators.volatility.calendar import Calendar
+from sigalg.estimators.volatility.calendar import Calendar, spread_by
 from sigalg.estimators.volatility.events import N_PARAMETERS, EventDate
 from sigalg.estimators.volatility.factors import OUFactors
 from sigalg.estimators.volatility.prior import Prior
@@ -107,7 +107,7 @@ class VolCandidate(Candidate):
         shapes[:, self._lead] -= _LEAST_LEAD
         sizes = calendar.trend * np.exp(levels[calendar.block_of])
         self._weights = sizes[:, None] * calendar.blend[calendar.block_of]  # (n_slices, n_knots)
-        self._scales = _scales(calendar, factors)
+        self._scales = _scales(calendar.spread, factors)
         self.coef = self._weights @ shapes @ self.factors.basis * self._scales
 
     def chain(self, slopes: FloatArray, first: int = 0) -> FloatArray:
@@ -133,9 +133,9 @@ def _lead(factors: OUFactors) -> IntArray:
     return np.flatnonzero(is_highest & (factors.degree > 1))
 
 
-def _scales(calendar: Calendar, factors: OUFactors) -> FloatArray:
+def _scales(spread: FloatArray, factors: OUFactors) -> FloatArray:
     """What dividing the factors by their spread does to each monomial, (n_slices, n_terms)."""
-    return np.asarray(calendar.spread[:, None] ** -factors.monomials.powers.sum(axis=1))
+    return np.asarray(spread[:, None] ** -factors.monomials.powers.sum(axis=1))
 
 
 def _cold(calendar: Calendar, factors: OUFactors) -> FloatArray:
@@ -147,11 +147,18 @@ def _cold(calendar: Calendar, factors: OUFactors) -> FloatArray:
 
 
 def _warm(calendar: Calendar, factors: OUFactors, earlier: SigVolModel) -> FloatArray:
-    """The shapes and levels closest to an earlier model's, at the same times from the start."""
-    middles = calendar.ends - np.diff(calendar.ends, prepend=0) / 2
-    slices = np.searchsorted(calendar.breaks, middles)
-    coef = earlier.coef[np.searchsorted(earlier.breaks, middles)]
-    coef = coef / (_scales(calendar, factors) * calendar.trend[:, None])[slices]
+    """The shapes and levels closest to an earlier model's, at the same variance times."""
+    ends = calendar.variance_time(calendar.ends)
+    earlier_ends = np.append(earlier.variance_time(earlier.breaks), np.inf)
+    slices = np.searchsorted(earlier_ends, ends - np.diff(ends, prepend=0) / 2)
+    if earlier.clock is None:  # its shapes were not in units of the spread
+        spread = spread_by(ends)
+    else:  # the slices of one of its blocks have the same coefficients
+        last_slices = np.flatnonzero(np.diff(earlier.coef, axis=0, append=np.inf).any(axis=1))
+        block_ends = earlier_ends[last_slices[np.searchsorted(last_slices, slices)]]
+        spread = spread_by(block_ends)
+    trend = calendar.trend[np.searchsorted(calendar.block_of, range(len(ends)))]
+    coef = earlier.coef[slices] / (_scales(spread, factors) * trend[:, None])
     wanted = np.linalg.solve(factors.basis.T, coef.T).T  # (n_blocks, n_terms)
 
     # Alternate between shapes and levels. The ridge settles a knot that no block leans on.

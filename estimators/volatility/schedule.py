@@ -46,14 +46,19 @@ class _Step(NamedTuple):
 # An iteration takes about as long as a correction, and a correction holds only for a few. More
 # iterations gain about a tenth of a basis point each. Coarser steps would bias the sensitivities
 # of long expiries, which no correction mends.
+_ROUGH = _Step("rough fit", Stage(prior=10.0, damping=3e4, max_iter=4), 2**-7, 1 / 3, correcting=0)
 _COLD = (
-    _Step("rough fit", Stage(prior=10.0, damping=3e4, max_iter=4), 2**-7, 1 / 3, correcting=0),
+    _ROUGH,
     _Step("fitting", Stage(prior=2.0, max_iter=4), 2**-6, 1 / 2, moves_factors=True),
-    _Step("fitting", Stage(damping=1500.0, max_iter=4)),
+    _Step("fitting", Stage(damping=1500.0, max_iter=3)),
     _Step("fitting", Stage(damping=1500.0, max_iter=4, reuse=2), needs_vix=True),
-    _Step("correcting", Stage(prior=0.5, damping=1500.0, max_iter=3)),
+    _Step("fitting", Stage(prior=0.5, damping=1500.0, max_iter=2)),
+    _Step("correcting", Stage(prior=0.5, damping=2e3, max_iter=2, reuse=2)),
 )
-_WARM = (_Step("fitting", Stage(trust=300.0, damping=1e4, max_iter=3, reuse=3)),)
+_WARM = (
+    _ROUGH._replace(stage=Stage(prior=30.0, damping=3e4, max_iter=2, reuse=2)),
+    _Step("fitting", Stage(trust=300.0, damping=5e3, max_iter=2, reuse=2)),
+)
 _LAST = _Step(
     "correcting", Stage(0.5, trust=1e3, damping=2e3, tolerance=0.1, reuse=3), correcting=1
 )

@@ -28,6 +28,8 @@ from sigalg.simulation.polynomial import Walk
 # and later ones with much; those past two years have wide spreads and take the most steps.
 _HORIZONS, _SHARES = (-3, -2, -1, 1, 2, 3), (0.5, 1, 2, 2, 1, 0.25)
 _LATER_START_SHARE = 0.25  # these only guide the dynamics
+# A whole shift overstates its own slope by a tenth, but a small one has noisy sensitivities.
+_SMALL_SHIFT = 0.2
 # One wild path must not swamp a sum.
 _LARGEST_LOG_PRICE = 12.0
 _BLOCKS_AT_ONCE = 8  # so that their slopes stay in the cache
@@ -85,7 +87,7 @@ class _Group:
         )
         share = np.interp(horizon_of(self._ends[-1]), _HORIZONS, _SHARES)
         n_paths = round(n_paths * (_LATER_START_SHARE if self._start else share))
-        noise = WeightedNoise(self._grid, stepping, key, widen=not self._start)
+        noise = WeightedNoise(_balanced(self._grid, self._start), stepping, key)
         self.chunks = list(noise.chunks(n_paths, seed))
 
         self._drift = _Drift(smiles[0], start, self._grid) if smiles[0].shift else None
@@ -203,9 +205,28 @@ class Simulation(Valuer):
 
 
 class FreshSimulation(FreshPaths):
+    """Shifts come in opposite pairs, and their effect is extrapolated from small ones."""
+
     def simulate(self, candidate: VolCandidate, steps: int, seed: int) -> FloatArray:
-        paths = Simulation(self.smiles, candidate, self.n_paths, steps, (seed,), keep=False)
-        return paths.prices(candidate)[0]
+        small = [smile._replace(shift=_SMALL_SHIFT * smile.shift) for smile in self.smiles]
+        paths = Simulation(small, candidate, self.n_paths, steps, (seed,), keep=False)
+        cuts = np.cumsum([len(smile.strikes) for smile in small])[:-1]
+        prices = dict(
+            zip((s.key for s in small), np.split(paths.prices(candidate)[0], cuts), strict=True)
+        )
+        results = []
+        for (start, shift, end), own in prices.items():
+            middle = (own + prices[start, -shift, end]) / 2
+            results.append(middle + (own - middle) / _SMALL_SHIFT)
+        return np.concatenate(results)
+
+
+def _balanced(grid: FloatArray, start: float) -> FloatArray:
+    """A grid for the bridge alone, on which the times before and after `start` are equally long.
+
+    Any grid gives independent normals. This one shares the best Sobol dimensions between the two.
+    """
+    return np.interp(grid, [0, start, grid[-1]], [0, 0.5, 1]) if start else grid
 
 
 def _grid(

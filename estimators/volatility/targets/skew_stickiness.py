@@ -36,7 +36,7 @@ _CLEAR_SKEW, _LEAST_SKEW = 0.08, 0.02
 _LEAST_DIFFUSIVE_SHARE = 0.8
 _SHIFT = 0.5  # standard deviations of B; less would not outweigh the payoffs' kinks
 # These errors in R cost as much as a basis point on an expiry. Less would cost the quotes accuracy.
-_UNITS = np.array([0.03, 0.08, 0.08])  # to the next close, at once, and over the week
+_UNITS = np.array([0.03, 0.06, 0.08])  # to the next close, at once, and over the week
 
 
 class SkewStickiness(Target):

@@ -25,7 +25,7 @@ _LEAST_REACH = 1.5
 _WING_SHARE = 0.25
 # By the standard deviations that the puts reach, the factor on that slope. An index's wing keeps
 # steepening beyond the liquid puts, and the last ticks of a whole chain overstate it.
-_STEEPENING = (2.2, 3.2), (1.4, 0.7)
+_STEEPENING = (2.2, 3.2), (1.4, 0.9)
 # An excess of this share of the volatility costs as much as a basis point on an expiry. Less would
 # cost the liquid quotes accuracy where the extension is wrong.
 _UNIT = 0.004
