@@ -13,6 +13,10 @@ from sigalg._typing import FloatArray
 _OPTIONAL = ("dividends", "expiries", "hours_to_close", "horizon", "assumptions")
 
 
+class Tenor(float):
+    """Years that were written as "6M". Unlike a bare number, they plainly run from a trade date."""
+
+
 def as_date(value: object, name: str) -> dt.date:
     """Return the day of a date, a time stamp or a text such as "2024-03-15"."""
     if isinstance(value, np.datetime64):
@@ -91,6 +95,10 @@ class Market:
         self._settle_expiries()
         self._settle_dividends()
         self._settle_assumptions()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An older pickle has no assumptions, and a field with a factory has no default to find.
+        vars(self).update({"assumptions": {}} | state)
 
     def _settle_expiries(self) -> None:
         if not isinstance(self.expiries, Sequence) or len(self.expiries) not in (

@@ -70,3 +70,10 @@ def test_maturity_of_a_date():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_market_that_was_pickled_before_it_had_assumptions():
+    older = replace(MARKET)
+    del vars(older)["assumptions"]
+    loaded = pickle.loads(pickle.dumps(older))
+    assert (loaded, loaded.assumptions) == (MARKET, {})
