@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from scipy.special import ndtr
 
-from sigalg import Event, SigModel, SigVolModel, get_process
+from sigalg import Event, SigModel, SigVolModel, get_process, word
+from sigalg.datasets import make_heston_surface
 from sigalg.market import Market, black_price, black_vega, implied_vol
 from sigalg.payoffs import (
     American,
@@ -165,6 +166,13 @@ def test_a_trade_that_is_over_has_no_greeks(black_scholes):
         assert (g.price, *g.to_frame()["value"]) == (price, 0, 0, 0, 0, 0, 0)
 
 
+@pytest.mark.parametrize("pricer", ["fourier", "exact"])
+def test_a_trade_that_is_over_needs_no_pricer(black_scholes, pricer):
+    with pytest.warns(UserWarning, match="expires today"):
+        g = greeks(black_scholes(), Call(90), "2024-01-02", pricer)
+    assert (g.price, g.delta) == (10, 0)
+
+
 def test_cash_dividends_stay_when_the_spot_or_the_rate_moves():
     def model(rate):
         forward = (200 - 50 * np.exp(-rate * 90 * DAY)) * np.exp(rate)
@@ -178,10 +186,22 @@ def test_cash_dividends_stay_when_the_spot_or_the_rate_moves():
     assert rho == pytest.approx((up - down) / 0.002, rel=2e-3)
 
 
-def test_on_a_skewed_smile_an_event_leaves_blacks_theta_to_each_of_its_outcomes(schobel_zhu):
-    sizes, jumpy = np.array([0.92, 1.08]), Event(0.2, [0.92, 1.08], [0.5, 0.5])
-    prices = [schobel_zhu.price(Put(0.92 / j), 0.7, n_paths=2**12).value for j in sizes]
-    vols = implied_vol(prices, 1, 0.92 / sizes, 0.7, False)
+@pytest.mark.parametrize(
+    ("pricer", "options", "tolerance"),
+    [("monte_carlo", {"n_paths": 2**14}, 0.01), ("fourier", {}, 1e-3)],
+)
+def test_across_a_later_event_theta_is_blacks_on_hestons_smile(pricer, options, tolerance):
+    # The square of an Ornstein-Uhlenbeck volatility of mean 0 is Heston's variance.
+    terms = {"speed": 1, "mean": 0, "vol": 0.3, "initial": 0.2, "driver_correlation": -0.7}
+    sizes = np.array([1.08, 0.92])
+    model = SigVolModel(
+        get_process("ornstein_uhlenbeck", **terms),
+        volatility=0.2 * word() + word(2),
+        events=[Event(0.2, sizes, [0.5, 0.5])],
+    )
+    heston = {"v0": 0.04, "kappa": 2, "theta": 0.045, "sigma": 0.6, "rho": -0.7}
+    _, vols = make_heston_surface([0.7], 0.92 / sizes, **heston)
+    # The jump stays whole, and after each outcome the volatility at the strike holds.
     expected = -np.mean(black_vega(sizes, 0.92, 0.7, vols) * vols) / (2 * 0.7)
-    g = greeks(schobel_zhu.replace(events=[jumpy]), Put(0.92), 0.7, n_paths=2**12)
-    assert g.theta == pytest.approx(expected, rel=0.02)
+    theta = greeks(model, Put(0.92), 0.7, pricer, **options).theta
+    assert theta == pytest.approx(expected, rel=tolerance)
