@@ -16,7 +16,12 @@ from sigalg.payoffs import Autocall, Cliquet, Digital, Payoff, VarianceSwap
 from sigalg.payoffs.several import OnSeveral
 from sigalg.payoffs.terms import check_number
 from sigalg.pricing.api import as_contract
-from sigalg.pricing.doubts import doubts_about_initial, doubts_about_maturity, doubts_about_terms
+from sigalg.pricing.doubts import (
+    doubts_about_initial,
+    doubts_about_maturity,
+    doubts_about_terms,
+    doubts_about_years,
+)
 from sigalg.pricing.fixings import Fixings, as_fixings
 from sigalg.pricing.joint import JointModel
 from sigalg.pricing.units import forward
@@ -92,7 +97,9 @@ class Underlyings:
                 payoff.observation_times(years)
         except ValueError as error:
             return error
-        doubts = [*filter(None, [trade.warning]), *doubts_about_terms(model, payoff, years)]
+        doubts = [trade.warning] if trade.warning else []
+        doubts += doubts_about_years(model, trade.maturity, trade.trade_date)
+        doubts += doubts_about_terms(model, payoff, years)
         if not several:
             spot = float(forward(model, 0.0))
             doubts += _doubts_about_notional(trade, payoff, spot)

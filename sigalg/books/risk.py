@@ -13,10 +13,10 @@ from sigalg.books.positions import Position, Underlyings, as_trades
 from sigalg.books.valuation import Progress, as_table, by_model, prices_of, warn_of_rows
 from sigalg.interface import Model
 from sigalg.pricing import Pricer
-from sigalg.pricing.api import as_pricer
-from sigalg.pricing.risk import BasketGreeks, Greeks, greeks_of_many, with_skew_stickiness
-from sigalg.pricing.risk.results import BY_ASSET
-from sigalg.pricing.risk.smile_moves import check_ratios, ratio_of
+from sigalg.pricing.api import as_pricer, greeks_by
+from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks
+from sigalg.pricing.risk.smile_moves import check_ratios, ratio_of, with_skew_stickiness
+from sigalg.pricing.risk.together import greeks_of_many
 from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.shared_paths import Contract
 
@@ -134,7 +134,7 @@ def _greeks(
     outcomes: list[Greeks | ValueError] = []
     for contract in contracts:
         try:
-            outcomes.append(pricer.greeks(model, *contract))
+            outcomes.append(greeks_by(pricer, model, *contract))
         except ValueError as error:
             outcomes.append(error)
         report(len(outcomes) / len(contracts))

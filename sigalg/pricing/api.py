@@ -13,12 +13,18 @@ from sigalg.payoffs.running import Settled, history_of
 from sigalg.payoffs.several import OnSeveral
 from sigalg.payoffs.terms import check_number
 from sigalg.pricing.contracts import as_of_today
-from sigalg.pricing.doubts import doubts_about_initial, doubts_about_price, doubts_about_terms
+from sigalg.pricing.doubts import (
+    doubts_about_initial,
+    doubts_about_price,
+    doubts_about_terms,
+    doubts_about_years,
+)
 from sigalg.pricing.notes import note_in
 from sigalg.pricing.on_assets import Assets, on_one_model
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
-from sigalg.pricing.risk import Greeks, with_skew_stickiness
+from sigalg.pricing.risk.results import Greeks, settled_greeks
+from sigalg.pricing.risk.smile_moves import with_skew_stickiness
 from sigalg.pricing.units import forward
 from sigalg.registry import get_pricer
 
@@ -48,7 +54,8 @@ def price(
         "monte_carlo", "control_variate", "exact", "fourier" or a plugin's name.
     trade_date : date or "YYYY-MM-DD", optional
         The day on which the trade began. Years, in the maturity and the payoff, and a count of
-        dates then run from it. By default the trade is new.
+        dates then run from it. A warning names the day that such a maturity means, so prefer a
+        date. By default the trade is new.
     fixings : Series or mapping by date, or a price file, optional
         The closes since then. Today's is the spot, unless it is given.
     **options
@@ -71,8 +78,7 @@ def price(
     >>> round(price(model, Put("80%"), "2025-01-01", **struck).value, 1)
     8.0
     """
-    model, terms = on_one_model(model, payoff, maturity, trade_date, fixings)
-    contract = check_contract(model, *terms)
+    model, contract = check_contract(model, payoff, maturity, trade_date, fixings)
     chosen = as_pricer(pricer, options)
     if isinstance(settled := contract[0], Settled):
         return PriceResult(settled.value, 0.0, 0.0, status=settled.status)
@@ -124,9 +130,8 @@ def greeks(
     >>> round(found.delta, 2), round(found.vega, 2)
     (0.54, 0.4)
     """
-    model, terms = on_one_model(model, payoff, maturity, trade_date, fixings)
-    contract = check_contract(model, *terms)
-    result = as_pricer(pricer, options).greeks(model, *contract)
+    model, contract = check_contract(model, payoff, maturity, trade_date, fixings)
+    result = greeks_by(as_pricer(pricer, options), model, *contract)
     result = with_skew_stickiness(result, model, skew_stickiness)
     value = PriceResult(result.price, result.price_stderr)
     for doubt in doubts_about_price(model, *contract, value):
@@ -202,7 +207,8 @@ def sensitivities(
     >>> round(found.spot, 2), found.coef.round(2)
     (0.54, array([[0.4]]))
     """
-    contract = check_contract(model, payoff, maturity, trade_date, fixings)
+    model.check_numeric()
+    _, contract = check_contract(model, payoff, maturity, trade_date, fixings)
     chosen = as_pricer(pricer, options)
     if isinstance(contract[0], Settled):
         return Sensitivities(0.0, 0.0, *(np.zeros((2, *model.coef.shape)) if coef else ()))
@@ -223,23 +229,33 @@ def as_pricer(pricer: str | Pricer, options: dict[str, Any]) -> Pricer:
     return pricer.with_options(**options)
 
 
+def greeks_by(pricer: Pricer, model: Model, payoff: Payoff, maturity: float) -> Greeks:
+    """Return a checked contract's greeks; one with no time left needs no pricer."""
+    if isinstance(payoff, Settled):
+        return settled_greeks(model, payoff.value)
+    return pricer.greeks(model, payoff, maturity)
+
+
 def check_contract(
-    model: Model, payoff: Any, maturity: Any, trade_date: Any = None, fixings: Any = None
-) -> tuple[Payoff, float]:
-    """Return `as_contract`, and warn the caller's caller of terms that look mistaken."""
-    contract, years = as_contract(model, payoff, maturity, trade_date, fixings)
-    is_new = trade_date is None and history_of(contract) is None
+    assets: Model | Assets, payoff: Any, maturity: Any, trade_date: Any = None, fixings: Any = None
+) -> tuple[Model, tuple[Payoff, float]]:
+    """Return the model to simulate and `as_contract`; warn the caller's caller of odd terms."""
+    model, terms = on_one_model(assets, payoff, maturity, trade_date, fixings)
+    contract, years = as_contract(model, *terms)
+    # A basket has checked its own fixings.
+    is_new = model is assets and trade_date is None and history_of(contract) is None
     if is_new and fixings is not None and contract.reads_past:
         raise ValueError(
             f"fixings were given, but nothing says when {contract!r} began; give its trade_date, "
             "or for a new trade no fixings"
         )
-    doubts = doubts_about_terms(model, contract, years)
+    doubts = doubts_about_years(model, maturity, trade_date)
+    doubts += doubts_about_terms(model, contract, years)
     if is_new:
         doubts += doubts_about_initial(payoff, float(forward(model, 0.0)))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
-    return contract, years
+    return model, (contract, years)
 
 
 def as_contract(

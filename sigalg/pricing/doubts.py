@@ -1,12 +1,17 @@
 """Warnings about a contract or a price that is probably wrong."""
 
+from typing import Any
+
 import numpy as np
 
 from sigalg.algebra import TooLargeError
 from sigalg.interface import Model
+from sigalg.market.curves import Tenor, as_date
 from sigalg.payoffs import American, Asian, Autocall, Payoff
 from sigalg.payoffs.running import Settled, history_of
+from sigalg.payoffs.terms import Day
 from sigalg.payoffs.wrapper import layers
+from sigalg.pricing.calendar import Calendar
 from sigalg.pricing.results import PriceResult
 from sigalg.pricing.units import discount, forward, forward_path
 
@@ -32,6 +37,22 @@ def doubts_about_terms(model: Model, payoff: Payoff, maturity: float) -> list[st
         *(history.remarks if history else ()),
         *_other_units(model, payoff, maturity),
         *_assumptions(model, payoff, maturity),
+    ]
+
+
+def doubts_about_years(model: Model, maturity: Any, trade_date: Any) -> list[str]:
+    """Return a sentence for a running trade's maturity in years, which may be meant from today."""
+    market = model.market
+    if trade_date is None or market is None or market.as_of is None:
+        return []
+    start = as_date(trade_date, "trade_date")
+    if start == market.as_of or isinstance(maturity, Day | Tenor):
+        return []
+    calendar = Calendar(market, market.as_of)
+    end = calendar.nearest_day(float(maturity) - calendar.since(start))
+    return [
+        f"the maturity of {maturity:g} year(s) counts from the trade_date {start}, not from today, "
+        f"and so is {end}; give it as a date to leave no doubt"
     ]
 
 
@@ -80,7 +101,9 @@ def _assumptions(model: Model, payoff: Payoff, maturity: float) -> list[str]:
 def _other_units(model: Model, payoff: Payoff, maturity: float) -> list[str]:
     if model.market is not None:
         return far_levels(
-            payoff, model.market.forward(maturity), "multiply a moneyness by the forward"
+            payoff,
+            model.market.forward(maturity),
+            "multiply a moneyness by the forward, or write it as '70%'",
         )
     if model.spot == 1:
         return far_levels(payoff, 1.0, "divide it by the real forward, or give the model a market")

@@ -112,7 +112,8 @@ def _along(
     random_state: Any,
     hedge: bool,
 ) -> FloatArray:
-    contract, years = check_contract(model, payoff, maturity)
+    model.check_numeric()
+    _, (contract, years) = check_contract(model, payoff, maturity)
     paths = _check_paths(model, paths, years, contract)
     element = own_element(model, contract, years) if model.process.is_polynomial else None
     if element is None:

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sigalg._typing import FloatArray
+from sigalg.market.curves import Tenor
 from sigalg.reading.cells.numerals import Cells, read_number
 from sigalg.reading.options import Log, option, quoted
 
@@ -87,11 +88,11 @@ def read_tenor(cell: str) -> float:
     """Return the years in "1W", "18M", "1Y6M" or "ON"; NaN for anything else."""
     text = cell.strip().lower()
     if text in ("on", "o/n"):
-        return _TENOR_YEARS["d"]
+        return Tenor(_TENOR_YEARS["d"])
     parts = [_TENOR.fullmatch(part) for part in re.split(r"(?<=[a-z]) ?(?=\d)", text[:40])]
     if not all(parts):
         return math.nan
-    return sum(float(p[1].replace(",", ".")) * _TENOR_YEARS[p[2][0]] for p in parts if p)
+    return Tenor(sum(float(p[1].replace(",", ".")) * _TENOR_YEARS[p[2][0]] for p in parts if p))
 
 
 def read_tenors(cells: Cells) -> FloatArray:

@@ -122,3 +122,14 @@ def test_a_row_on_several_assets(cells, expected):
     row = {"payoff": "put", "maturity": 1, "strike": 1, "underlying": "A;B"}
     (trade,) = read_book(pd.DataFrame([row | cells]))
     assert expected in trade.error if isinstance(expected, str) else trade.payoff == expected
+
+
+@pytest.mark.filterwarnings("ignore:.*need a look")
+@pytest.mark.parametrize("pricer", ["monte_carlo", "fourier"])
+def test_of_a_running_trades_maturities_only_bare_years_are_in_doubt(pricer):
+    terms = {"payoff": "put", "strike": 100, "trade_date": "2023-07-03"}
+    book = pd.DataFrame({"maturity": ["1", "1Y", "2024-07-02", "3M"]} | terms)
+    table = book_risk(MODELS["SPX"], book, pricer).trades
+    assert table["maturity"].tolist() == pytest.approx([182 / 365] * 3 + [0])
+    assert table["warning"].str.contains("not from today").tolist() == [True, False, False, False]
+    assert (table["error"] == "").all()

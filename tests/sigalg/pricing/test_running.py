@@ -344,3 +344,11 @@ def test_todays_close_is_still_to_come_during_the_day():
 def test_a_vix_option_settles_at_the_open():
     _, years = as_contract(model_on("2026-08-10"), VixCall(20), "2026-08-12")
     assert 365 * years == pytest.approx(1.729, abs=5e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_years_count_from_the_trade_date_and_a_warning_says_so():
+    by_date = price(Put(100))
+    with pytest.warns(UserWarning, match=f"from the trade_date {START}, not from today.* {END}"):
+        assert price(Put(100), 1.0).value == pytest.approx(by_date.value)
+    assert price(Put(100), LEFT, trade_date=TODAY).value == pytest.approx(by_date.value)
