@@ -6,8 +6,9 @@ import subprocess
 import sys
 
 NAMES = (
-    "volatility", "chains", "paper_surfaces", "scaling", "signatures", "startup",
-    "symbolic", "pricing", "desk", "series", "market", "experiments",
+    "volatility", "days", "hedging", "transform", "chains", "paper_surfaces", "scaling",
+    "signatures", "startup", "symbolic", "pricing", "desk", "books", "series", "market",
+    "experiments",
 )  # fmt: skip
 
 

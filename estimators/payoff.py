@@ -29,9 +29,9 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    level : int
+    level : int, default 5
         The longest word.
-    maturity : float
+    maturity : float, default 1
         In years.
 
     Attributes
@@ -44,6 +44,13 @@ class SigPayoffRegressor(RegressorMixin, BaseEstimator):
     times_ : ndarray of shape (n_times,)
         The times of the columns of X. `fit_payoff` fills in a payoff's dates to daily steps,
         unless it reads the last price alone.
+
+    Examples
+    --------
+    >>> paths = np.array([[1.0, 1.1, 1.3], [1.0, 0.9, 1.0], [1.0, 1.2, 0.8], [1.0, 0.7, 0.9]])
+    >>> forward = SigPayoffRegressor(level=1).fit(paths, paths[:, -1] - 1)
+    >>> forward.predict([[1.0, 0.8, 1.5]]).round(3)
+    array([0.5])
     """
 
     def __init__(self, level: int = 5, maturity: float = 1.0) -> None:

@@ -107,8 +107,8 @@ class Calibrator(RegressorMixin, BaseEstimator):
         )
         tolerance = 1e-4 * check_number("tolerance_bp", tolerance_bp, positive=True)
         if not hasattr(self, "_search"):
-            settings = {"tolerance_bp": tolerance_bp, "market": market}
-            return self._refitted().price_range(payoff, maturity, **settings, **options)
+            options |= {"tolerance_bp": tolerance_bp, "market": market}
+            return self._refitted().price_range(payoff, maturity, **options)
         quotes, report, market = self._quotes, self.report_, market or self.model_.market
 
         def priced(model: Any, vols: FloatArray) -> tuple[PriceResult, Any, float]:

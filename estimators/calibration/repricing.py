@@ -23,17 +23,18 @@ _FALLBACKS = np.arange(0, 16.1, 0.25)
 # A pricer holds tables for each maturity, so it gets this many at a time.
 _MATURITIES_PER_PASS = 128
 _BYTES_PER_OPTION = 300
-_LARGEST_TRANSFORM_ERROR = 1e-4  # 2.5 bp at the money, about the noise of simulation
+# Each level, and the mean error that it may leave: 0.5 bp at the money, then simulation's 2.5.
+_TRANSFORM_LEVELS = (1, 2e-5), (2, 1e-4)
 
 
 @dataclass(frozen=True, eq=False)
 class FitReport:
-    """A fit, re-priced on fresh random numbers and a finer time grid.
+    """A fit, re-priced by the transform, or on fresh random numbers and a finer time grid.
 
     Attributes
     ----------
     fitted_vol, vol_stderr : ndarray of shape (n_quotes,)
-        The model's volatilities and their Monte Carlo standard errors.
+        The model's volatilities, and their standard errors or the transform's estimated ones.
     mean_error_bp, max_error_bp : float
         Absolute errors over all quotes, unweighted, in basis points of volatility.
     monte_carlo_error_bp : float
@@ -112,10 +113,10 @@ class Repricer:
         return vol, stderr / vega, (vol > 0) & (stderr <= 0.7 * price)
 
     def _prices(self, maturity: FloatArray, moneyness: FloatArray) -> tuple[FloatArray, FloatArray]:
-        if self.by_transform:
-            prices, errors = prices_at_level(self.model, maturity, moneyness, 1, True)
-            # Where the transform cannot vouch for its prices, simulation can.
-            if np.mean(errors / np.sqrt(maturity)) < _LARGEST_TRANSFORM_ERROR:
+        # Where the transform cannot vouch for its prices, simulation can.
+        for level, limit in _TRANSFORM_LEVELS if self.by_transform else ():
+            prices, errors = prices_at_level(self.model, maturity, moneyness, level, True)
+            if np.mean(errors / np.sqrt(maturity)) < limit:
                 return prices, errors
         price, stderr = np.empty((2, len(maturity)))
         for horizon, rows in _passes(self.model.variance_time(maturity)):

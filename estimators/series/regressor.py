@@ -47,12 +47,12 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
 
     Parameters
     ----------
-    order : int
+    order : int, default 3
         The volatility is linear in the words shorter than this.
     process : Process or str, optional
         The law of the columns after time. By default Brownian motions with the realised
         correlation of the training paths.
-    target : {"increments", "price", "volatility"}
+    target : {"increments", "price", "volatility"}, default "increments"
         What is regressed: the price's increments over √dt, whose errors are uncorrelated; its
         level; or its spot volatility, on the signature, with asset k driven by X^k alone.
     regressor : scikit-learn linear model, optional
@@ -61,7 +61,7 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
         from earlier ones, whatever the price's units.
     n_drivers : int, optional
         X^1 to X^n_drivers drive the price. By default there is one for each asset.
-    relative : bool
+    relative : bool, default False
         Take each path's moves in proportion to its initial price, in `fit` and in `predict`.
         Otherwise the model is arithmetic, and another initial price only shifts the path.
     time_step : float, optional
@@ -76,6 +76,14 @@ class SigPriceRegressor(RegressorMixin, PathEstimator):
     regressor_ : list of fitted linear models
         One for all assets where the linear model allows it, else one for each. The default's
         coefficients are those of rescaled features.
+
+    Examples
+    --------
+    >>> from sigalg.datasets import make_heston_paths
+    >>> X, y = make_heston_paths(200, random_state=0)
+    >>> regressor = SigPriceRegressor().fit(X, y)
+    >>> bool(regressor.score(X, y) > 0.99)
+    True
     """
 
     def __init__(

@@ -29,16 +29,16 @@ class SignatureTransformer(TransformerMixin, PathEstimator):
 
     Parameters
     ----------
-    order : int
+    order : int, default 3
         The longest word of the signature. Itô features integrate the words shorter than this,
         as a `SigModel` of this order does.
-    features : {"signature", "ito"}
+    features : {"signature", "ito"}, default "signature"
         "signature" gives the Stratonovich signature, the empty word included. "ito" gives the
         integrals ∫ <word, signature> dX^k, driver by driver, in the order of `SigModel.coef`.
     process : Process or str, optional
         For "ito": the law of the columns after time. By default Brownian motions with the
         realised correlation of the training paths.
-    n_drivers : int
+    n_drivers : int, default 1
         For "ito": integrate against X^1 to X^n_drivers.
     time_step : float, optional
         Years between rows. If given, X has no column of time.
@@ -49,6 +49,11 @@ class SignatureTransformer(TransformerMixin, PathEstimator):
         The words of the signature, or those that are integrated. Letter 0 is time.
     process_ : Process or None
         The process behind the Itô features.
+
+    Examples
+    --------
+    >>> SignatureTransformer(order=1).fit_transform([[0.0, 0.0], [0.5, 2.0], [1.0, 3.0]])[-1]
+    array([1., 1., 3.])
     """
 
     def __init__(

@@ -32,6 +32,15 @@ def walk_forward(
     -------
     ndarray of the shape of `y`
         The out-of-sample prices; NaN in the first `train_size` rows.
+
+    Examples
+    --------
+    >>> from sigalg.estimators import SigPriceRegressor
+    >>> from sigalg.datasets import make_heston_paths
+    >>> X, y = make_heston_paths(200, random_state=0)
+    >>> replicated = walk_forward(SigPriceRegressor(2), X, y, train_size=100, test_size=50)
+    >>> int(np.isnan(replicated).sum())
+    100
     """
     points, prices = np.asarray(X), np.asarray(y, dtype=float)
     if points.ndim != 2 or prices.shape[:1] != points.shape[:1]:

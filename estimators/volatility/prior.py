@@ -30,9 +30,9 @@ _LEVELS_AT_EVENT = 1e4
 
 # A gain of 1 is where the factors run away. A lower limit would flatten the calls' wing.
 _FEEDBACK, _SAFE_GAIN, _FEEDBACK_REACH = 3e3, 0.5, 5.0
-# The highest volatility at two times, since it lasts longer later; or this multiple of the
-# market's. Less would not reach the farthest puts, and more lets paths end at zero.
-_HIGHEST_VOLS, _HIGHEST_MULTIPLE = ((0.1, 0.5), (5.0, 2.6)), 10.0
+# The highest volatility by time, or this multiple of the market's. Less would not reach the
+# farthest puts. More would make the first night wild, and later, when it lasts, end paths at zero.
+_HIGHEST_VOLS, _HIGHEST_MULTIPLE = ((0.004, 0.015, 0.04, 0.1, 0.5), (1, 3, 5, 5, 2.6)), 10.0
 # Beyond the first radius, in standard deviations, the factors stay only briefly, so the limit
 # grows e-fold with each further one. They leave the second about once in a million years.
 _TAIL, _TAIL_RADIUS, _TAIL_REACH = 200.0, 4.8, 6.3

@@ -9,6 +9,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,9 @@ _LAST = _Step(
 )
 
 _LEAST_PATHS = 1024
+# The transform's roughest level serves early corrections, but it can be tens of basis points off
+# if the first days have smiles of their own, whose polynomials are steep on its lattice.
+_STEEP_SPREAD = 0.7
 _SEED_STREAMS = 2**32
 
 
@@ -124,18 +128,16 @@ class ShapeSearch(Search):
     ) -> FloatArray:
         """The volatilities of the targets' options, closely; what is simulated gets this share."""
         fresh = partial(FreshSimulation, n_paths=self._count(share), steps=self.steps, seed=seed)
+        level = int(share == 1 or candidate.calendar.spread[0] < _STEEP_SPREAD)
         options = options_of(targets)
-        is_simulated = np.array([bool(o.start) or not self.uses_transform for o in options])
-        rows = np.repeat(is_simulated, [len(each.strikes) for each in options])
+        by_transform = np.array([self.uses_transform and not each.start for each in options])
+        rows = np.repeat(by_transform, [len(each.strikes) for each in options])
         vols = np.empty(len(rows))
-        for simulated in np.unique(is_simulated):
-            own = [
-                each for each, way in zip(options, is_simulated, strict=True) if way == simulated
-            ]
-            valuer = (
-                _with_jumps(own, candidate, fresh) if simulated else Transform(own, int(share == 1))
-            )
-            vols[rows == simulated] = valuer(candidate)[0]
+        if by_transform.any():
+            vols[rows] = Transform(list(compress(options, by_transform)), level)(candidate)[0]
+        if not by_transform.all():
+            later = list(compress(options, ~by_transform))
+            vols[~rows] = _with_jumps(later, candidate, fresh)(candidate)[0]
         return vols
 
     def _stored(

@@ -85,7 +85,7 @@ class _Group:
             stepping.fastest_rate,
             bool(smiles[0].shift),
         )
-        share = np.interp(horizon_of(self._ends[-1]), _HORIZONS, _SHARES)
+        share = float(np.interp(horizon_of(self._ends[-1]), _HORIZONS, _SHARES))
         n_paths = round(n_paths * (_LATER_START_SHARE if self._start else share))
         noise = WeightedNoise(_balanced(self._grid, self._start), stepping, key)
         self.chunks = list(noise.chunks(n_paths, seed))

@@ -101,7 +101,7 @@ class _Quadrature(Valuer):
             is_inside = [0 < event.time - smile.end <= VIX_WINDOW for smile in self.smiles]
             squared[is_inside] -= 2 * event.log_moment(1) / VIX_WINDOW
         self._candidate, self._levels = candidate, np.sqrt(np.maximum(squared, 1e-8))
-        return self._levels
+        return np.asarray(self._levels)
 
     def prices(self, candidate: Any) -> tuple[FloatArray, Lazy]:
         weights = _nodes(candidate.factors)[1]
