@@ -19,6 +19,14 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 gc.set_threshold(100_000)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what the imports made lives to the end
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # pytest and the interpreter would search the rest several times as they exit
+
+
 def pytest_make_parametrize_id(val, argname):
     # Parallel workers must agree on test names, and archives such as gzip hold the time.
     return argname if isinstance(val, bytes) else None

@@ -37,9 +37,9 @@ def make_index_chains(
 
     Parameters
     ----------
-    horizon : float
+    horizon : float, default 1.1
         Expiries beyond this many years are left out. The first is at 14 days and the last at 371.
-    random_state : int, Generator or None
+    random_state : int, Generator or None, default 0
         Of the simulation that prices the options.
 
     Returns

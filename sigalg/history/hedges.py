@@ -24,6 +24,8 @@ from sigalg.reading import Quotes
 _NIGHTS_TO_LEARN = 5
 # A few nights can show a ratio that no model has; a fit aims at the nearest one within these.
 FITTED_RATIOS = (0.0, 2.5)
+# Listings grow by less than this over the years; a chain has a hundred times a grid's options.
+_MANY_TIMES_THE_OPTIONS = 10
 
 
 def backtest(
@@ -126,7 +128,23 @@ def run_backtest(
         for i, forecast in of_models.items():
             forecasts[i]["model"] = forecast
     errors = squared_errors(nights, forecasts, names)
+    doubts += _doubts_about_weights(nights)
     return BacktestResult(errors, regression.table(), by_night, tuple(doubts))
+
+
+def _doubts_about_weights(nights: Sequence[Night]) -> list[str]:
+    """The gains add up options, so a few chains outweigh years of grids."""
+    counts = np.array([len(night.options.vega) for night in nights])
+    is_large = counts > _MANY_TIMES_THE_OPTIONS * np.median(counts)
+    black = np.array([np.sum((n.options.vega * n.options.change) ** 2) for n in nights])
+    if not black[is_large].sum() > black.sum() / 2:
+        return []
+    return [
+        f"{is_large.sum()} of the {len(nights)} nights decide the gains: they have about "
+        f"{np.median(counts[is_large]):,.0f} options each, the others {np.median(counts):,.0f}, "
+        f"and hold {black[is_large].sum() / black.sum():.0%} of Black's squared error; backtest "
+        "chains and grids apart"
+    ]
 
 
 def _model_forecasts(

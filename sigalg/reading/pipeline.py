@@ -175,6 +175,13 @@ def read_quotes(
     ------
     ValueError
         If the file is ambiguous or has no usable quote; a few bad quotes are only counted.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> chain = pd.DataFrame({"years": 0.5, "strike": [90, 100, 110], "iv": [0.24, 0.2, 0.18]})
+    >>> read_quotes(chain, spot=100, rate=0, dividend_yield=0).table.moneyness.round(2).tolist()
+    [0.9, 1.0, 1.1]
     """
     arguments = dict(locals())
     quotes = load_quotes(arguments.pop("source"), ReadOptions(**arguments))

@@ -24,9 +24,9 @@ def result(days):
     return backtest(days)
 
 
-def listed(spots, vol):
+def listed(spots, vol, step=2):
     """Chains of two expiries and fixed strikes; `vol` is a function of the spot and the strike."""
-    strikes, expiries = np.meshgrid(np.arange(90.0, 111, 2), ["2024-04-19", "2024-09-20"])
+    strikes, expiries = np.meshgrid(np.arange(90.0, 111, step), ["2024-04-19", "2024-09-20"])
     options = pd.DataFrame({"expiry": expiries.ravel(), "strike": strikes.ravel()})
     return [
         read_quotes(
@@ -145,3 +145,14 @@ def test_a_split_a_gap_and_a_repeat_are_skipped(days):
 def test_bad_requests(days, call, message):
     with pytest.raises(ValueError, match=message):
         call(days)
+
+
+def test_a_few_nights_that_outweigh_the_others_are_named():
+    spots = [100, 101, 99.5, 100.5, 99, 100.2]
+
+    def vol(spot, strike):
+        return 20 / np.sqrt(spot * strike)
+
+    sparse, dense = listed(spots[:3], vol), listed(spots, vol, step=0.1)
+    with pytest.warns(UserWarning, match="2 of the 5 nights decide the gains"):
+        backtest(sparse + dense[3:])

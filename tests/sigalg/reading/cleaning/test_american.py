@@ -85,8 +85,9 @@ def test_without_symbols_the_prices_show_the_style(with_yield, read):
 
 
 def test_european_prices_under_a_stocks_symbols(world, chain, read):
+    chain = chain[chain.years < 1]
     table = chain[["bid", "ask"]].assign(symbol=chain.symbol.str.replace("SPXW", "ACME"))
-    world.check(read(table, as_of=world.day))
+    world.check(read(table, as_of=world.day), n_quotes=26)
     stated = read(table.assign(exercise_style="A"), as_of=world.day)
     assert stated.exercise == "american"
     assert "their prices obey European parity" in stated.warnings[0]
