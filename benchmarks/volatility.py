@@ -20,13 +20,13 @@ from sigalg.pricing import forward_skew
 # By day and whether VIX is fitted: the largest mean error, and the least share inside the spread.
 TARGETS = {
     ("2020-03-20", False): (20, 0.95),
-    ("2023-02-15", False): (4, 0.8),
-    ("2026-01-30", False): (4, 0.9),
+    ("2023-02-15", False): (2.2, 0.92),
+    ("2026-01-30", False): (2.2, 0.92),
     ("2019-12-20", True): (6, 0),
     ("2023-02-15", True): (6, 0),
     ("2025-08-18", True): (6, 0),
 }
-DAY, N_SEEDS = "2023-02-15", 3
+DAY, N_SEEDS = "2023-02-15", 2
 
 
 def main() -> None:
@@ -88,7 +88,7 @@ def compare(day: str, joint: bool, mean_target: float, inside_target: float) -> 
         figures = f"{error:.2f} points, {inside:.0%}, futures {future:.2f}"
         show("  VIX", figures, "<= 1.5, >= 80%, <= 0.1", met)
         show_vix("  VIX of Heston, fitted to SPX", hestons[0][1], day)
-    ratio, limit = min(times) / min(heston_times), 5 if joint else 2
+    ratio, limit = min(times) / min(heston_times), 3 if joint else 1.3
     show("  time over Heston's", f"{ratio:.2f}", f"<= {limit}", ratio <= limit)
     show("  peak memory", f"{megabytes:.0f} MB", "<= 2000 MB", megabytes <= 2000)
     seconds, freed = fit_day(day, joint, correlation=0.95)

@@ -125,10 +125,11 @@ class Calibrator(RegressorMixin, BaseEstimator):
             found = extremes(
                 self._search.around_result(), gradient, self._repricer, quotes, fit, tolerance
             )
-            low, _, high = results = sorted(
+            results = sorted(
                 [own, *(priced(*each) for each in found)], key=lambda each: each[0].value
             )
-        stderr = max(result.stderr for result, _, _ in results)
+        low, high = results[0], results[-1]
+        stderr = max(each[0].stderr for each in (low, own, high))
         values = low[0].value, own[0].value, high[0].value
         return PriceRange(*values, stderr, low[1], high[1], low[2], high[2])
 

@@ -15,7 +15,9 @@ LOSSES = ("vol", "vega", "spread", "p_norm")
 _UNIT = 1 / 2000
 # Beyond this many units an error counts linearly, so that a stale quote cannot bend a smile.
 _ROBUST_BEYOND = 8.0
-FAR_DELTA = 0.02  # as in `Quotes.liquid`
+# A spread of this share of the price halves a far quote's weight. Less would neglect real wings.
+_WIDE_SHARE = 0.3
+FAR_DELTA, _LAST_DAYS = 0.02, 0.0183  # as in `Quotes.liquid`
 
 
 class LossValue(NamedTuple):
@@ -80,17 +82,21 @@ def black_delta(maturity: FloatArray, moneyness: FloatArray, vol: FloatArray) ->
     return np.asarray(ndtr(deviation / 2 - np.log(moneyness) / deviation))
 
 
-def _wing_weights(maturity: FloatArray, delta: FloatArray, spread: FloatArray) -> FloatArray:
-    """1, but for far quotes the squared ratio of their expiry's tight spreads to their own.
+def _wing_weights(
+    maturity: FloatArray, moneyness: FloatArray, vol: FloatArray, spread: FloatArray
+) -> FloatArray:
+    """1 for liquid quotes; for others, less as their spread exceeds their expiry's tightest.
 
-    A wing that is bid a penny and offered at two says little, however many strikes it has.
+    An option that is bid a penny and offered at two says only that it is worth next to nothing.
+    So a spread that is a large share of the price lowers the weight again.
     """
-    weights, is_far = np.ones(len(spread)), np.minimum(delta, 1 - delta) < FAR_DELTA
+    delta, option = black_delta(maturity, moneyness, vol), (1.0, moneyness, maturity, vol)
+    is_far = (np.minimum(delta, 1 - delta) < FAR_DELTA) | (maturity < _LAST_DAYS)
+    share = spread * black_vega(*option) / np.maximum(black_price(*option, moneyness >= 1), 1e-300)
+    weights = np.where(is_far, 1 / (1 + np.minimum(share / _WIDE_SHARE, 30) ** 4), 1.0)
     for time in np.unique(maturity[is_far]):
-        own = (maturity == time) & (spread > 0)
-        if own.any():
-            far = own & is_far
-            weights[far] = np.minimum(np.quantile(spread[own], 0.1) / spread[far], 1) ** 2
+        if (own := (maturity == time) & (spread > 0)).any():
+            weights[own & is_far] *= (spread[own].min() / spread[own & is_far]) ** 2
     return weights
 
 
@@ -105,6 +111,8 @@ def make_loss(
     """The weights are scaled to add up to the number of expiries, as the prior assumes."""
     if name not in LOSSES:
         raise ValueError(f"loss must be one of {LOSSES}, got {name!r}")
+    if spread is not None and name != "spread":
+        weight = weight * _wing_weights(maturity, moneyness, vol, spread)
     weight = weight / weight.max()
     weight *= len(np.unique(maturity)) / weight.sum()
     unit = np.full(len(vol), _UNIT * np.median(vol))
@@ -115,7 +123,5 @@ def make_loss(
             )
         typical = np.median(spread[spread > 0])
         unit *= np.maximum(spread / typical, 0.1)
-    elif spread is not None:
-        weight = weight * _wing_weights(maturity, black_delta(maturity, moneyness, vol), spread)
     in_prices = name in ("vega", "p_norm")
     return Loss(maturity, moneyness, vol, weight, unit, in_prices, is_robust=not in_prices)

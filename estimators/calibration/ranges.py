@@ -1,8 +1,9 @@
 """The range of a price over the models that fit the quotes about as well."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,7 +88,9 @@ def extremes(
     fit: tuple[FloatArray, FloatArray],
     tolerance: float,
 ) -> list[tuple[Any, FloatArray]]:
-    """The farthest model down `gradient` and up it, each with its re-priced volatilities.
+    """The models down `gradient` and up it that passed, each with its re-priced volatilities.
+
+    The gradient is that at the fit, so the farthest model need not have the most extreme price.
 
     `fit` holds the fit's re-priced volatilities at all of `quotes`, and their standard errors.
     """
@@ -114,14 +117,15 @@ def extremes(
 
     slope = origin.point.candidate.chain(gradient[None])[0]
     curves = (Continuation(origin, sign * slope, used_on_sample) for sign in (-1, 1))
-    ends = (_farthest(curve, _Checked(0.0, 0.0, repricer.model, fitted), check) for curve in curves)
-    return [(end.model, end.vols) for end in ends]
+    start = _Checked(0.0, 0.0, repricer.model, fitted)
+    passed = chain.from_iterable(_passing(curve, start, check) for curve in curves)
+    return [(each.model, each.vols) for each in passed]
 
 
-def _farthest(
+def _passing(
     curve: Continuation, good: _Checked, check: Callable[[Continuation, float], _Checked]
-) -> _Checked:
-    """The last point of the curve that is within the allowance when it is re-priced."""
+) -> Iterator[_Checked]:
+    """Ever farther points of the curve that are within the allowance when they are re-priced."""
     curve.extend(*_FIRST_STRETCH)
     distance, has_failed = curve.length, False
     for number in range(1, _MAX_RETREATS + 1):
@@ -133,7 +137,7 @@ def _farthest(
             share = min((_AIM - good.used) / (found.used - good.used), 0.5 if has_failed else 1)
             distance, has_failed = good.distance + share * (distance - good.distance), True
             continue
-        good = found
+        yield (good := found)
         if has_failed or found.used > _CLOSE_ENOUGH or number == _MAX_CHECKS:
             break
         curve.extend(_AIM * curve.used / max(found.used, curve.used, 1e-9), _MAX_FURTHER_STEPS)
@@ -142,6 +146,5 @@ def _farthest(
         warnings.warn(
             "on one side, every model that was tried fitted too much worse when it was re-priced, "
             "so the range is too narrow; raise tolerance_bp, or fit with more n_paths",
-            stacklevel=5,
+            stacklevel=4,
         )
-    return good

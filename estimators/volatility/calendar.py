@@ -23,8 +23,8 @@ _TREND_DAYS, _TREND_SHARE = 3.5, 0.3
 # Beyond these the quotes have arbitrage or an event, which is left to the levels.
 _SLOWEST, _FASTEST = 0.1, 10.0
 # Shapes are in units of the spread that a factor of this speed has reached, so that a smile of
-# hours needs no larger parameters than one of years. The floor keeps rounding out of the moments.
-_TYPICAL_SPEED, _LEAST_SPREAD = 25.0, 0.2
+# a day needs no larger parameters than one of years. The floor keeps rounding out of the moments.
+_TYPICAL_SPEED, _LEAST_SPREAD = 25.0, 0.4
 _STATIONARY_AFTER = 0.1  # years, for that speed
 
 

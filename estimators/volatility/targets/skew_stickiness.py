@@ -24,7 +24,7 @@ from sigalg.estimators.volatility.calendar import Calendar
 
 DEFAULT = 1.4  # SPX from 2006 to 2021, at all maturities
 HISTORICAL_RANGE = 0.7, 1.7  # SPX, by year or by regime
-_TENORS = np.array([0.7, 1, 1.5, 2, 3, 4.5, 6, 9, 12]) / 12  # between fewer, R would swing
+_TENORS = np.array([0.5, 0.7, 1, 1.5, 2, 3, 4.5, 6, 9, 12, 18]) / 12  # between fewer, R swings
 _NEAREST = 1.3  # an expiry stands for a tenor within this factor
 # Later options follow the slow factor alone, which a week hardly changes; and they cost the most.
 _INSTANT, _WEEK, _SHORTER = 1e-4, 7 / 365, (0.07, 0.35)
@@ -36,7 +36,7 @@ _CLEAR_SKEW, _LEAST_SKEW = 0.08, 0.02
 _LEAST_DIFFUSIVE_SHARE = 0.8
 _SHIFT = 0.5  # standard deviations of B; less would not outweigh the payoffs' kinks
 # These errors in R cost as much as a basis point on an expiry. Less would cost the quotes accuracy.
-_UNITS = np.array([0.03, 0.06, 0.08])  # to the next close, at once, and over the week
+_UNITS = np.array([0.025, 0.06, 0.08])  # to the next close, at once, and over the week
 
 
 class SkewStickiness(Target):
@@ -45,7 +45,7 @@ class SkewStickiness(Target):
     Attributes
     ----------
     maturities : ndarray
-        The quoted expiries nearest to some tenors of three weeks to a year, if they have a skew.
+        The quoted expiries nearest to some tenors of 2 weeks to 18 months, if they have a skew.
     wanted : ndarray
         The target at each, or NaN where it is free.
     """

@@ -9,7 +9,7 @@ from sigalg import SigModel, SigVolModel, get_pricer, get_process, read_quotes
 from sigalg.datasets import make_heston_surface, make_index_chains
 from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
 from sigalg.estimators.calibration.gradient import price_gradient
-from sigalg.estimators.calibration.ranges import _Checked, _farthest
+from sigalg.estimators.calibration.ranges import _Checked, _passing
 from sigalg.market import Market
 from sigalg.market.black import black_vega, implied_vol
 from sigalg.payoffs import American, Call, Cliquet, VarianceSwap, VixCall
@@ -99,9 +99,9 @@ def test_a_fit_with_the_p_norm_has_a_range_on_both_sides():
 
 
 def test_a_side_on_which_no_model_passes_gets_a_warning():
-    walk = SimpleNamespace(length=1.0, extend=lambda *_: None)
+    curve = SimpleNamespace(length=1.0, extend=lambda *_: None)
     fit = _Checked(0.0, 0.0, "the fit", y)
     with pytest.warns(UserWarning, match="too narrow; raise tolerance_bp"):
-        assert _farthest(walk, fit, lambda _, way: _Checked(way, 1.1, "another", y)) is fit
-    found = _farthest(walk, fit, lambda _, way: _Checked(way, 1.1 * (way > 0.2), "another", y))
+        assert not list(_passing(curve, fit, lambda _, way: _Checked(way, 1.1, "another", y)))
+    *_, found = _passing(curve, fit, lambda _, way: _Checked(way, 1.1 * (way > 0.2), "another", y))
     assert 0.1 < found.distance <= 0.2
