@@ -6,9 +6,9 @@ import subprocess
 import sys
 
 NAMES = (
-    "volatility", "days", "hedging", "transform", "chains", "paper_surfaces", "scaling",
-    "signatures", "startup", "symbolic", "pricing", "desk", "books", "series", "market",
-    "experiments",
+    "routine", "volatility", "days", "hedging", "transform", "chains", "paper_surfaces",
+    "scaling", "signatures", "startup", "symbolic", "pricing", "desk", "books", "series",
+    "market", "experiments",
 )  # fmt: skip
 
 

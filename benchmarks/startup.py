@@ -1,22 +1,20 @@
-"""How long the command takes to answer, to give its report, and to compile on its first run."""
+"""How long the command takes to answer, and to compile on its first run."""
 
 import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks.common import DATA, has_data, show, timed
+from benchmarks.common import show, timed
 
 SIGALG = Path(sys.executable).with_name("sigalg")
 # As after an install, Python keeps the bytecode.
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"
 }
-INDEX, VIX = (DATA / "raw" / f"{name}_2023-02-15_vols.csv" for name in ("spx", "vix"))
 
 
 def main() -> None:
@@ -27,22 +25,12 @@ def main() -> None:
         (first, _), (second, _) = timed(demo), timed(demo)
     show("sigalg demo, on the first run", f"{first:.1f} s", "<= 60 s", first <= 60)
     show("  of which compilation", f"{first - second:.1f} s", "<= 20 s", first - second <= 20)
-    if not has_data():
-        return
-    for name, flags in {"price model": (), "with VIX options": ("--vix", VIX)}.items():
-        more, to_exit, fit = min(beyond_the_fit(INDEX, *flags) for _ in range(2))
-        measured = f"fit {fit:.1f} s + {more:.1f} s ({to_exit:.1f} s to the exit)"
-        show(f"command to report, 2023-02-15, {name}", measured, "<= 3 s", more <= 3)
 
 
-def beyond_the_fit(*arguments: str | Path) -> tuple[float, float, float]:
-    """Seconds of `sigalg calibrate`: outside `fit` until the files are written, outside it until
-    the process ends, and inside it."""
-    with tempfile.TemporaryDirectory() as folder:
-        start, summary = time.time(), Path(folder, "summary.json")
-        seconds, _ = timed(partial(run, "calibrate", *arguments, "--out", folder))
-        fit = json.loads(summary.read_bytes())["seconds"]
-        return summary.stat().st_mtime - start - fit, seconds - fit, fit
+def beyond_the_fit(folder: Path, *arguments: str | Path) -> float:
+    """The seconds of `sigalg calibrate` outside `fit`, until the process ends."""
+    seconds, _ = timed(partial(run, "calibrate", *arguments, "--out", folder))
+    return float(seconds - json.loads((folder / "summary.json").read_bytes())["seconds"])
 
 
 def run(*arguments: str | Path, **variables: str) -> None:

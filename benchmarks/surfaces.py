@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.common import DATA, timed
 from sigalg._typing import FloatArray
 from sigalg.datasets import make_heston_surface
-from sigalg.estimators import SigSurfaceCalibrator
+from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
 from sigalg.payoffs import Cliquet
 
 # Over one year: its price depends on the smiles of the future, which no quote fixes.
@@ -41,6 +41,7 @@ def timed_fit(X: FloatArray, y: FloatArray, **settings: Any) -> tuple[float, Sig
 def warm_up() -> None:
     """Load the compiled kernels, so that the first timed fit does not."""
     timed_fit(*make_heston_surface(), order=3, slices=None, n_paths=2**14)
+    SigVolCalibrator(3, n_paths=2**16).fit(*make_heston_surface([0.25, 0.5]))
 
 
 def fit_seeds(name: str, n_seeds: int, settings: dict[str, Any]) -> list[tuple[float, Any]]:

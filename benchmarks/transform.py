@@ -11,8 +11,7 @@ from sigalg._typing import FloatArray
 from sigalg.estimators import SigVolCalibrator
 from sigalg.market import black_vega, implied_vol
 from sigalg.simulation import vanilla_prices
-from sigalg.transforms import transform_prices
-from sigalg.transforms.prices import prices_at_level
+from sigalg.transforms.prices import prices_at_level, transform_prices
 
 SCHOBEL_ZHU = [[25.100, 21.549, 17.572, 14.335, 13.892], [23.779, 21.914, 20.111, 18.449, 17.115]]
 # The grid's levels were tuned on this day's fit, and on one of 2026.

@@ -16,7 +16,7 @@ _UNIT = 1 / 2000
 # Beyond this many units an error counts linearly, so that a stale quote cannot bend a smile.
 _ROBUST_BEYOND = 8.0
 # A spread of this share of the price halves a far quote's weight. Less would neglect real wings.
-_WIDE_SHARE = 0.3
+_WIDE_SHARE = 0.45
 FAR_DELTA, _LAST_DAYS = 0.02, 0.0183  # as in `Quotes.liquid`
 
 

@@ -9,7 +9,7 @@ from sigalg import SigVolModel, get_process, read_quotes
 from sigalg.estimators import SigVolCalibrator
 from sigalg.market import implied_vol
 from sigalg.simulation import vanilla_prices
-from sigalg.transforms import transform_prices
+from sigalg.transforms.prices import transform_prices
 
 FRIDAY = pd.Timestamp("2024-03-08")
 DAYS = np.array([3, 4, 5, 6, 7, 10, 11, 12, 13, 14, 21, 31, 63, 91, 182])

@@ -21,7 +21,7 @@ from sigalg.estimators.volatility.vix_quotes import VixQuotes
 from sigalg.market import implied_vol
 from sigalg.models import Event
 from sigalg.simulation.jumps import joint_law
-from sigalg.transforms import transform_prices
+from sigalg.transforms.prices import transform_prices
 
 
 def make_shapes(angles=(), degree=3):
