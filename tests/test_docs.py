@@ -15,6 +15,8 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from sigalg import read_quotes
+from sigalg.cli import backtest_report, job, pictures
 from sigalg.cli.app import app
 from sigalg.datasets import make_heston_paths, make_heston_surface, make_history, make_index_chains
 from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
@@ -122,6 +124,7 @@ def downloads(tmp_path_factory):
     X, y = make_heston_surface(np.array([121, 492]) / 365.25)
     expiry = today + pd.to_timedelta(np.round(365.25 * X[:, 0]), "D")
     chain = {"date": today, "expiry": expiry, "spot": 4100, "strike": 4100 * X[:, 1], "iv": y}
+    chain |= {"rate": 0.04, "dividend_yield": 0.04}
     for name in ("chain.csv", "next.csv"):
         pd.DataFrame(chain).to_csv(folder / name, index=False)
     for name, table in zip(("index.csv", "vix-options.csv"), make_index_chains(0.2), strict=True):
@@ -130,7 +133,7 @@ def downloads(tmp_path_factory):
     closes = pd.DataFrame({"Close": 4150}, pd.bdate_range("2023-01-03", today, name="Date"))
     closes.to_csv(folder / "closes.csv")
     (folder / "days").mkdir()
-    history = make_history(n_days=8)
+    history = make_history(n_days=7)
     history.assign(date=history.date - pd.Timedelta(weeks=52)).to_csv(
         folder / "days" / "grids.csv", index=False
     )
@@ -138,13 +141,24 @@ def downloads(tmp_path_factory):
     dates = pd.bdate_range("2020-01-01", periods=501, name="Date")
     pd.DataFrame({"Close": price}, dates).to_csv(folder / "spx.csv")
     pd.DataFrame({"Close": 100 * np.sqrt(variance)}, dates).to_csv(folder / "vix.csv")
-    calibrate = ["calibrate", str(folder / "chain.csv"), "--out", str(folder / "out")]
-    calibrate += ["--paths", "4096"]
-    assert CliRunner().invoke(app, calibrate).exit_code == 0
+    (folder / "out").mkdir()
+    fit = SigSurfaceCalibrator(n_paths=2**12).fit(read_quotes(folder / "chain.csv"))
+    fit.model_.save(folder / "out" / "model.json")
     return folder
 
 
-@pytest.mark.usefixtures("small_fits")
+@pytest.fixture
+def no_reports(monkeypatch):
+    """They take longer than small fits, and the commands' own tests read them."""
+    blank = {"every smile": [pictures.Picture(b"", "")]}
+    for name in ("sketch", "of_index", "of_vix", "of_dynamics"):
+        monkeypatch.setattr(pictures, name, lambda *_: blank)
+    monkeypatch.setattr(job, "render_report", lambda *_: "")
+    monkeypatch.setattr(job, "_DYNAMICS_PATHS", 2**11)
+    monkeypatch.setattr(backtest_report, "_page", lambda *_: "")
+
+
+@pytest.mark.usefixtures("small_fits", "no_reports")
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_the_commands_run(page, downloads, monkeypatch):
     monkeypatch.chdir(downloads)

@@ -139,6 +139,7 @@ def test_a_poor_fit_says_so_first_and_keeps_its_outputs_without_dynamics(tmp_pat
         assert top.count(text) == result.stderr.count(text) == 1
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_an_interrupted_run_leaves_the_earlier_outputs(calibrated, monkeypatch):
     file, out, _ = calibrated
     before = contents(out)
@@ -151,6 +152,7 @@ def test_an_interrupted_run_leaves_the_earlier_outputs(calibrated, monkeypatch):
     assert contents(out) == before
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_fit_starts_from_yesterdays_model(calibrated, tmp_path):
     today = write_quotes(tmp_path / "today.csv", level=21)
     invoke(
@@ -188,6 +190,7 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, is_terminal):
     assert ("40%" in screen.getvalue()) == is_terminal
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_in_a_batch_a_bad_file_fails_alone_and_a_rerun_skips_what_is_done(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("other").mkdir()

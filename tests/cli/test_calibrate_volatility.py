@@ -76,6 +76,7 @@ def test_two_downloads_give_a_model_that_prices_both_markets(folder, joint, chai
     assert "below zero" not in report
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_start_chooses_its_model_and_no_earlier_vix_table_is_left(folder, joint, tmp_path):
     for path in (folder / "out").iterdir():
         (tmp_path / path.name).write_bytes(path.read_bytes())
@@ -177,6 +178,7 @@ def test_vix_options_alone_get_a_warning(chains):
     assert "with --vix" in Recipe().read("vix", chains[1].assign(root="VIX")).warnings[0]
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_batch_pairs_the_files_by_their_digits_and_refits_a_changed_pair(
     folder, joint, tmp_path, monkeypatch
 ):
