@@ -1,5 +1,6 @@
 """`sigalg calibrate` with the volatility model and VIX options, and `sigalg demo`."""
 
+import io
 import json
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sigalg.cli import batch
 from sigalg.cli.app import app
 from sigalg.cli.fitting import FitFlags, Kind
 from sigalg.cli.recipe import Recipe
+from sigalg.cli.terminal import show_day
 from sigalg.datasets import make_history, make_index_chains
 from sigalg.history import read_history, realised_skew_stickiness
 from sigalg.reading.options import ReadOptions
@@ -71,8 +73,6 @@ def test_two_downloads_give_a_model_that_prices_both_markets(folder, joint, chai
     report = (out / "report.html").read_text(encoding="utf-8")
     assert report.index("The VIX") < report.index("How the smile moves") < report.index("<details>")
     assert "x₂³" in report
-    n_illiquid = (~sigalg.read_quotes(chains[0]).table.liquid).sum()
-    assert all(f"the {n_illiquid} illiquid quotes are fitted" in t for t in (joint.stdout, report))
     assert "below zero" not in report
 
 
@@ -166,12 +166,18 @@ def test_the_vix_file_borrows_the_day_only_where_that_misreads_nothing(chains):
 
 def test_all_quotes_are_those_of_the_vix_too(chains):
     index, vix = chains
-    last = vix.tail(1)
-    vix = pd.concat([vix, last.assign(strike=20 * last.forward - 1)])
     some, every = (
         Recipe(all_quotes=flag).read("spx", index, ("vix", vix)) for flag in (False, True)
     )
     assert len(some.vix.liquid().table) < len(every.vix.liquid().table) == len(vix)
+
+
+@pytest.mark.parametrize("model", ["price", "volatility"])
+def test_illiquid_quotes_are_said_to_be_fitted_where_they_are(chains, model):
+    index, screen = chains[0], io.StringIO()
+    index = pd.concat([index, index.head(1).assign(strike=3000, bid_iv=0.6, ask_iv=0.62)])
+    show_day(Recipe(model=model).read("spx", index), screen)
+    assert ("the 1 illiquid quotes are fitted too" in screen.getvalue()) == (model == "volatility")
 
 
 def test_vix_options_alone_get_a_warning(chains):
