@@ -55,7 +55,7 @@ sigalg.datasets:make_heston_surface(maturities=, moneyness=, *, v0=, kappa=, the
 sigalg.datasets:make_index_chains(horizon=, *, random_state=)
 sigalg.datasets:make_sabr_paths(n_steps=, horizon=, *, n_paths=, spot=, v0=, mu=, kappa=, theta=, sigma=, rho=, return_factor=, random_state=)
 sigalg.estimators:SigJointCalibrator(option_weight=, order=, *, process=, target=, loss=, pricer=, n_paths=, steps=, max_iter=, initial_model=, random_state=)
-sigalg.estimators:SigJointCalibrator.fit(X, y, drivers=, prices=, groups=, sample_weight=, bid=, ask=)
+sigalg.estimators:SigJointCalibrator.fit(X, y=, drivers=, prices=, groups=, sample_weight=, bid=, ask=)
 sigalg.estimators:SigJointCalibrator.predict(X)
 sigalg.estimators:SigJointCalibrator.predict_path(drivers, groups=, spot=, resume=)
 sigalg.estimators:SigPayoffRegressor(level=, maturity=)
@@ -67,17 +67,17 @@ sigalg.estimators:SigPriceRegressor.fit(X, y, groups=, volatility=)
 sigalg.estimators:SigPriceRegressor.predict(X, groups=, spot=, resume=)
 sigalg.estimators:SigPriceRegressor.score(X, y, sample_weight=, groups=)
 sigalg.estimators:SigSurfaceCalibrator(order=, slices=, *, process=, loss=, p=, reweight=, pricer=, n_paths=, steps=, max_iter=, initial_model=, random_state=)
-sigalg.estimators:SigSurfaceCalibrator.fit(X, y, sample_weight=, bid=, ask=, progress=)
+sigalg.estimators:SigSurfaceCalibrator.fit(X, y=, sample_weight=, bid=, ask=, progress=, *, targets=)
 sigalg.estimators:SigSurfaceCalibrator.predict(X)
 sigalg.estimators:SigSurfaceCalibrator.price_range(payoff, maturity, *, tolerance_bp=, market=, **options)
-sigalg.estimators:SigVolCalibrator(degree=, *, speeds=, correlation=, vix_weight=, forward_skew=, loss=, p=, reweight=, pricer=, n_paths=, steps=, max_iter=, initial_model=, random_state=)
-sigalg.estimators:SigVolCalibrator.fit(X, y, sample_weight=, bid=, ask=, progress=, vix=)
+sigalg.estimators:SigVolCalibrator(degree=, *, speeds=, correlation=, vix_weight=, forward_skew=, skew_stickiness=, events=, loss=, p=, reweight=, pricer=, n_paths=, steps=, max_iter=, initial_model=, random_state=)
+sigalg.estimators:SigVolCalibrator.fit(X, y=, sample_weight=, bid=, ask=, progress=, vix=, *, targets=)
 sigalg.estimators:SigVolCalibrator.predict(X)
 sigalg.estimators:SigVolCalibrator.predict_vix(X)
 sigalg.estimators:SigVolCalibrator.price_range(payoff, maturity, *, tolerance_bp=, market=, **options)
 sigalg.estimators:VixReport
 sigalg.estimators:VolFitReport
-sigalg.models:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=)
+sigalg.models:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=, clock=, events=)
 sigalg.estimators:FitReport
 sigalg.estimators:PoorFitWarning
 sigalg.estimators:PriceRange
@@ -96,7 +96,7 @@ sigalg.estimators.series:SigPriceRegressor(order=, *, process=, target=, regress
 sigalg.estimators.series:SignatureTransformer(order=, *, features=, process=, n_drivers=, time_step=)
 sigalg.estimators.series:plot_replication(times, observed, predicted, *, baseline=, axes=)
 sigalg.estimators.series:walk_forward(estimator, X, y, *, train_size, test_size)
-sigalg.market:Market(spot, as_of=, maturities=, forwards=, discounts=, days_per_year=, dividends=, expiries=, hours_to_close=)
+sigalg.market:Market(spot, as_of=, maturities=, forwards=, discounts=, days_per_year=, dividends=, expiries=, hours_to_close=, horizon=, assumptions=)
 sigalg.market:Market.discount(t)
 sigalg.market:Market.forward(t)
 sigalg.market:Market.from_dict(fields)
@@ -177,7 +177,7 @@ sigalg.models:load(path)
 sigalg.payoffs:Asian(strike, kind=, dates=)
 sigalg.payoffs:Asian.affine
 sigalg.payoffs:Asian.continuous
-sigalg.payoffs:Barrier(strike, barrier, knock, kind=, dates=, rebate=)
+sigalg.payoffs:Barrier(strike, barrier, knock, kind=, dates=, rebate=, rebate_at=)
 sigalg.payoffs:Barrier.continuous
 sigalg.payoffs:Barrier.needs_volatility
 sigalg.payoffs:Call(strike)
@@ -189,8 +189,8 @@ sigalg.payoffs:ForwardStart.observation_times(maturity)
 sigalg.payoffs:Lookback(strike=, kind=, dates=)
 sigalg.payoffs:Lookback.continuous
 sigalg.payoffs:Lookback.needs_volatility
-sigalg.payoffs:PathFunction(function, dates=)
-sigalg.payoffs:Paths(times, price, volatility=, state=, seed=)
+sigalg.payoffs:PathFunction(function, dates=, cash_flows=)
+sigalg.payoffs:Paths(times, price, volatility=, state=, seed=, vix=, discount=, forward=, dividends=, escrow=, is_event=, n_fixed=)
 sigalg.payoffs:Paths.select(rows)
 sigalg.payoffs:Paths.step_variance()
 sigalg.payoffs:Payoff()
@@ -211,8 +211,8 @@ sigalg.payoffs:SigPayoff.price(model, maturity)
 sigalg.payoffs:SigPayoff.subs(*substitution)
 sigalg.payoffs:SigPayoff.variance(model, maturity)
 sigalg.payoffs:SigPayoff.variance_swap(strike=)
-sigalg.payoffs:VarianceSwap(strike=, dates=, returns=, floor=, cap=)
-sigalg.pricing:PriceResult(value, stderr=, variance=)
+sigalg.payoffs:VarianceSwap(strike=, dates=, returns=, floor=, cap=, count_dividends=)
+sigalg.pricing:PriceResult(value, stderr=, variance=, upper_bound=, note=, status=)
 sigalg.pricing:Pricer()
 sigalg.pricing:Pricer.delta(model, payoff, maturity)
 sigalg.pricing:Pricer.gradient(model, payoff, maturity)
@@ -224,8 +224,8 @@ sigalg.pricing:Sensitivities(spot, spot_stderr, coef=, coef_stderr=)
 sigalg.pricing:conditional_price(model, payoff, maturity, paths, *, n_paths=, random_state=)
 sigalg.pricing:hedge_ratio(model, payoff, maturity, paths, *, n_paths=, random_state=)
 sigalg.pricing:monitoring_times(model, payoff, maturity)
-sigalg.pricing:price(model, payoff, maturity, pricer=, **options)
-sigalg.pricing:sensitivities(model, payoff, maturity, pricer=, *, coef=, **options)
+sigalg.pricing:price(model, payoff, maturity, pricer=, *, trade_date=, fixings=, **options)
+sigalg.pricing:sensitivities(model, payoff, maturity, pricer=, *, coef=, trade_date=, fixings=, **options)
 sigalg.pricing:simulate_paths(model, times, *, n_paths=, steps=, sampling=, random_state=)
 sigalg.pricing:TermStructure(maturity, at_the_money_vol, skew, skew_stickiness, variance_swap_vol)
 sigalg.pricing:forward_skew(model, starts=, **options)
@@ -301,7 +301,7 @@ sigalg:get_process(name, **parameters)
 sigalg:load(path)
 sigalg:read_quotes(source, as_of=, spot=, *, rate=, dividend_yield=, forwards=, day_first=, decimal=, values=, maturity_unit=, strikes=, root=, sheet=, exercise=, dividends=, expiry=, columns=, delta=, atm=, butterfly=)
 sigalg:word(*letters)
-sigalg:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=)
+sigalg:SigVolModel(process, order=, coef=, spot=, *, breaks=, market=, volatility=, words=, powers=, clock=, events=)
 sigalg:SigVolModel.forward_variance(t)
 sigalg:SigVolModel.from_polynomial(process, powers, coef, **options)
 sigalg:SigVolModel.instantaneous_variance(t=)
@@ -313,21 +313,63 @@ sigalg:SigVolModel.vix_future(t)
 sigalg:SigVolModel.vix_polynomial(t=)
 sigalg:SigVolModel.vix_squared(t=)
 sigalg:SigVolModel.volatility(t=)
-sigalg.conformance:check_pricer(pricer)
+sigalg.conformance:check_pricer(pricer, tolerance=)
 sigalg.conformance:check_process(process)
 sigalg.interface:Model.engine(grid, times, outputs, dtype)
 sigalg.interface:Outputs(volatility=, state=, vix=, features=, elements=)
 sigalg.interface:Stepping(n_noises, fastest_rate=, refinement=, is_compiled=)
-sigalg.books:Trade(payoff, maturity, quantity=, id=, line=, error=)
-sigalg.books:price_book(model, book, pricer=, *, progress=, **options)
+sigalg.books:Trade(payoff, maturity, quantity=, id=, line=, error=, underlying=, trade_date=, is_notional=, warning=)
+sigalg.books:price_book(model, book, pricer=, *, progress=, fixings=, correlation=, **options)
 sigalg.books:read_book(source, *, day_first=, decimal=, sheet=)
 sigalg.payoffs:American(strike, kind=, dates=)
-sigalg.payoffs:Autocall(dates, trigger, coupon, barrier)
+sigalg.payoffs:Autocall(dates, trigger, coupon, barrier, initial=, coupon_barrier=, memory=)
 sigalg.payoffs:Cliquet(dates, local_cap=, local_floor=, global_floor=, global_cap=)
 sigalg.payoffs:VixCall(strike)
 sigalg.payoffs:VixPut(strike)
 sigalg.pricing:Greeks.to_frame()
-sigalg.pricing:greeks(model, payoff, maturity, pricer=, **options)
+sigalg.pricing:greeks(model, payoff, maturity, pricer=, *, trade_date=, fixings=, skew_stickiness=, **options)
+sigalg:Basket(models, correlation)
+sigalg:Basket.correlation
+sigalg:Basket.price(payoff, maturity, pricer=, **options)
+sigalg:Basket.return_correlation(maturity=)
+sigalg:Event(time, sizes, chances)
+sigalg:Event.deviation
+sigalg:SigVolModel.characteristic_function(u, t, **options)
+sigalg:SigVolModel.clock
+sigalg:SigVolModel.events
+sigalg:SigVolModel.in_variance_time()
+sigalg:SigVolModel.riccati()
+sigalg:SigVolModel.variance_time(t)
+sigalg.baskets:Basket(models, correlation)
+sigalg.baskets:NotPositiveDefiniteError
+sigalg.baskets:estimate_correlation(prices, names, *, until=, window=)
+sigalg.books:BookRisk(trades, totals, vega_by_expiry)
+sigalg.books:book_risk(model, book, pricer=, *, progress=, fixings=, correlation=, skew_stickiness=, **options)
+sigalg.datasets:make_history(n_days=, skew_stickiness=, random_state=)
+sigalg.estimators:Options
+sigalg.estimators:Target
+sigalg.estimators:VolFitReport.events
+sigalg.estimators:VolFitReport.far_puts_error_bp
+sigalg.estimators:VolFitReport.skew_stickiness
+sigalg.history:BacktestResult
+sigalg.history:BacktestResult.by_maturity
+sigalg.history:BacktestResult.gain
+sigalg.history:BacktestResult.table
+sigalg.history:backtest(days, calibrator=, *, window=, n_jobs=, scheduler=, progress=)
+sigalg.history:read_history(source, *, n_jobs=, progress=, **options)
+sigalg.history:realised_skew_stickiness(days, maturities=)
+sigalg.models:Event(time, sizes, chances)
+sigalg.payoffs:BestOf(payoff, assets=, *, initial=)
+sigalg.payoffs:Level
+sigalg.payoffs:WeightedBasket(payoff, weights=, *, initial=)
+sigalg.payoffs:WorstOf(payoff, assets=, *, initial=)
+sigalg.pricing:BasketGreeks
+sigalg.pricing:Greeks(price, delta, gamma, vega, theta, rho, vega_by_expiry, price_stderr, delta_stderr, gamma_stderr, vega_stderr, theta_stderr, rho_stderr, vega_by_expiry_stderr, reads_vix=, hedge_delta=, hedge_delta_stderr=, expiry_dates=, skew_stickiness=)
+sigalg.pricing:par_coupon(model, note, maturity, pricer=, *, target=, **options)
+sigalg.registry:get_payoff(name, **terms)
+sigalg.transforms:Riccati
+sigalg.transforms:Riccati.latex()
+sigalg.transforms:has_transform(model)
 """
 
 
