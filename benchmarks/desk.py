@@ -54,8 +54,9 @@ def reference_values() -> None:
     for spot, truth in zip(range(8, 13), (2, 1.1076, 0.52, 0.2137, 0.082), strict=True):
         cases.append((f"Heston, S {spot}", heston(spot), 0.25, truth))
         contracts.append(American(10))
+    # The value is that of escrowed dividends, by QuantLib's grid.
     paying = Market(2900, None, [28 / 365], [2860], [1], dividends=[(27 / 365, 40)])
-    cases.append(("call before a dividend", black_scholes(0.2, paying), 28 / 365, 124.3))
+    cases.append(("call before a dividend", black_scholes(0.2, paying), 28 / 365, 123.6))
     contracts.append(American(2800, "call"))
     for (name, model, maturity, truth), contract in zip(cases, contracts, strict=True):
         result = price(model, contract, maturity)

@@ -15,6 +15,7 @@ import numpy as np
 from sigalg._typing import FloatArray
 from sigalg.estimators.calibration.fresh_paths import FreshPaths
 from sigalg.estimators.calibration.interfaces import Lazy, Options, Valuer
+from sigalg.estimators.volatility.calendar import Calendar
 from sigalg.estimators.volatility.factors import OUFactors
 from sigalg.estimators.volatility.parametrisation import VolCandidate
 from sigalg.interface import Stepping
@@ -77,14 +78,7 @@ class _Group:
         self._offsets = [each.strikes - 1 for each in smiles]
         self._buckets = buckets.make_buckets(self._offsets)
         stepping = Stepping(factors.loadings.shape[1], float(factors.speeds.max()))
-        self._grid = _grid(
-            self._start,
-            self._ends,
-            self._breaks,
-            steps,
-            stepping.fastest_rate,
-            bool(smiles[0].shift),
-        )
+        self._grid = _grid(smiles, calendar, steps, stepping.fastest_rate)
         share = float(np.interp(horizon_of(self._ends[-1]), _HORIZONS, _SHARES))
         n_paths = round(n_paths * (_LATER_START_SHARE if self._start else share))
         noise = WeightedNoise(_balanced(self._grid, self._start), stepping, key)
@@ -229,20 +223,16 @@ def _balanced(grid: FloatArray, start: float) -> FloatArray:
     return np.interp(grid, [0, start, grid[-1]], [0, 0.5, 1]) if start else grid
 
 
-def _grid(
-    start: float,
-    ends: FloatArray,
-    breaks: FloatArray,
-    steps: int,
-    fastest_rate: float,
-    is_shifted: bool,
-) -> FloatArray:
+def _grid(smiles: list[Options], calendar: Calendar, steps: int, fastest_rate: float) -> FloatArray:
+    start = float(calendar.variance_time(smiles[0].start))
+    ends = calendar.variance_time(np.array([each.end for each in smiles]))
+    breaks = calendar.variance_time(calendar.breaks)
     nodes = np.append(breaks[(breaks > start) & (breaks < ends[-1])], ends)
     if not start:
         return time_grid(nodes, ends[-1] / 2, steps, fastest_rate)
     after = start + time_grid(nodes - start, ends[0] - start, steps, fastest_rate)
     after[np.abs(after[:, None] - nodes).argmin(axis=0)] = nodes  # undoes the rounding
-    if is_shifted:  # the drift follows σ, and so needs steps of its own
+    if smiles[0].shift:  # the drift follows σ, and so needs steps of its own
         return np.union1d(time_grid(np.append(breaks[breaks < start], start), start, steps), after)
     length = min(2 / fastest_rate, ends[0] - start) / steps
     before = start - np.cumsum(length * _STEP_GROWTH ** np.arange(60))

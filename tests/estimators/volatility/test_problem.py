@@ -43,7 +43,7 @@ def problem(request, surface, vix):
         Vix(VixQuotes.checked(vix, quotes), 1.0, 0.2),
     ]
     start = shapes(shapes.start)
-    valuer = WithJumps(options_of(targets), start, lambda o: Simulation(o, start, 2**14, 4, (0,)))
+    valuer = WithJumps(options_of(targets), start, lambda o: Simulation(o, start, 2**17, 2, (0,)))
     return Problem(shapes, targets, valuer, Stage())
 
 
