@@ -80,7 +80,7 @@ class Fourier(Pricer):
     def price_vanillas(
         self, model: Any, maturity: ArrayLike, strike: ArrayLike
     ) -> tuple[FloatArray, FloatArray]:
-        from sigalg.transforms import transform_prices
+        from sigalg.transforms.prices import transform_prices
 
         return transform_prices(model, maturity, strike, tolerance=self.tolerance)
 

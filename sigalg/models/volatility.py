@@ -244,7 +244,7 @@ class SigVolModel(VarianceFormulas):
 
     def characteristic_function(self, u: ArrayLike, t: Any, **options: Any) -> Any:
         """Return E[exp(i u log(S_t / forward))]; see that function in `sigalg.transforms`."""
-        from sigalg.transforms import characteristic_function
+        from sigalg.transforms.characteristic import characteristic_function
 
         return characteristic_function(self, u, self._years(t), **options)
 

@@ -8,8 +8,9 @@ from sigalg.market import black_price, black_vega, implied_vol
 from sigalg.models import Event
 from sigalg.payoffs import Call, Put
 from sigalg.simulation import vanilla_prices
-from sigalg.transforms import grid, has_transform, prices, transform_prices
+from sigalg.transforms import grid, has_transform, prices
 from sigalg.transforms.compiled import CompiledEquation
+from sigalg.transforms.prices import transform_prices
 from sigalg.transforms.series import SeriesSolver
 
 pytestmark = pytest.mark.filterwarnings("error")
