@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from sigalg.baskets import Basket
-from sigalg.baskets.basket import checked_models, model_name
 from sigalg.baskets.closes import bare, closes_by_asset
+from sigalg.baskets.members import checked_models, model_name
 from sigalg.books.trades import Trade, read_book
 from sigalg.interface import Model
 from sigalg.payoffs import Autocall, Cliquet, Digital, Payoff, VarianceSwap
