@@ -25,8 +25,8 @@ _SMOOTHNESS, _RIDGE, _LEVELS, _FACTORS, _JUMPS = 10.0, 2.0, 30.0, 10.0, 3.0
 _GROWTH = 1.6  # of a term's weight with each degree
 # A shape's scale is free, since the level can undo it; this weight on its constant settles it.
 _SCALE = 100.0
-# Only a steady level across its gap tells an event's jump from the variance of the days around it.
-_LEVELS_AT_EVENT = 1e4
+# Only a steady diffusion across its gap tells an event's jump from the days around it.
+_LEVELS_AT_EVENT, _SMOOTHNESS_AT_EVENT = 1e4, 1e3
 
 # A gain of 1 is where the factors run away. A lower limit would flatten the calls' wing.
 _FEEDBACK, _SAFE_GAIN, _FEEDBACK_REACH = 3e3, 0.5, 5.0
@@ -53,11 +53,12 @@ class Prior:
         self._centre, self._shape = centre, (n_knots, len(degrees))
         weights = _GROWTH**degrees
         ridge = _RIDGE * calendar.spacing * np.where(degrees == 0, _SCALE, weights)
-        shapes = np.kron(_roughness(np.full(n_knots - 1, _SMOOTHNESS)), np.diag(weights))
-        shapes = shapes / calendar.spacing + np.diag(np.tile(ridge, n_knots))
-
         has_event = np.zeros(len(calendar.ends), dtype=bool)
         has_event[np.searchsorted(calendar.ends, [date.time for date in events])] = True
+        near_event = calendar.blend[has_event].any(axis=0)
+        ties = np.where(near_event[:-1] | near_event[1:], _SMOOTHNESS_AT_EVENT, _SMOOTHNESS)
+        shapes = np.kron(_roughness(ties), np.diag(weights)) / calendar.spacing
+        shapes += np.diag(np.tile(ridge, n_knots))
         levels = _roughness(np.where(has_event[:-1] | has_event[1:], _LEVELS_AT_EVENT, _LEVELS))
         others = np.repeat([_JUMPS, _FACTORS], [N_PARAMETERS * len(events), len(factors.vector)])
         self._form = block_diag(shapes, levels, np.diag(others))

@@ -66,6 +66,13 @@ def test_an_undated_jump_is_found_and_its_day_called_a_guess():
     assert fit.report_.mean_error_bp < 15
 
 
+def test_a_normal_jump_is_not_taken_for_a_wilder_diffusion():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    chances, sizes = weights / weights.sum(), np.exp(0.08 * nodes - 0.08**2 / 2)
+    fit = SigVolCalibrator(events=[16.7 / 365], **QUICK).fit(*stock(sizes=sizes, chances=chances))
+    assert fit.report_.events.deviation.item() == pytest.approx(0.08, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("jump_days", "gaps"),
     [((), []), ((3,), [(0, 7)]), ((40,), [(28, 56)]), ((10, 70), [(7, 14), (56, 91)])],
