@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 from benchmarks.common import DATA, has_data, show, timed
-from benchmarks.days import strip
+from benchmarks.days import TENORS, strip
 from benchmarks.peers import andreasen_huge_paths, calibrate_heston
 from benchmarks.surfaces import CLIQUET, load_surface, warm_up
 from sigalg import SigVolModel, read_quotes
@@ -15,8 +16,8 @@ from sigalg._typing import FloatArray
 from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
 from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.market import implied_vol
-from sigalg.payoffs import Paths
-from sigalg.pricing import forward_skew, term_structure
+from sigalg.payoffs import Call, Paths
+from sigalg.pricing import forward_skew, greeks, term_structure
 
 DAY = "2023-02-15"
 
@@ -73,13 +74,23 @@ def show_dynamics(seconds: float, fit: SigVolCalibrator, joint: bool) -> None:
     figures = f"{found.low:.2%} < {found.value:.2%} < {found.high:.2%}, {taken / seconds:.1f} fits"
     show("  the cliquet's range", figures, "<= 3 fits", taken <= 3 * seconds)
     for name, each in {"default": fit, "free": fit_day(joint, skew_stickiness=None)[1]}.items():
-        ratios = term_structure(each.model_, np.array([1, 3, 6, 12]) / 12).skew_stickiness
+        ratios = term_structure(each.model_, TENORS).skew_stickiness
         figures = f"{' '.join(f'{r:.2f}' for r in ratios)}; {each.report_.mean_error_bp:.1f} bp"
         figures += f", {each.report_.vix.mean_error:.2f} points" if joint else ""
         show(f"  R at 1, 3, 6 and 12 months, {name}", figures)
+    show("  R of an instant, from hedge_delta", " ".join(f"{r:.2f}" for r in at_once(fit.model_)))
     simulated = Repricer(fit.model_, fit.pricer_.with_options(n_paths=2**21), 0.2, {})
     X, y, _ = load_surface(f"spx_{DAY}")
     show("  error on 2^21 paths", f"{1e4 * np.abs(simulated.vols(*X.T)[0] - y).mean():.1f} bp")
+
+
+def at_once(model: SigVolModel) -> FloatArray:
+    """The ratios that the hedge deltas of calls at the money imply."""
+    model = model.replace(market=None)
+    smiles = term_structure(model, TENORS)
+    half = smiles.at_the_money_vol * np.sqrt(TENORS) / 2
+    deltas = np.array([greeks(model, Call(1.0), tenor).hedge_delta for tenor in TENORS])
+    return 1 + (deltas - norm.cdf(half)) / (norm.pdf(half) * np.sqrt(TENORS) * smiles.skew)
 
 
 def show_other_dynamics(alone: SigVolCalibrator) -> None:
@@ -143,8 +154,9 @@ def fit_other_underlyings() -> None:
     """No default was tuned on these."""
     for name in ("several/ndx_2022-12-12", "several/rut_2022-12-12", "raw/spy_2026-08-10"):
         fit = SigVolCalibrator().fit(read_quotes(DATA / f"{name}.csv.gz"))
-        report, tenors = fit.report_, np.array([1, 3, 6, 12]) / 12
-        miss = np.abs(term_structure(fit.model_, tenors).skew_stickiness - 1.4).max()
+        report = fit.report_
+        miss = np.abs(term_structure(fit.model_, TENORS).skew_stickiness - 1.4).max()
         figures = f"{report.mean_error_bp:.1f} bp, {report.share_inside_spread:.0%}"
         figures += f", far puts {report.far_puts_error_bp:.0f}, R off by {miss:.2f}"
         show(name, f"{figures}, {len(report.events)} events")
+        show("  R of an instant", " ".join(f"{ratio:.2f}" for ratio in at_once(fit.model_)))
