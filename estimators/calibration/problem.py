@@ -20,9 +20,11 @@ from sigalg.estimators.calibration.interfaces import (
     Valuer,
 )
 from sigalg.estimators.calibration.optimiser import Linearisation
+from sigalg.signatures.runtime import in_threads
 
 # A smaller step would be lost in the kinks of a few paths' payoffs.
 _DIFFERENCE_STEP = 0.01
+_ROWS_PER_TASK = 256  # of the Hessian; fewer would skip more of its lower half, in more calls
 
 
 class Stage(NamedTuple):
@@ -106,7 +108,8 @@ class Problem:
         trust = self.stage.trust * self.metric
         gradient = slope @ jacobian + self.stage.prior * prior_gradient
         gradient += trust * (point.x - self.start)
-        hessian = jacobian.T @ weighted + self.stage.prior * prior_hessian + np.diag(trust)
+        hessian = _product(jacobian, weighted) + self.stage.prior * prior_hessian
+        hessian[np.diag_indices_from(hessian)] += trust
         return Linearisation(point, gradient, hessian, jacobian, weighted)
 
     def _differentiate(self, point: Point) -> FloatArray:
@@ -118,3 +121,17 @@ class Problem:
             moved[i] += _DIFFERENCE_STEP
             jacobian[:, i] = (self.evaluate(moved).values - point.values) / _DIFFERENCE_STEP
         return jacobian
+
+
+def _product(jacobian: FloatArray, weighted: FloatArray) -> FloatArray:
+    """``jacobian.T @ weighted``, which is symmetric, in parts that do not depend on the threads."""
+    size = jacobian.shape[1]
+    product = np.empty((size, size))
+
+    def fill(first: int) -> None:
+        rows = slice(first, first + _ROWS_PER_TASK)
+        product[rows, first:] = jacobian[:, rows].T @ weighted[:, first:]
+        product[rows.stop :, rows] = product[rows, rows.stop :].T
+
+    list(in_threads(fill, range(0, size, _ROWS_PER_TASK)))
+    return product

@@ -119,7 +119,8 @@ class _Group:
         """(n_options, n_slices * n_terms)."""
         rows = []
         for masses, slopes in zip(self._split(sums[:, :1]), self._split(slope_sums), strict=True):
-            below = slopes.cumsum(axis=0) / slopes.dtype.type(masses.sum())  # E[1{S ≤ K} dS]
+            # E[1{S ≤ K} dS]. A product is many times quicker than a cumulative sum down the rows.
+            below = (np.tri(len(slopes)) / masses.sum()).astype(slopes.dtype) @ slopes
             chance = (masses.cumsum(axis=0) / masses.sum()).astype(slopes.dtype)
             rows.append(chance[:-1] * below[-1] - below[:-1])
         return np.concatenate(rows)
@@ -174,15 +175,17 @@ class Simulation(Valuer):
         coef = candidate.coef @ to_kernel
         sums = list(self._add_up(lambda group, draw: group.sums(walks[group], coef, draw)))
 
+        def chained(task: tuple[_Group, FloatArray, FloatArray]) -> FloatArray:
+            group, own_sums, slope_sums = task
+            in_kernel = group.derivatives(own_sums, slope_sums)
+            in_coef = in_kernel.reshape(-1, len(to_kernel)) @ to_kernel.T
+            by_slice = in_coef.reshape(len(in_kernel), -1, len(to_kernel))
+            return candidate.chain(by_slice, walks[group].slices.start)
+
         def slopes() -> FloatArray:
             totals = self._add_up(lambda group, draw: group.slope_sums(walks[group], coef, draw))
-            rows = []
-            for group, own, total in zip(self._groups, sums, totals, strict=True):
-                in_kernel = group.derivatives(own, total)
-                in_coef = in_kernel.reshape(-1, len(to_kernel)) @ to_kernel.T
-                by_slice = in_coef.reshape(len(in_kernel), -1, len(to_kernel))
-                rows.append(candidate.chain(by_slice, walks[group].slices.start))
-            return np.vstack(rows)
+            tasks = list(zip(self._groups, sums, totals, strict=True))
+            return np.vstack(list(in_threads(chained, tasks)))
 
         return np.concatenate(list(map(_Group.prices, self._groups, sums))), slopes
 

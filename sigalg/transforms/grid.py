@@ -48,6 +48,8 @@ _RATIO, _BASE = 4.0, 1.07
 # After this many reversions of the slower factor, the law is near enough to its last for one
 # lattice to serve all maturities up to the far horizon.
 _SETTLED, _FAR = 0.3, _BASE * _RATIO**2
+# Rougher levels make so many short calls that threads only fight over Python's lock.
+_THREADED_FROM = 3
 # This many share a sweep's matrices, and take at most 30 MB.
 _FREQUENCIES_PER_SWEEP = 256
 
@@ -58,6 +60,7 @@ class GridSolver(Solver):
     n_levels = len(_LEVELS)
     # The roughest level is for a fit, which is checked again. It can understate the next's error.
     first_level = 1
+    uses_threads = True
     # The levels' ratio suggests a fifth.
     error_share = 1 / 3
     cause = "this volatility varies too sharply for the grid of its factors"
@@ -86,7 +89,8 @@ class GridSolver(Solver):
                 return sweep.run(nodes, times, n_steps)
 
         for some in np.array_split(u, -(-len(u) // _FREQUENCIES_PER_SWEEP)):
-            fine, coarse = in_threads(partial(run, some), [many, few])
+            each = in_threads if level >= _THREADED_FROM else map
+            fine, coarse = each(partial(run, some), [many, few])
             parts.append((many**2 * fine - few**2 * coarse) / (many**2 - few**2))
         return np.hstack(parts)
 

@@ -127,7 +127,8 @@ def _solve(
         rows, group = each
         return group.refined(maturity[rows], moneyness[rows], n_rows, levels, tolerance)
 
-    for (rows, _), part in zip(groups, in_threads(refine, groups), strict=True):
+    parts = map(refine, groups) if solver.uses_threads else in_threads(refine, groups)
+    for (rows, _), part in zip(groups, parts, strict=True):
         law.values[:, rows], law.errors[:, rows] = part
     law.values[0], law.values[1:2] = np.maximum(law.values[0], 0), law.values[1:2].clip(0, 1)
     return law

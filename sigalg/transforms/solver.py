@@ -20,6 +20,8 @@ class Solver(ABC):
     n_levels : int
         The levels of accuracy, from 0. Two in a row share none of their approximations, so their
         difference estimates the error.
+    uses_threads : bool
+        Whether `solve` spreads its own work where that pays, so that its callers should not.
     first_level : int
         Where a refinement starts.
     beside : tuple of float
@@ -33,6 +35,7 @@ class Solver(ABC):
     n_levels: int
     beside: tuple[float, ...] = (-0.25, 0.25)
     first_level: int = 0
+    uses_threads: bool = False
     cause: str
     error_share: float = 1.0
 
