@@ -101,7 +101,8 @@ class ShapeSearch(Search):
             if self.p_norm and step is plan[-2]:
                 point, outcome = self.solve_p_norm(problem, point)
             # Earlier steps only prepare a start, so it matters only if the user's limit ended one.
-            if step is _LAST or (outcome == Outcome.CAPPED and not problem.stage.max_iter):
+            is_cut_short = self.max_iter < (problem.stage.max_iter or np.inf)
+            if step is _LAST or (outcome == Outcome.CAPPED and is_cut_short):
                 self.record(outcome)
             assert isinstance(point.candidate, VolCandidate)
             found, targets = point.candidate, problem.targets

@@ -173,6 +173,8 @@ def test_bad_settings_are_refused(surface, options, message):
 
 def test_spx_and_vix_of_one_day_fit_together(market_data):
     spx, vix = (pd.read_csv(market_data / f"surfaces/{n}_2019-12-20.csv") for n in ("spx", "vix"))
+    # Its first half year takes a third of the time; the benchmarks fit all of it.
+    spx, vix = spx[spx.maturity < 0.5], vix[vix.maturity < 0.4]
     report = SigVolCalibrator().fit(spx[["maturity", "moneyness"]], spx.mid_vol, vix=vix).report_
     assert report.mean_error_bp <= 6
     assert report.vix.mean_error <= 1.5
