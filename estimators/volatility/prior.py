@@ -55,7 +55,7 @@ class Prior:
         ridge = _RIDGE * calendar.spacing * np.where(degrees == 0, _SCALE, weights)
         has_event = np.zeros(len(calendar.ends), dtype=bool)
         has_event[np.searchsorted(calendar.ends, [date.time for date in events])] = True
-        near_event = calendar.blend[has_event].any(axis=0)
+        near_event = calendar.blend[has_event].sum(axis=0) > 0
         ties = np.where(near_event[:-1] | near_event[1:], _SMOOTHNESS_AT_EVENT, _SMOOTHNESS)
         shapes = np.kron(_roughness(ties), np.diag(weights)) / calendar.spacing
         shapes += np.diag(np.tile(ridge, n_knots))
