@@ -168,7 +168,7 @@ def _as_json(table: "pd.DataFrame", risk: "BookRisk | None") -> str:
 
     if risk is None:
         return json.dumps(records(table))
-    from sigalg.pricing.risk.results import UNITS
+    from sigalg.pricing.risk_results import UNITS
 
     vegas = {name: own.rename(str).to_dict() for name, own in risk.vega_by_expiry.items()}
     totals = records(risk.totals.reset_index())
@@ -213,7 +213,7 @@ def _cell(value: float, form: str) -> str:
 
 
 def _show_risk(risk: "BookRisk") -> None:
-    from sigalg.pricing.risk.results import UNITS
+    from sigalg.pricing.risk_results import UNITS
 
     totals = risk.totals.rename(lambda name: name or "total")
     if not totals["correlation"].any():

@@ -153,7 +153,7 @@ def _figures(
 
 
 def _show_note(note: "NoteStatistics", model: "Model") -> None:
-    from sigalg.pricing.risk.results import expiry_dates
+    from sigalg.pricing.risk_results import expiry_dates
 
     days = [f"on {day}" for day in expiry_dates(model.market, note.call_times)]
     labels = days or [f"at {years:.4g} years" for years in note.call_times]

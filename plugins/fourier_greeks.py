@@ -16,11 +16,11 @@ from sigalg.payoffs import Payoff
 from sigalg.plugins.fourier_options import Option
 from sigalg.pricing.price_moves import PriceMove
 from sigalg.pricing.risk.asset_risk import expiries_for
-from sigalg.pricing.risk.results import Greeks, expiry_dates
 from sigalg.pricing.risk.scenarios import Curves, rising_rates
 from sigalg.pricing.risk.smile_moves import SmileMove
 from sigalg.pricing.risk.time_decay import Ageing, n_due
 from sigalg.pricing.risk.volatilities import expiry_weights
+from sigalg.pricing.risk_results import Greeks, expiry_dates
 from sigalg.simulation.jumps import joint_law
 from sigalg.transforms.prices import distribution_at, warn_of_lost_mean
 from sigalg.transforms.refinement import Distribution

@@ -13,8 +13,10 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 # Dozens of tests start a process, and each would compile the package's source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-# An idle BLAS thread would spin on the core that the other worker needs.
-os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# Workers share the cores, where more threads would only wait. Tests of threads ask for their own.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # sympy and numba keep millions of objects, which the collector would search again and again.
 gc.set_threshold(100_000)
 
@@ -30,6 +32,20 @@ def pytest_sessionfinish():
 def pytest_make_parametrize_id(val, argname):
     # Parallel workers must agree on test names, and archives such as gzip hold the time.
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture
+def on_threads(monkeypatch):
+    """Call a function on one thread and on three, and return both results."""
+
+    def call(function):
+        results = []
+        for n_threads in (1, 3):
+            monkeypatch.setattr("sigalg.signatures.runtime.count_threads", lambda n=n_threads: n)
+            results.append(function())
+        return results
+
+    return call
 
 
 @pytest.fixture(scope="session")

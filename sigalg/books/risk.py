@@ -15,8 +15,8 @@ from sigalg.interface import Model
 from sigalg.pricing import Pricer
 from sigalg.pricing.api import as_pricer, greeks_by
 from sigalg.pricing.risk.given_ratio import check_ratios, ratio_of, with_skew_stickiness
-from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks
 from sigalg.pricing.risk.together import greeks_of_many
+from sigalg.pricing.risk_results import BY_ASSET, BasketGreeks, Greeks
 from sigalg.pricing.sampler import Sampler
 from sigalg.pricing.shared_paths import Contract
 

@@ -5,7 +5,7 @@ from sigalg.pricing.hedging import conditional_price, hedge_ratio
 from sigalg.pricing.paths import monitoring_times, simulate_paths
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
-from sigalg.pricing.risk.results import BasketGreeks, Greeks
+from sigalg.pricing.risk_results import BasketGreeks, Greeks
 from sigalg.pricing.smile_dynamics import (
     TermStructure,
     forward_skew,

@@ -24,7 +24,7 @@ from sigalg.pricing.on_assets import Assets, on_one_model
 from sigalg.pricing.pricer import Pricer
 from sigalg.pricing.results import PriceResult, Sensitivities
 from sigalg.pricing.risk.given_ratio import with_skew_stickiness
-from sigalg.pricing.risk.results import Greeks, settled_greeks
+from sigalg.pricing.risk_results import Greeks, settled_greeks
 from sigalg.pricing.units import forward
 from sigalg.registry import get_pricer
 

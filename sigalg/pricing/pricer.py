@@ -13,7 +13,7 @@ from sigalg.calculus.variance import VIX_WINDOW
 from sigalg.interface import Model
 from sigalg.payoffs import Call, Payoff, Put
 from sigalg.pricing.results import PriceResult
-from sigalg.pricing.risk.results import Greeks
+from sigalg.pricing.risk_results import Greeks
 from sigalg.pricing.units import forward, shift_spot
 from sigalg.registry.hooks import PricerKind
 

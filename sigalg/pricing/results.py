@@ -6,6 +6,7 @@ from typing import Self
 from sigalg._typing import FloatArray
 from sigalg.pricing.estimates import Estimate
 from sigalg.pricing.notes import NoteStatistics
+from sigalg.pricing.risk_results import Greeks as Greeks  # where earlier pickles look for it
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,12 @@ from sigalg.pricing.exercise.rule import Exercised
 from sigalg.pricing.joint import JointModel, mean_discount
 from sigalg.pricing.on_assets import OnAssets
 from sigalg.pricing.risk.asset_risk import AssetRisk, AssetSample
-from sigalg.pricing.risk.results import BY_ASSET, BasketGreeks, Greeks, expiry_dates
 from sigalg.pricing.risk.samples import AssetPaths, Block, Variants, assets_of
 from sigalg.pricing.risk.scenarios import Move
 from sigalg.pricing.risk.smile_moves import across_jumps
 from sigalg.pricing.risk.time_decay import Ageing, n_due
 from sigalg.pricing.risk.volatilities import StaticHedge, Variances, replicate
+from sigalg.pricing.risk_results import BY_ASSET, BasketGreeks, Greeks, expiry_dates
 from sigalg.pricing.sampler import amounts, outputs_for
 from sigalg.pricing.shared_paths import read_at
 

@@ -17,8 +17,8 @@ from sigalg._typing import FloatArray
 from sigalg.interface import Model
 from sigalg.market.black import implied_vol
 from sigalg.pricing.joint import JointModel
-from sigalg.pricing.risk.results import BasketGreeks, Greeks
 from sigalg.pricing.risk.smile_moves import ByIdentity
+from sigalg.pricing.risk_results import BasketGreeks, Greeks
 from sigalg.pricing.units import forward
 from sigalg.registry import get_pricer
 

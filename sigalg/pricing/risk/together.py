@@ -14,10 +14,10 @@ from sigalg.pricing.estimates import AmountRange, Estimate, without_grid_bias
 from sigalg.pricing.exercise import with_rule
 from sigalg.pricing.paths import monitoring_times
 from sigalg.pricing.risk.differences import Pilot, Plan
-from sigalg.pricing.risk.results import Greeks, settled_greeks
 from sigalg.pricing.risk.samples import AssetPaths, Variants, assets_of, split
 from sigalg.pricing.risk.time_decay import vix_theta
 from sigalg.pricing.risk.volatilities import Variances
+from sigalg.pricing.risk_results import Greeks, settled_greeks
 from sigalg.pricing.sampler import Sampler, outputs_for
 from sigalg.pricing.shared_paths import Contract, columns_of, in_groups, shared_times
 from sigalg.pricing.work import Progress

@@ -1,6 +1,5 @@
 import pickle
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,12 +108,8 @@ def test_a_fitted_correlation_leaves_a_second_noise(surface):
 
 
 @quiet
-def test_the_number_of_threads_does_not_matter(surface):
-    before, coefs = numba.get_num_threads(), []
-    for n_threads in (1, numba.config.NUMBA_NUM_THREADS):
-        numba.set_num_threads(n_threads)
-        coefs.append(SigVolCalibrator(**QUICK).fit(*surface).model_.coef)
-    numba.set_num_threads(before)
+def test_the_number_of_threads_does_not_matter(surface, on_threads):
+    coefs = on_threads(lambda: SigVolCalibrator(**QUICK).fit(*surface).model_.coef)
     assert np.array_equal(*coefs)
 
 

@@ -137,3 +137,19 @@ def test_theta_brings_a_dividend_nearer(black_scholes):
 
     theta = greeks(model(0.1), Asian(98), 0.25, n_paths=2**12).theta
     assert theta == pytest.approx((price(-0.02) - price(0.02)) / 0.04, rel=0.03)
+
+
+def test_the_number_of_threads_does_not_matter(schobel_zhu, flat_market, on_threads):
+    model = schobel_zhu.replace(market=flat_market())
+    one, three = on_threads(lambda: greeks(model, Asian(100), 0.5, n_paths=2**14).to_frame())
+    assert one.equals(three)
+
+
+def test_greeks_that_an_earlier_version_pickled_still_print(black_scholes):
+    result = greeks(black_scholes(), Call(100), T, n_paths=2**10)
+    earlier = sigalg.pricing.results.Greeks.__new__(type(result))
+    newer = ("hedge_delta", "hedge_delta_stderr", "expiry_dates", "skew_stickiness")
+    vars(earlier).update({k: v for k, v in vars(result).items() if k not in newer})
+    assert earlier.to_frame().value["delta"] == result.delta
+    assert np.isnan(earlier.hedge_delta)
+    assert "vega at 0.5 years" in repr(earlier)

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from sigalg.signatures.runtime import count_threads, kernel
+from sigalg.signatures.runtime import kernel
 
 SIGNATURE = "from sigalg.signatures import signature; signature([[0.0], [1.0]], [(0,)])"
 
@@ -24,13 +24,11 @@ def test_the_start_method_of_processes_stays_open():
 
 
 def test_numbas_setting_of_threads_is_followed():
-    before = numba.get_num_threads()
-    numba.set_num_threads(1)
-    try:
-        assert count_threads() == 1
-    finally:
-        numba.set_num_threads(before)
-    assert count_threads() == before
+    script = (
+        "import numba; from sigalg.signatures.runtime import count_threads;"
+        "print(count_threads()); numba.set_num_threads(2); print(count_threads())"
+    )
+    assert run(script, NUMBA_NUM_THREADS="3").stdout.split() == ["3", "2"]
 
 
 def test_kernels_say_that_they_need_the_compiler():
