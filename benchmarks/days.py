@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
+from scipy.stats import norm
 from sklearn.base import BaseEstimator
 
 from benchmarks.common import DATA, has_data, show
 from benchmarks.hedging import show_backtest
 from benchmarks.surfaces import CLIQUET
 from sigalg import SigVolModel
+from sigalg._typing import FloatArray
 from sigalg.estimators import SigVolCalibrator
 from sigalg.estimators.calibration.losses import black_delta
 from sigalg.history import backtest, read_history
 from sigalg.market import black_price
-from sigalg.payoffs import Autocall
-from sigalg.pricing import forward_skew, term_structure
+from sigalg.payoffs import Autocall, Call
+from sigalg.pricing import forward_skew, greeks, term_structure
 from sigalg.reading import Quotes
 from sigalg.simulation import simulate
 
@@ -75,6 +77,7 @@ def show_default_fits(days: list[Quotes]) -> pd.Series:
     print(table.round(2).to_string(), flush=True)
     at_most("liquid quotes, bp", table.bp, 3)
     at_most("R's miss", (table.filter(like="R ") - 1.4).abs(), 0.15)
+    at_most("  that of hedge_delta", table["at once"], 0.15)
     at_most("variance swaps' gap, 1 and 3 months", table[["swap 1", "swap 3"]].abs(), 0.4)
     at_most("  at 12 months", table["swap 12"].abs(), 0.8)
     at_most("far puts, bp", table["far puts"], 40)
@@ -102,6 +105,7 @@ def measure_default(quotes: Quotes) -> dict[str, Any]:
     fit = SigVolCalibrator().fit(quotes)
     model, table = fit.model_, quotes.table
     row = {"model": model, "bp": fit.report_.mean_error_bp, **ratios(model)}
+    row["at once"] = np.abs(at_once(model) - 1.4).max()
     today, *later = forward_skew(model)
     row["later skew"] = min(later) / today
     for months in (1, 3, 12):
@@ -132,6 +136,15 @@ def ratios(model: SigVolModel) -> dict[str, float]:
     """By restarting the model at the next close, which is not how the fit measures them."""
     values = term_structure(model, TENORS).skew_stickiness
     return {f"R {12 * tenor:.0f}": value for tenor, value in zip(TENORS, values, strict=True)}
+
+
+def at_once(model: SigVolModel) -> FloatArray:
+    """The ratios that the hedge deltas of calls at the money imply."""
+    model = model.replace(market=None)
+    smiles = term_structure(model, TENORS)
+    half = smiles.at_the_money_vol * np.sqrt(TENORS) / 2
+    deltas = np.array([greeks(model, Call(1.0), tenor).hedge_delta for tenor in TENORS])
+    return 1 + (deltas - norm.cdf(half)) / (norm.pdf(half) * np.sqrt(TENORS) * smiles.skew)
 
 
 def exotics(model: SigVolModel) -> list[float]:

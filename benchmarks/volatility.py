@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from benchmarks.common import DATA, has_data, show, timed
-from benchmarks.days import TENORS, strip
+from benchmarks.days import TENORS, at_once, strip
 from benchmarks.peers import andreasen_huge_paths, calibrate_heston
 from benchmarks.surfaces import CLIQUET, load_surface, warm_up
 from sigalg import SigVolModel, read_quotes
@@ -16,8 +15,8 @@ from sigalg._typing import FloatArray
 from sigalg.estimators import SigSurfaceCalibrator, SigVolCalibrator
 from sigalg.estimators.calibration.repricing import Repricer
 from sigalg.market import implied_vol
-from sigalg.payoffs import Call, Paths
-from sigalg.pricing import forward_skew, greeks, term_structure
+from sigalg.payoffs import Paths
+from sigalg.pricing import forward_skew, term_structure
 
 DAY = "2023-02-15"
 
@@ -82,15 +81,6 @@ def show_dynamics(seconds: float, fit: SigVolCalibrator, joint: bool) -> None:
     simulated = Repricer(fit.model_, fit.pricer_.with_options(n_paths=2**21), 0.2, {})
     X, y, _ = load_surface(f"spx_{DAY}")
     show("  error on 2^21 paths", f"{1e4 * np.abs(simulated.vols(*X.T)[0] - y).mean():.1f} bp")
-
-
-def at_once(model: SigVolModel) -> FloatArray:
-    """The ratios that the hedge deltas of calls at the money imply."""
-    model = model.replace(market=None)
-    smiles = term_structure(model, TENORS)
-    half = smiles.at_the_money_vol * np.sqrt(TENORS) / 2
-    deltas = np.array([greeks(model, Call(1.0), tenor).hedge_delta for tenor in TENORS])
-    return 1 + (deltas - norm.cdf(half)) / (norm.pdf(half) * np.sqrt(TENORS) * smiles.skew)
 
 
 def show_other_dynamics(alone: SigVolCalibrator) -> None:

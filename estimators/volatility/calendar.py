@@ -26,13 +26,18 @@ _SLOWEST, _FASTEST = 0.1, 10.0
 # a day needs no larger parameters than one of years. The floor keeps rounding out of the moments.
 _TYPICAL_SPEED, _LEAST_SPREAD = 25.0, 0.4
 _STATIONARY_AFTER = 0.1  # years, for that speed
+# The factors start without spread, so a convex shape starts below its mean over the night, and the
+# hedge of an instant would overstate the smile's move. A level for the first hour lets the fit undo
+# that. A longer one would change the first expiry's smile.
+_OPENING = 1e-4
 
 
 class Calendar:
     """The model's slices, in blocks that share a level and a shape.
 
     A block ends at each expiry, and where the window of a quoted VIX starts or ends. Weekends cut
-    it into slices without adding parameters. The last block goes on after the last expiry.
+    it into slices without adding parameters. The last block goes on after the last expiry. The
+    first hour is a block too, but has the shape and the spread of the next.
 
     Parameters
     ----------
@@ -58,7 +63,8 @@ class Calendar:
     def __init__(self, maturities: FloatArray, vols: FloatArray, vix_maturities: FloatArray):
         self._maturities, self._vols, self.last_expiry = maturities, vols, float(maturities[-1])
         windows = np.append(vix_maturities, vix_maturities + VIX_WINDOW)
-        self.ends = _with_cuts(maturities, windows, days_apart=1.5)
+        ends = _with_cuts(maturities, windows, days_apart=1.5)
+        self.ends = np.append(min(_OPENING, ends[0] / 4), ends)
         weekends, weight = find_weekends(maturities, vols**2 * maturities)
         cuts = _with_cuts(self.ends, weekends[(weekends > 0) & (weekends < self.ends[-1])], 0.4)
         activity = _activity(cuts, weekends, weight)
@@ -72,7 +78,7 @@ class Calendar:
         self.block_of = np.append(block_of, np.full(len(later) + 1, block_of[-1]))
         self.clock = np.append(activity * bumps[block_of], np.ones(len(later) + 1))
         self.trend = np.sqrt(trend[self.block_of])
-        ages = self.variance_time(np.append(self.ends[block_of], later))
+        ages = self.variance_time(np.append(self.ends[np.maximum(block_of, 1)], later))
         self.spread = spread_by(np.append(ages, np.inf))
         self._place_knots()
 
@@ -120,6 +126,7 @@ class Calendar:
     def _place_knots(self) -> None:
         middles = self.ends - np.diff(self.ends, prepend=0) / 2
         logs = np.log(middles + _HEAD_START)
+        logs[0] = logs[1]
         n_knots = 1 + int(np.ceil((logs[-1] - logs[0]) / np.log(_KNOT_RATIO)))
         knots = np.linspace(logs[0], logs[-1], n_knots)
         self.knots = np.exp(knots) - _HEAD_START

@@ -326,6 +326,6 @@ def _check_size(targets: list[Target], shapes: Shapes, n_paths: int, steps: int)
     n_steps = 4 * n_slices + steps * shapes.factors.speeds.max() * calendar.ends[-1]
     check_memory(
         16 * n_values * n_slices * n_terms + 64 * shapes.size**2 + n_paths * n_steps / 4,
-        f"a fit of {len(calendar.ends):,} expiries on {n_paths:,} paths",
+        f"a fit of {len(calendar.ends) - 1:,} expiries on {n_paths:,} paths",
         "round the maturities to fewer expiries, or lower n_paths, the degree or the speeds",
     )

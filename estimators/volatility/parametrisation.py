@@ -157,6 +157,7 @@ def _warm(calendar: Calendar, factors: OUFactors, earlier: SigVolModel) -> Float
         last_slices = np.flatnonzero(np.diff(earlier.coef, axis=0, append=np.inf).any(axis=1))
         block_ends = earlier_ends[last_slices[np.searchsorted(last_slices, slices)]]
         spread = spread_by(block_ends)
+    spread[0] = spread[1]  # as in the calendar
     trend = calendar.trend[np.searchsorted(calendar.block_of, range(len(ends)))]
     coef = earlier.coef[slices] / (_scales(spread, factors) * trend[:, None])
     wanted = np.linalg.solve(factors.basis.T, coef.T).T  # (n_blocks, n_terms)

@@ -54,7 +54,8 @@ class Prior:
         weights = _GROWTH**degrees
         ridge = _RIDGE * calendar.spacing * np.where(degrees == 0, _SCALE, weights)
         has_event = np.zeros(len(calendar.ends), dtype=bool)
-        has_event[np.searchsorted(calendar.ends, [date.time for date in events])] = True
+        # An event within the first hour counts with the block after it.
+        has_event[1 + np.searchsorted(calendar.ends[1:], [date.time for date in events])] = True
         near_event = calendar.blend[has_event].sum(axis=0) > 0
         ties = np.where(near_event[:-1] | near_event[1:], _SMOOTHNESS_AT_EVENT, _SMOOTHNESS)
         shapes = np.kron(_roughness(ties), np.diag(weights)) / calendar.spacing

@@ -28,7 +28,9 @@ from sigalg.simulation.polynomial import Walk
 # The share of the paths, by horizon. Early smiles answer to the coefficients with little noise,
 # and later ones with much; those past two years have wide spreads and take the most steps.
 _HORIZONS, _SHARES = (-3, -2, -1, 1, 2, 3), (0.5, 1, 2, 2, 1, 0.25)
-_LATER_START_SHARE = 0.25  # these only guide the dynamics
+# For the options that measure the dynamics. Half as many would save a seventh of a fit's time, and
+# miss R by a third more.
+_LATER_START_SHARE = 0.5
 # A whole shift overstates its own slope by a tenth, but a small one has noisy sensitivities.
 _SMALL_SHIFT = 0.2
 # One wild path must not swamp a sum.

@@ -85,8 +85,8 @@ def hedge_ratio(
 
     This is d[V, S] / d[S], where V is `conditional_price`, whose arguments and shape it shares.
     Unlike a delta, it includes the move of the volatility that comes with a move of the price.
-    It is the hedge of an instant. A fast factor forgets part of a shock within a night, so the
-    skew-stickiness ratio that it implies is above that of `term_structure`, by up to a third.
+    It is the hedge of an instant, and `term_structure` measures a night; a fit of the volatility
+    model holds today's skew-stickiness ratio over both.
     If an event is due by the next close, it is Cov(V, S) / Var(S) up to that close, with the jump.
     It is 0 at maturity, and wherever the price cannot move.
 

@@ -7,7 +7,7 @@ the slope of E[Δσ] in a drift of B that is proportional to σ. So two runs on 
 that drift up and down before h, measure it on options that start at h; a regression would need a
 smile on every path. Var(r) = ∫E[σ²] is exact, and the skew is the market's, which the model fits.
 
-R is held to the next close. It is also held over the first minutes, which give the model's hedge
+R is held to the next close. It is also held over the first hour, which gives the model's hedge
 ratio, and over a week: otherwise a fit could meet it by the first day's volatility alone.
 """
 
@@ -27,7 +27,7 @@ HISTORICAL_RANGE = 0.7, 1.7  # SPX, by year or by regime
 _TENORS = np.array([0.5, 0.7, 1, 1.5, 2, 3, 4.5, 6, 9, 12, 18]) / 12  # between fewer, R swings
 _NEAREST = 1.3  # an expiry stands for a tenor within this factor
 # Later options follow the slow factor alone, which a week hardly changes; and they cost the most.
-_INSTANT, _WEEK, _SHORTER = 1e-4, 7 / 365, (0.07, 0.35)
+_WEEK, _SHORTER = 7 / 365, (0.07, 0.35)
 _SHORTEST_DAY = 0.25 / 365
 # A skew is measured as the share by which the volatility falls over a standard deviation: about
 # 0.3 on SPX. Below the first, "auto" leaves R free; below the second R is mostly noise.
@@ -36,7 +36,7 @@ _CLEAR_SKEW, _LEAST_SKEW = 0.08, 0.02
 _LEAST_DIFFUSIVE_SHARE = 0.8
 _SHIFT = 0.5  # standard deviations of B; less would not outweigh the payoffs' kinks
 # These errors in R cost as much as a basis point on an expiry. Less would cost the quotes accuracy.
-_UNITS = np.array([0.025, 0.06, 0.08])  # to the next close, at once, and over the week
+_UNITS = np.array([0.025, 0.05, 0.08])  # to the next close, at once, and over the week
 
 
 class SkewStickiness(Target):
@@ -66,7 +66,8 @@ class SkewStickiness(Target):
             wanted[steepness > -_CLEAR_SKEW] = np.nan
         self.wanted = wanted[has_skew]
 
-        windows = np.array([np.clip(next_close, _SHORTEST_DAY, 0.75 * _WEEK), _INSTANT, _WEEK])
+        night = np.clip(next_close, _SHORTEST_DAY, 0.75 * _WEEK)
+        windows = np.array([night, calendar.ends[0], _WEEK])
         is_shorter = has_skew & (_SHORTER[0] < maturities) & (maturities < _SHORTER[1])
         self._window_of, rows = np.nonzero([has_skew, is_shorter, is_shorter])
         starts = windows[self._window_of]

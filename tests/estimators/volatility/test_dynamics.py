@@ -8,6 +8,8 @@ from scipy.stats import linregress
 from sigalg import SigVolModel, get_process, read_quotes
 from sigalg.estimators import SigVolCalibrator
 from sigalg.market import implied_vol
+from sigalg.payoffs import Call
+from sigalg.pricing import greeks, hedge_ratio
 from sigalg.simulation import vanilla_prices
 from sigalg.transforms.prices import transform_prices
 
@@ -65,6 +67,15 @@ def test_over_the_weekend_the_smile_moves_by_the_ratio(fit):
     below, above = (fit.predict(np.column_stack([times, np.exp(s * reach)])) for s in (-1, 1))
     assert slopes / ((above - below) / (2 * reach)) == pytest.approx([1.4] * 3, abs=0.15)
     assert fit.report_.skew_stickiness.model.to_numpy() == pytest.approx(1.4, abs=0.15)
+
+
+@pytest.mark.parametrize("days", [31, 91, 182])
+def test_the_models_own_hedge_is_that_of_the_ratio(fit, days):
+    model, call, time = fit.model_, Call(100), days / 365
+    own, given = (greeks(model, call, time, n_paths=2**14, skew_stickiness=r) for r in (None, 1))
+    at_once = hedge_ratio(model, call, time, model.simulate([0.0], 1), n_paths=2**14)[0, 0]
+    ratios = (np.array([own.hedge_delta, at_once]) - own.delta) / (given.hedge_delta - own.delta)
+    assert ratios == pytest.approx([1.4, 1.4], abs=0.15)
 
 
 @pytest.mark.filterwarnings("ignore:poor fit")
