@@ -263,7 +263,8 @@ class SigVolCalibrator(Calibrator):
         if len((swaps := VarianceSwaps(chain.surface(*chain.illiquid), calendar)).maturities):
             targets.append(swaps)
         if self.forward_skew is not None:
-            skew = ForwardSkew(calendar, check_range("forward_skew", self.forward_skew, 0, 5))
+            multiple = check_range("forward_skew", self.forward_skew, 0, 5)
+            skew = ForwardSkew(calendar, multiple, with_vix=self._vix is not None)
             targets += [skew] if len(skew.options) > 1 else []
         if np.isfinite(self._stickiness.wanted).any():
             targets.append(self._stickiness)

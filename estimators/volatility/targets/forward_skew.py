@@ -16,10 +16,12 @@ _TENOR = 1 / 12
 _STARTS = np.array([1e-4, 1.5, 3, 4.5, 6, 9, 12, 18]) / 12
 # This gap in skew costs as much as a basis point on an expiry. Less would cost the quotes accuracy.
 _UNIT = 0.035
+# VIX options pull the skew of their months down, to half of today's unless it is held harder.
+_UNIT_WITH_VIX = 0.02
 
 
 class ForwardSkew(Target):
-    def __init__(self, calendar: Calendar, multiple: float) -> None:
+    def __init__(self, calendar: Calendar, multiple: float, with_vix: bool = False) -> None:
         starts = _starts(calendar.last_expiry)
         levels = calendar.forward_vol(starts, starts + _TENOR)
         strikes = np.exp(np.outer(levels, [-1, 1]) * np.sqrt(_TENOR))
@@ -28,7 +30,8 @@ class ForwardSkew(Target):
             for start, pair, level in zip(starts, strikes, levels, strict=True)
         ]
         skews = np.kron(np.diag(1 / levels), [1, -1])  # (n_starts, n_options)
-        self._gaps = (skews[1:] - multiple * skews[:1]) / _UNIT
+        unit = _UNIT_WITH_VIX if with_vix else _UNIT
+        self._gaps = (skews[1:] - multiple * skews[:1]) / unit
 
     def values(self, candidate: Candidate, vols: FloatArray) -> FloatArray:
         return np.asarray(self._gaps @ vols)

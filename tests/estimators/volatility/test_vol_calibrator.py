@@ -67,6 +67,15 @@ def test_the_forward_skew_follows_its_setting(surface):
         assert np.array(later) / today == pytest.approx(ratio, abs=0.15)
 
 
+@quiet
+def test_real_vix_options_do_not_halve_the_forward_skew(market_data):
+    spx, vix = (pd.read_csv(market_data / f"surfaces/{n}_2023-02-15.csv") for n in ("spx", "vix"))
+    X, spread = spx[["maturity", "moneyness"]], {"bid": spx.bid_vol, "ask": spx.ask_vol}
+    model = SigVolCalibrator().fit(X, spx.mid_vol, vix=vix, **spread).model_
+    today, *later = forward_skew(model)
+    assert min(later) > 0.62 * today
+
+
 def test_a_flat_high_surface_is_fitted_flat():
     maturity, deviation = np.meshgrid([0.25, 1, 2], [-1.5, -0.7, 0, 0.7, 1.5])
     X = np.column_stack([maturity.ravel(), np.exp(0.8 * deviation * maturity**0.5).ravel()])
