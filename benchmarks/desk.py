@@ -1,5 +1,7 @@
 """Early exercise against published values and QuantLib, and the cost of greeks and of books."""
 
+import warnings
+
 import numpy as np
 import QuantLib as ql
 import sympy as sp
@@ -163,6 +165,8 @@ def on_a_fit(name: str, model: Model, market: Market) -> None:
 
 
 def main() -> None:
+    # The file of 2023 has no rate, which every price would repeat.
+    warnings.filterwarnings("ignore", message="(?s).*no interest rate")
     reference_values()
     against_quantlib()
     if has_data():
